@@ -1,0 +1,45 @@
+"""Total-variation image restoration.
+
+Names load on first use, so that importing the package costs nothing and never loads Qt or napari.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from napari_tv.analysis.influence import InfluenceMap, influence_map
+    from napari_tv.models.rof import ROF
+    from napari_tv.solving.result import ConvergenceWarning, Progress, Result
+    from napari_tv.solving.solve import denoise, solve
+
+__all__ = [
+    "ROF",
+    "ConvergenceWarning",
+    "InfluenceMap",
+    "Progress",
+    "Result",
+    "denoise",
+    "influence_map",
+    "solve",
+]
+
+_HOMES = {
+    "ROF": "models.rof",
+    "ConvergenceWarning": "solving.result",
+    "InfluenceMap": "analysis.influence",
+    "Progress": "solving.result",
+    "Result": "solving.result",
+    "denoise": "solving.solve",
+    "influence_map": "analysis.influence",
+    "solve": "solving.solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Numba loops over contiguous arrays, and the threads that run them."""

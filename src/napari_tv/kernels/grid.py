@@ -1,0 +1,77 @@
+"""An image laid flat in memory with ghost cells round it, as the stencil kernels take it."""
+
+import math
+
+import numpy as np
+
+_CACHE_LINE = 64  # bytes
+_VECTOR = 16  # cells
+
+
+class Grid:
+    """Where the pixels of an image of `shape` lie among `halo` ghost cells on every side.
+
+    Axes are kept in the caller's order in every view. In memory the longer of a volume's first
+    two axes comes first, which keeps a stencil's reach short.
+    """
+
+    def __init__(self, shape: tuple[int, ...], halo: int) -> None:
+        self.shape = shape
+        self.halo = halo
+        swap = len(shape) == 3 and shape[0] < shape[1]
+        self._order = (1, 0, 2) if swap else tuple(range(len(shape)))
+        padded = [shape[axis] + 2 * halo for axis in self._order]
+        if len(shape) > 1 and padded[-1] > 2 * _VECTOR:
+            padded[-1] = _round_up(padded[-1], _VECTOR)
+        self._padded = tuple(padded)
+        self._slab = math.prod(padded[1:])
+        self.strides = tuple(math.prod(padded[place + 1 :]) for place in self._order)
+        # A stencil on the outermost ghost cells reads one slab further.
+        self._guard = _round_up(self._slab, _VECTOR)
+        self.size = _round_up(math.prod(padded) + 2 * self._guard, _VECTOR)
+
+    def allocate(self, count: int, dtype: type[np.floating]) -> np.ndarray:
+        """`count` flat arrays of zeros, one a row, each starting on a cache line."""
+        raw = np.zeros(count * self.size + _VECTOR, dtype)
+        skip = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
+        return raw[skip : skip + count * self.size].reshape(count, self.size)
+
+    def view(self, flat: np.ndarray, ring: int = 0) -> np.ndarray:
+        """The pixels of a flat array, with `ring` ghost cells on every side."""
+        block = flat[self._guard : self._guard + math.prod(self._padded)].reshape(self._padded)
+        box = tuple(slice(self.halo - ring, self.halo + length + ring) for length in self.shape)
+        return block.transpose(self._order)[box]
+
+    def cells(self, ring: int) -> range:
+        """The run of cells that holds the pixels and `ring` ghost cells on every side."""
+        start = self._guard + (self.halo - ring) * self._slab
+        return range(start, start + (self.shape[self._order[0]] + 2 * ring) * self._slab)
+
+    def rows(self, ring: int) -> tuple[np.ndarray, int]:
+        """The first cell of each row of `view(flat, ring)`, in memory order, and a row's length."""
+        starts = np.array([self._guard + self.halo - ring])
+        for axis in self._order[:-1]:
+            positions = np.arange(self.halo - ring, self.halo + self.shape[axis] + ring)
+            starts = np.add.outer(starts, positions * self.strides[axis]).ravel()
+        return starts, self.shape[-1] + 2 * ring
+
+    def fill_ghosts(self, flat: np.ndarray, value: float) -> None:
+        """Set every cell that is not a pixel."""
+        end = self._guard + math.prod(self._padded)
+        flat[: self._guard] = flat[end:] = value
+        block = flat[self._guard : end].reshape(self._padded).transpose(self._order)
+        for axis, length in enumerate(self.shape):
+            along = block.swapaxes(0, axis)
+            along[: self.halo] = along[self.halo + length :] = value
+
+    def wrap(self, flat: np.ndarray) -> None:
+        """Fill the ghost cells with the pixels of the opposite side."""
+        block = self.view(flat, self.halo)
+        for axis, length in enumerate(self.shape):
+            ghosts = np.r_[: self.halo, self.halo + length : length + 2 * self.halo]
+            along = block.swapaxes(0, axis)
+            along[ghosts] = along[(ghosts - self.halo) % length + self.halo]
+
+
+def _round_up(number: int, multiple: int) -> int:
+    return -(-number // multiple) * multiple

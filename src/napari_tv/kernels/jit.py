@@ -1,0 +1,33 @@
+"""The one way kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels are serial and release the GIL; `pool` spreads them over the cores. Numba's own threads
+# would abort the process on its workqueue layer whenever napari colours labels at the same time.
+# Fast-math leaves out "nnan" and "ninf", because NaN marks a missing pixel.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"afn", "arcp", "contract", "nsz", "reassoc"},
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk where a folder is writable.
+
+    Numba's cache notices edits to the kernel's own file only, so its helpers live there too.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,0 +1,145 @@
+"""What every model and solver provides. All that is built on models goes through this."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from napari_tv.models.parameters import Parameter, Strength
+
+
+class Statistics(Protocol):
+    """What is known about one channel of an image, in its own units."""
+
+    @property
+    def range(self) -> float:
+        """The span of its intensities, hot pixels aside."""
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of its noise."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One signal, plane or volume to restore."""
+
+    image: np.ndarray  # float32 or float64, NaN where a pixel is missing; never written to
+    spacing: tuple[float, ...]  # along each axis, the smallest being 1
+    tol: float
+    dtype: type[np.floating]  # of the result
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where an earlier solver of the same kind of model, on the same shape, left off."""
+
+    image: np.ndarray
+    state: Any
+
+
+class Solver(ABC):
+    """Short bursts of work on one problem. The loop in `solving` decides when to stop."""
+
+    iterations: int = 0
+    # How far it is from done, in the units of `tol`, when last measured.
+    distance: float = np.inf
+    # The part of `distance` that is rounding, which no further iteration can remove.
+    rounding: float = 0.0
+    # Whether `distance` is a proven bound on the RMS distance to the exact minimiser.
+    certified: ClassVar[bool] = True
+
+    @abstractmethod
+    def advance(self, limit: int) -> None:
+        """Work for some tens of milliseconds at most, and not past iteration `limit`.
+
+        `distance` must describe the present image if it is within `tol`, and at `limit`.
+        """
+
+    @abstractmethod
+    def write(self, out: np.ndarray) -> None:
+        """Put the present image in `out`."""
+
+    def state(self) -> Any:
+        """What a later solver needs, beside the image, to go on from here."""
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A denoiser's parameters. Its methods serve this package, and are not public."""
+
+    title: ClassVar[str]  # as the docks name it
+    most_axes: ClassVar[int]  # how many axes it can smooth along
+
+    def __post_init__(self) -> None:
+        for name, parameter in self.parameters().items():
+            object.__setattr__(self, name, parameter.checked(name, getattr(self, name)))
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        """Each field's declaration, by name."""
+        return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls)}
+
+    @classmethod
+    def strengths(cls) -> list[str]:
+        """The fields that may be None, or differ between channels."""
+        return [name for name, kind in cls.parameters().items() if isinstance(kind, Strength)]
+
+    def per_channel(self, count: int) -> list[Self]:
+        """One model a channel, each with a single value for every strength."""
+        tuples = {name: getattr(self, name) for name in self.strengths()}
+        tuples = {name: values for name, values in tuples.items() if isinstance(values, tuple)}
+        for name, values in tuples.items():
+            if len(values) != count:
+                raise ValueError(
+                    f"{name} has {len(values)} values but the image has {count} channel(s): "
+                    "give one number, or one a channel"
+                )
+        return [
+            dataclasses.replace(self, **{name: values[channel] for name, values in tuples.items()})
+            for channel in range(count)
+        ]
+
+    def filled_from(self, channels: list[Self]) -> Self:
+        """This model with each automatic strength taken from the models of its `channels`."""
+        filled: dict[str, Any] = {}
+        for name in self.strengths():
+            if getattr(self, name) is None:
+                values = tuple(getattr(channel, name) for channel in channels)
+                filled[name] = values if len(values) > 1 else values[0]
+        return dataclasses.replace(self, **filled)
+
+    @property
+    def border(self) -> str:
+        """What lies beyond the image: "neumann" (nothing), "dirichlet" (zeros) or "periodic"."""
+        return "neumann"
+
+    @property
+    def default_max_iter(self) -> int:
+        """The iteration limit where none is given."""
+        return 100_000
+
+    # The methods below are called on the model of a single channel.
+
+    @abstractmethod
+    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+        """This model with every automatic value chosen."""
+
+    def default_tol(self, statistics: Statistics) -> float:
+        """The tolerance where none is given."""
+        return statistics.range / 1000
+
+    @abstractmethod
+    def margin(self, statistics: Statistics) -> int:
+        """How many pixels from a cut the result still differs visibly from the whole image's."""
+
+    @abstractmethod
+    def memory(self, shape: tuple[int, ...]) -> int:
+        """How many numbers a solver holds for a problem of this shape."""
+
+    @abstractmethod
+    def solver(self, problem: Problem, start: Start | None = None) -> Solver:
+        """A solver that has not yet iterated."""

@@ -1,0 +1,108 @@
+"""The Rudin–Osher–Fatemi model:  minimise ½‖u − f‖² + weight·Σ|∇u|.
+
+The schemes, the two dual iterations and the multiscale start are those of Chambolle, Levine and
+Lucier, "Some Variations on Total Variation–Based Image Smoothing".
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Self, cast
+
+from napari_tv.models.base import Model, Problem, Solver, Start, Statistics
+from napari_tv.models.parameters import Choice, Strength, Switch
+from napari_tv.models.rof_multiscale import MultiscaleSolver
+from napari_tv.models.rof_scheme import Scheme
+from napari_tv.models.rof_solver import ROFSolver
+from napari_tv.models.unchanged import Unchanged
+
+
+@dataclass(frozen=True, kw_only=True)
+class ROF(Model):
+    """Total-variation denoising: the minimiser of ½‖u − f‖² + weight·Σ|∇u|, in 1 to 3 dimensions.
+
+    A solve stops when the duality gap proves that the RMS distance to the minimiser is within
+    `tol`. On float input `weight` equals that of scikit-image's `denoise_tv_chambolle`.
+
+    Examples
+    --------
+    >>> import napari_tv as tv
+    >>> tv.denoise([0.0, 0.0, 9.0], tv.ROF(weight=2), tol=1e-3).round(2)
+    array([1., 1., 7.])
+    """
+
+    title: ClassVar[str] = "ROF total variation"
+    most_axes: ClassVar[int] = 3
+
+    weight: float | tuple[float, ...] | None = Strength(
+        label="Weight",
+        help="How strongly to smooth, in the image's own intensity units. Larger is smoother.",
+        span=(1e-3, 4.0),
+    ).field(None)
+    scheme: str = Choice(
+        label="Scheme",
+        help="How an edge's length is measured. Isotropic suits most images, anisotropic favours "
+        "horizontal and vertical edges, and upwind keeps slanted edges sharpest.",
+        options=("isotropic", "anisotropic", "upwind"),
+    ).field("isotropic")
+    boundary: str = Choice(
+        label="Boundary",
+        help="What lies beyond the image: nothing (neumann), zeros (dirichlet), or the opposite "
+        "side (periodic).",
+        options=("neumann", "dirichlet", "periodic"),
+    ).field("neumann")
+    algorithm: str = Choice(
+        label="Algorithm",
+        help="All reach the same image. Auto is much the fastest; chambolle and projected are "
+        "the dual iterations of Chambolle, Levine and Lucier.",
+        options=("auto", "chambolle", "projected"),
+    ).field("auto")
+    multiscale: bool = Switch(
+        label="Multiscale start",
+        help="Start from the solution on a coarser grid. It reaches the same image, and saves "
+        "time with chambolle and projected at large weights.",
+    ).field(False)
+
+    @property
+    def border(self) -> str:
+        return self.boundary
+
+    @property
+    def default_max_iter(self) -> int:
+        return super().default_max_iter if self.algorithm == "auto" else 10_000_000
+
+    @property
+    def _weight(self) -> float:
+        return cast(float, self.weight)
+
+    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+        if self.weight is not None:
+            return self
+        # Fitted to the weights of best PSNR: 1.5σ on a line, 0.9σ on a plane, 0.7σ in a volume.
+        # A coarsely sampled axis counts for less.
+        axes = sum(1 / step for step in spacing)
+        factor = {"isotropic": 1.0, "anisotropic": 0.8, "upwind": 1.2}[self.scheme]
+        return dataclasses.replace(self, weight=1.5 * axes**-0.7 * factor * statistics.sigma)
+
+    def default_tol(self, statistics: Statistics) -> float:
+        # A flat image has no range, yet Dirichlet borders still change it.
+        return min(super().default_tol(statistics) or math.inf, self._weight / 50)
+
+    def margin(self, statistics: Statistics) -> int:
+        # Measured on 8-bit photographs: 16 pixels at a weight of 14, and 64 at 50.
+        relative = self._weight / statistics.range if statistics.range else 0.0
+        return math.ceil(min(max(16, 320 * relative), 2**30))
+
+    def memory(self, shape: tuple[int, ...]) -> int:
+        duals = len(shape) * (2 if self.scheme == "upwind" else 1)
+        return (2 + duals) * math.prod(length + 2 for length in shape)
+
+    def solver(self, problem: Problem, start: Start | None = None) -> Solver:
+        scheme = Scheme.on(problem, self.scheme, self.boundary)
+        # The minimiser is f + weight·div p with |p| ≤ 1, so it lies this near the image.
+        untouched = Unchanged(problem, self._weight * scheme.divergence_bound)
+        if untouched.distance <= max(problem.tol, 2 * untouched.rounding):
+            return untouched
+        if self.multiscale and start is None:
+            return MultiscaleSolver(problem, self._weight, scheme, self.algorithm, untouched)
+        return ROFSolver(problem, self._weight, scheme, self.algorithm, start)

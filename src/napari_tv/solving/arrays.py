@@ -1,0 +1,60 @@
+"""Taking in an image of any kind, and reading parts of it in the form that solvers take."""
+
+from typing import Any
+
+import numpy as np
+import psutil
+
+from napari_tv.solving.layout import Index
+
+
+def checked_image(image: Any) -> Any:
+    """`image` as something with a shape, a dtype and slicing. A lazy array is not read."""
+    if hasattr(image, "dims"):  # an xarray would align by label where we mean position
+        image = image.data
+    if not (hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)):
+        try:
+            image = np.asarray(image)
+        except ValueError as error:
+            raise ValueError(f"image must be a rectangular array of numbers: {error}") from None
+    if image.dtype.kind == "c":
+        raise TypeError("image is complex: denoise its magnitude, or its two parts separately")
+    if image.dtype.kind not in "biuf":
+        raise TypeError(f"image must be an array of real numbers, not of {image.dtype}")
+    if not image.shape or not all(length > 0 for length in image.shape):
+        raise ValueError(f"image must have an axis and a pixel, but its shape is {image.shape}")
+    return image
+
+
+def result_dtype(image: Any) -> type[np.floating]:
+    """float64 for float64, and float32 for all else."""
+    return np.float64 if image.dtype.kind == "f" and image.dtype.itemsize == 8 else np.float32
+
+
+def exact_dtype(image: Any) -> type[np.floating]:
+    """The smaller of the solvers' two types that holds the image's values."""
+    return np.float32 if np.can_cast(image.dtype, np.float32) else np.float64
+
+
+def read(image: Any, index: Index) -> np.ndarray:
+    """`image[index]` in its `exact_dtype`, with NaN for each missing pixel.
+
+    This may be a view of the image, and must not be written to.
+    """
+    part = image[index]
+    exact = exact_dtype(image)
+    if isinstance(part, np.ma.MaskedArray):
+        part = part.astype(exact).filled(np.nan)
+    values = np.asarray(part).astype(exact, copy=False)
+    if image.dtype.kind == "f" and (infinite := np.isinf(values)).any():
+        values = np.where(infinite, exact(np.nan), values)
+    return values
+
+
+def require_memory(needed: int) -> None:
+    """Refuse work that takes `needed` bytes if they are not free."""
+    if needed > 2**28 and needed > (free := psutil.virtual_memory().available):
+        raise ValueError(
+            f"image is too large: it needs about {needed / 1e9:,.1f} GB of memory, and "
+            f"{free / 1e9:,.1f} GB are free. Denoise a part of it at a time."
+        )

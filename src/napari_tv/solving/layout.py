@@ -1,0 +1,128 @@
+"""Which axes of an image are smoothed, which hold channels, and which are looped over."""
+
+import itertools
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from napari_tv.models.parameters import checked_number
+
+Index = tuple[int | slice, ...]
+
+_SMALLEST_COLOUR_IMAGE = 31  # pixels a side, below which napari sees a stack
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The part that each axis of an image of `shape` plays."""
+
+    shape: tuple[int, ...]
+    axes: tuple[int, ...]  # smoothed along, in ascending order
+    spacing: tuple[float, ...]  # along `axes`, the smallest being 1
+    channel_axis: int | None = None
+    alpha: bool = False  # the last channel passes through
+
+    @classmethod
+    def of(
+        cls,
+        shape: tuple[int, ...],
+        most_axes: int,
+        channel_axis: int | None = None,
+        axes: int | Sequence[int] | None = None,
+        spacing: Sequence[float] | None = None,
+    ) -> Self:
+        """The layout that a caller's options describe, with every one of them checked."""
+        ndim = len(shape)
+        smoothed = None if axes is None else _checked_axes(axes, ndim, most_axes)
+        alpha = False
+        if channel_axis is not None:
+            channel_axis = _checked_axis("channel_axis", channel_axis, ndim)
+            if ndim == 1 or channel_axis in (smoothed or ()):
+                raise ValueError(
+                    f"channel_axis {channel_axis} is also an axis to smooth along: "
+                    "leave it out of axes, or give no channel_axis"
+                )
+        elif _looks_like_colour(shape) and ndim - 1 not in (smoothed or ()):
+            channel_axis, alpha = ndim - 1, shape[-1] == 4
+
+        spatial = [axis for axis in range(ndim) if axis != channel_axis]
+        smoothed = smoothed or spatial[-most_axes:]
+        steps = _checked_spacing(spacing, smoothed, spatial, ndim)
+        ordered = tuple(sorted(smoothed))
+        smallest = min(steps[axis] for axis in ordered)
+        relative = tuple(steps[axis] / smallest for axis in ordered)
+        return cls(shape, ordered, relative, channel_axis, alpha)
+
+    @property
+    def channels(self) -> int:
+        """How many channels are denoised."""
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis] - self.alpha
+
+    @property
+    def piece_shape(self) -> tuple[int, ...]:
+        """The shape of each problem."""
+        return tuple(self.shape[axis] for axis in self.axes)
+
+    @property
+    def looped(self) -> tuple[int, ...]:
+        """The axes along which pieces of one channel follow each other."""
+        taken = (*self.axes, self.channel_axis)
+        return tuple(axis for axis in range(len(self.shape)) if axis not in taken)
+
+    def pieces(self) -> Iterator[tuple[int, Index]]:
+        """Each problem's channel, and its index in the image."""
+        for position in itertools.product(*(range(self.shape[axis]) for axis in self.looped)):
+            for channel in range(self.channels):
+                yield channel, self.index(channel, dict(zip(self.looped, position, strict=True)))
+
+    def index(self, channel: int, along: dict[int, Any]) -> Index:
+        """The index of one channel, narrowed `along` some axes."""
+        return tuple(
+            channel if axis == self.channel_axis else along.get(axis, slice(None))
+            for axis in range(len(self.shape))
+        )
+
+
+def _looks_like_colour(shape: tuple[int, ...]) -> bool:
+    return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) >= _SMALLEST_COLOUR_IMAGE
+
+
+def checked_integer(name: str, value: Any) -> int:
+    """`value` as an int, or an error that names it."""
+    if isinstance(value, bool | np.bool_) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} takes whole numbers, not {value!r}")
+    return operator.index(value)
+
+
+def _checked_axis(name: str, value: Any, ndim: int) -> int:
+    axis = checked_integer(name, value)
+    if not -ndim <= axis < ndim:
+        raise ValueError(f"{name} must lie from {-ndim} to {ndim - 1} for this image, not {axis}")
+    return axis % ndim
+
+
+def _checked_axes(axes: Any, ndim: int, most_axes: int) -> list[int]:
+    checked = [_checked_axis("axes", axis, ndim) for axis in (axes if np.ndim(axes) else [axes])]
+    if not 1 <= len(checked) <= most_axes or len(set(checked)) < len(checked):
+        raise ValueError(f"axes must name 1 to {most_axes} different axes, not {axes!r}")
+    return checked
+
+
+def _checked_spacing(
+    spacing: Any, smoothed: list[int], spatial: list[int], ndim: int
+) -> dict[int, float]:
+    if spacing is None:
+        return dict.fromkeys(smoothed, 1.0)
+    if np.ndim(spacing) != 1:
+        raise TypeError(f"spacing must be a sequence with one number an axis, not {spacing!r}")
+    for axes in (smoothed, spatial, range(ndim)):
+        if len(spacing) == len(axes):
+            steps = zip(axes, spacing, strict=True)
+            return {axis: checked_number("spacing", step) for axis, step in steps}
+    raise ValueError(
+        f"spacing has {len(spacing)} values: give one for each of the {len(smoothed)} axes "
+        "that are smoothed, or one for each axis of the image"
+    )

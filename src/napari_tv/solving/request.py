@@ -1,0 +1,103 @@
+"""Everything that is settled before a solve begins."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from napari_tv.models import ROF, Model
+from napari_tv.models.base import Problem
+from napari_tv.models.parameters import checked_number
+from napari_tv.solving.arrays import checked_image, result_dtype
+from napari_tv.solving.layout import Layout, checked_integer
+from napari_tv.solving.statistics import ChannelStatistics
+
+
+@dataclass(frozen=True)
+class Channel:
+    """How one channel is solved, throughout the stack."""
+
+    model: Model
+    tol: float
+    statistics: ChannelStatistics
+
+
+@dataclass(frozen=True)
+class Request:
+    """A caller's arguments, checked. Making one reads no pixel."""
+
+    image: Any
+    model: Model
+    layout: Layout
+    tol: float | None
+    max_iter: int
+
+    @classmethod
+    def checked(
+        cls,
+        image: Any,
+        model: Model | None = None,
+        *,
+        channel_axis: int | None = None,
+        axes: int | Sequence[int] | None = None,
+        spacing: Sequence[float] | None = None,
+        tol: float | None = None,
+        max_iter: int | None = None,
+    ) -> Self:
+        """The request, or an error that names the argument at fault."""
+        image = checked_image(image)
+        model = ROF() if model is None else model
+        if not isinstance(model, Model):
+            raise TypeError(f"model must be a model such as tv.ROF(weight=14), not {model!r}")
+        layout = Layout.of(tuple(image.shape), model.most_axes, channel_axis, axes, spacing)
+        if tol is not None:
+            tol = checked_number("tol", tol)
+        if max_iter is None:
+            max_iter = model.default_max_iter
+        elif checked_integer("max_iter", max_iter) < 1:
+            raise ValueError(f"max_iter must be 1 or more, not {max_iter}")
+        return cls(image, model, layout, tol, int(max_iter))
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        """The result's."""
+        return result_dtype(self.image)
+
+    def memory(self, keep_state: bool) -> int:
+        """The bytes that solving the whole image takes."""
+        layout = self.layout
+        pixels, piece = math.prod(layout.shape), math.prod(layout.piece_shape)
+        working = self.model.memory(layout.piece_shape)
+        states = (working - 2 * piece) * (pixels // piece) if keep_state else 0
+        return pixels * np.dtype(self.dtype).itemsize + 4 * (piece + working + states)
+
+    def statistics(self) -> list[ChannelStatistics]:
+        """One for each channel that is denoised."""
+        return [ChannelStatistics(self.image, self.layout, c) for c in range(self.layout.channels)]
+
+    def channels(self, statistics: list[ChannelStatistics] | None = None) -> list[Channel]:
+        """Each channel's automatic values, from `statistics` if those are known already."""
+        channels = []
+        models = self.model.per_channel(self.layout.channels)
+        layout = self.layout
+        steps = zip(layout.spacing, layout.piece_shape, strict=True)
+        spacing = tuple(step for step, length in steps if length > 1) or (1.0,)
+        for model, known in zip(models, statistics or self.statistics(), strict=True):
+            resolved = model.resolved(known, spacing)
+            # No default asks for more than the result's dtype can hold.
+            tol = self.tol or max(
+                resolved.default_tol(known), 2 * float(np.finfo(self.dtype).eps) * known.magnitude
+            )
+            channels.append(Channel(resolved, tol, known))
+        return channels
+
+    def problem(self, values: np.ndarray, tol: float) -> Problem:
+        """The problem on `values`, which are a piece of the image or a window on one."""
+        return Problem(values, self.layout.spacing, tol, self.dtype)
+
+    def with_model(self, model: Model) -> Self:
+        """The same image and options for another model."""
+        return dataclasses.replace(self, model=model, max_iter=model.default_max_iter)

@@ -1,0 +1,56 @@
+"""What a solve reports, while it runs and at its end."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_tv.models.base import Model
+from napari_tv.solving.layout import Layout
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solve stopped before it reached its tolerance."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """What a `progress` callback is given after each burst of work.
+
+    Attributes
+    ----------
+    fraction : float
+        A guess at how much is done. It never falls, and is 1 in the last call.
+    iterations : int
+        The iterations so far on the plane or volume in hand.
+    """
+
+    fraction: float
+    iterations: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """A restored image, and how exact it is.
+
+    Attributes
+    ----------
+    image : numpy.ndarray
+        In the input's shape and units: float64 for float64 input, otherwise float32.
+    model : model
+        The model with every automatic value filled in: a tuple where there are several channels.
+    error_bound : float or None
+        A proven upper bound on the RMS distance to the exact minimiser, for the worst plane or
+        channel. None for a model that has no such proof.
+    converged : bool
+        Whether every plane and channel reached its tolerance.
+    iterations : int
+        The most that any plane or channel took.
+    """
+
+    image: np.ndarray = field(repr=False)
+    model: Model
+    error_bound: float | None
+    converged: bool
+    iterations: int
+    _layout: Layout = field(repr=False)
+    _states: tuple[object, ...] = field(repr=False)  # one a piece, for warm starts

@@ -1,0 +1,87 @@
+"""A channel's intensity range and noise level, from a sample whose size is bounded."""
+
+import itertools
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from napari_tv.solving.arrays import read
+from napari_tv.solving.layout import Layout
+from napari_tv.solving.noise import noise_level
+
+_SAMPLE = 2**18  # pixels read, at most
+_BLOCKS = 16  # that a larger image's sample comes in
+_RANGE_SAMPLE = 2**14  # pixels that are sorted for the range
+
+
+class ChannelStatistics:
+    """One channel of a whole stack. Nothing is read until a figure is asked for."""
+
+    def __init__(self, image: Any, layout: Layout, channel: int) -> None:
+        self._image, self._layout, self._channel = image, layout, channel
+
+    @cached_property
+    def range(self) -> float:
+        """The span of the intensities, without those far beyond all but a thousandth of them."""
+        return float(np.ptp(self._usual)) if self._usual.size else 0.0
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The largest absolute intensity within `range`."""
+        return float(np.abs(self._usual).max(initial=0))
+
+    @cached_property
+    def sigma(self) -> float:
+        """The standard deviation of the noise."""
+        return noise_level(self._blocks)
+
+    @cached_property
+    def _usual(self) -> np.ndarray:
+        """The lowest and highest values that are no outliers; nothing if all are missing."""
+        samples = []
+        for block in self._blocks:
+            step = math.ceil((block.size * len(self._blocks) / _RANGE_SAMPLE) ** (1 / block.ndim))
+            # An odd step meets every phase of a mosaic or of interlaced lines.
+            samples.append(block[(slice(None, None, step | 1),) * block.ndim].ravel())
+        values = np.sort(np.concatenate(samples))
+        values = values[: np.searchsorted(values, np.nan)].astype(np.float64)
+        if values.size > 20:
+            skip = math.ceil(values.size / 1000)
+            low, high = values[skip], values[-1 - skip]
+            if high > low:
+                leeway = (high - low) / 4
+                values = values[(values >= low - leeway) & (values <= high + leeway)]
+        return values[[0, -1]] if values.size else values
+
+    @cached_property
+    def _blocks(self) -> list[np.ndarray]:
+        """Blocks spread evenly over the channel. Their last axes are those of a sampled plane."""
+        layout = self._layout
+        # Noise is measured across the two most finely sampled axes, where structure is least.
+        spacing = dict(zip(layout.axes, layout.spacing, strict=True))
+        plane = sorted(layout.axes, key=lambda a: (layout.shape[a] < 8, spacing[a], -a))[:2]
+        axes = sorted((*layout.axes, *layout.looped))
+        lengths = {axis: layout.shape[axis] for axis in axes}
+        whole = math.prod(lengths.values()) <= _SAMPLE
+        sides, room = {}, _SAMPLE if whole else _SAMPLE // _BLOCKS
+        for group in (plane, [axis for axis in axes if axis not in plane]):
+            for left, axis in zip(itertools.count(len(group), -1), sorted(group, key=lengths.get)):
+                fair = lengths[axis] if whole else max(1, round(room ** (1 / left)))
+                sides[axis] = min(lengths[axis], fair)
+                room = max(1, room // sides[axis])
+
+        blocks = []
+        for number in range(1 if whole else _BLOCKS):
+            box = {}
+            for axis, turn in zip(reversed(axes), itertools.cycle((1, 7, 5, 3))):
+                # A lattice: along each axis, the blocks take every sixteenth once.
+                place = (number * turn + turn // 2) % _BLOCKS
+                first = round((lengths[axis] - sides[axis]) * (place + 0.5) / _BLOCKS)
+                box[axis] = slice(first, first + sides[axis])
+            block = read(self._image, layout.index(self._channel, box))
+            places = [axes.index(axis) for axis in sorted(plane)]
+            block = np.moveaxis(block, places, range(-len(plane), 0))
+            blocks.append(block.reshape(-1, *(1,) * (2 - len(plane)), *block.shape[-len(plane) :]))
+        return blocks
