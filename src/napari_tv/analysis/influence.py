@@ -69,7 +69,9 @@ class InfluenceMap:
             raise ValueError("an influence map at the image's size is always a new array")
         whole = np.zeros(self._shape, dtype or self.values.dtype)
         spans = zip(self.origin, self.values.shape, self._shape, strict=True)
-        whole[np.ix_(*((start + np.arange(n)) % length for start, n, length in spans))] = self.values
+        whole[np.ix_(*((start + np.arange(n)) % length for start, n, length in spans))] = (
+            self.values
+        )
         return whole
 
 
@@ -113,7 +115,9 @@ def influence_map(
     """
     request = Request.checked(image, model, **options)
     result = finish(mapping_influence(request, pixel, deltas, threshold), progress)
-    warn_if_short(result.converged, f"A solve stopped at {request.max_iter} iterations. Raise max_iter.")
+    warn_if_short(
+        result.converged, f"A solve stopped at {request.max_iter} iterations. Raise max_iter."
+    )
     return result
 
 
@@ -148,7 +152,8 @@ def mapping_influence(
         for number, channel in channels.items():
             values = window.read(request.image, number, looped).astype(np.float64)
             steps = changes or tuple(_grey_level(request, channel) * n for n in _GREY_LEVELS)
-            work = respond(request, channel.model, values, window.locate(core), steps, negligible)
+            model = channel.model.fastest()
+            work = respond(request, model, values, window.locate(core), steps, negligible)
             for step in work:
                 if isinstance(step, Response):
                     responses.append(step)
@@ -156,7 +161,9 @@ def mapping_influence(
                     done = (len(responses) + step.fraction) / len(channels)
                     yield dataclasses.replace(step, fraction=1 - left * (1 - 0.8 * done))
         influence = np.fmax.reduce([each.values for each in responses])[window.locate(window.spans)]
-        if np.isnan(influence[tuple(c.start - s.start for c, s in zip(core, window.spans, strict=True))]):
+        if np.isnan(
+            influence[tuple(c.start - s.start for c, s in zip(core, window.spans, strict=True))]
+        ):
             raise ValueError(f"pixel {tuple(position.values())} is missing: choose another")
         if _rim_height(influence, window) <= negligible:
             break

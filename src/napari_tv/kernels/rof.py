@@ -24,7 +24,7 @@ BALL = 0  # isotropic
 BOX = 1  # anisotropic
 POSITIVE_BALL = 2  # upwind
 
-CHUNK = 4096  # cells a half-step takes at a time, so that the next finds them in the cache
+CHUNK = 1024  # cells a half-step takes at a time, so that the next finds them in the cache
 
 
 @helper

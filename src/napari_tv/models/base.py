@@ -122,6 +122,10 @@ class Model(ABC):
         """The iteration limit where none is given."""
         return 100_000
 
+    def fastest(self) -> Self:
+        """The same denoiser, by its fastest algorithm."""
+        return self
+
     # The methods below are called on the model of a single channel.
 
     @abstractmethod

@@ -75,6 +75,9 @@ class ROF(Model):
     def _weight(self) -> float:
         return cast(float, self.weight)
 
+    def fastest(self) -> Self:
+        return dataclasses.replace(self, algorithm="auto", multiscale=False)
+
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self

@@ -57,8 +57,12 @@ class Iterate:
 
     def resume(self, dual: list[np.ndarray], image: np.ndarray | None) -> None:
         """Start from the projection of `dual`, and from `image` or else from f + div p."""
+        # No edge crosses a Neumann border, so there the ghost cells keep their zeros.
+        ring = int(self._scheme.boundary != "neumann")
         for component, values in zip(self._p, dual, strict=True):
-            self._grid.view(component, 1)[...] = values
+            self._grid.view(component, ring)[...] = values[
+                (slice(None) if ring else slice(1, -1),) * values.ndim
+            ]
         if image is not None:
             f, u = self._grid.view(self._f), self._grid.view(self._u)
             self._load(image, self._u)
@@ -124,8 +128,11 @@ class Iterate:
         precision = np.result_type(image, first)
 
         def normalise(share: slice) -> None:
-            np.subtract(image[share], self._centre, out=first[share], dtype=precision)
-            first[share] *= 1 / self._weight
+            if first.dtype == precision:
+                np.subtract(image[share], self._centre, out=first[share], dtype=precision)
+                first[share] *= 1 / self._weight
+            else:
+                first[share] = (image[share] - self._centre) / self._weight
             for other in others:
                 other[share] = first[share]
 

@@ -49,7 +49,7 @@ class ROFSolver(Solver):
         self._pixels = max(1, present.size)
         # Rounding is least for values near zero. A hot pixel must not drag the centre away.
         sample = present.flat[:: present.size // 1024 | 1].astype(np.float64)
-        self._centre = float(np.float32(sample.mean())) if sample.size else 0.0
+        self._centre = float(image.dtype.type(sample.mean())) if sample.size else 0.0
         typical = float(np.abs(sample - self._centre).mean()) if sample.size else 0.0
         if scheme.boundary == "dirichlet":
             low, high = min(low, 0), max(high, 0)

@@ -46,8 +46,12 @@ class Request:
         spacing: Sequence[float] | None = None,
         tol: float | None = None,
         max_iter: int | None = None,
+        **unknown: Any,
     ) -> Self:
         """The request, or an error that names the argument at fault."""
+        for name in unknown:
+            cure = f" Give it to the model: tv.ROF({name}=...)." * (name in ROF.parameters())
+            raise TypeError(f"There is no option called {name!r}.{cure}")
         image = checked_image(image)
         model = ROF() if model is None else model
         if not isinstance(model, Model):

@@ -1,0 +1,1 @@
+"""Speed and accuracy, measured beside other tools in one run: `python run.py benchmark`."""

@@ -1,0 +1,65 @@
+"""Sample images for napari's menu: what scikit-image ships offline, and synthetic figures."""
+
+from typing import Any
+
+import numpy as np
+from skimage import data
+
+LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+
+def photograph() -> list[LayerData]:
+    """A photograph, and the same with Gaussian noise of σ = 20."""
+    clean = data.camera()
+    noisy = (clean + np.random.default_rng(0).normal(0, 20, clean.shape)).astype(np.float32)
+    return [
+        (clean, {"name": "photograph (clean)", "visible": False}, "image"),
+        (noisy, {"name": "photograph (noisy)", "contrast_limits": (0, 255)}, "image"),
+    ]
+
+
+def cell() -> list[LayerData]:
+    """A phase image of a cell, as a camera would record it in dim light."""
+    counts = _photographed(0.25 * data.cell(), np.random.default_rng(1))
+    settings = {"name": "cell (noisy)", "scale": (0.107, 0.107), "units": ("um", "um")}
+    return [(counts, settings | {"contrast_limits": (100, 170)}, "image")]
+
+
+def volume() -> list[LayerData]:
+    """Synthetic nuclei in dim light, sampled three times more coarsely in depth."""
+    random = np.random.default_rng(2)
+    shape, scale = (32, 192, 192), (0.75, 0.25, 0.25)
+    z, y, x = np.ix_(*(np.arange(n) * step for n, step in zip(shape, scale, strict=True)))
+    photons = np.full(shape, 2.0)
+    for row, column in np.ndindex(4, 4):
+        cz, cy, cx = np.array([11.5, 6 + 12 * row, 6 + 12 * column]) + random.uniform(-2, 2, 3)
+        rz, ry, rx = random.uniform(3.2, 5, 3)
+        inside = ((z - cz) / rz) ** 2 + ((y - cy) / ry) ** 2 + ((x - cx) / rx) ** 2 < 1
+        photons[inside] = random.uniform(10, 24)
+        photons[(z - cz) ** 2 + (y - cy - 1) ** 2 + (x - cx) ** 2 < 2] = 36
+    settings = {
+        "name": "nuclei (noisy)",
+        "scale": scale,
+        "units": ("um",) * 3,
+        "axis_labels": ("z", "y", "x"),
+        "contrast_limits": (100, 145),
+    }
+    return [(_photographed(photons, random), settings, "image")]
+
+
+def disc(size: int = 128) -> list[LayerData]:
+    """The disc of Chambolle, Levine and Lucier: radius ¼ in the unit square."""
+    centres = (np.arange(size) + 0.5) / size - 0.5
+    inside = np.hypot(*np.ix_(centres, centres)) <= 0.25
+    return [(np.uint8(255) * inside, {"name": "disc"}, "image")]
+
+
+def square(size: int = 128) -> list[LayerData]:
+    """The square of Chambolle, Levine and Lucier: side ½ in the unit square."""
+    within = np.abs((np.arange(size) + 0.5) / size - 0.5) <= 0.25
+    return [(np.uint8(255) * np.outer(within, within), {"name": "square"}, "image")]
+
+
+def _photographed(photons: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Counts with shot noise, read noise and an offset of 100."""
+    return np.rint(random.poisson(photons) + random.normal(100, 2, photons.shape)).astype(np.uint16)

@@ -1,0 +1,207 @@
+"""Every model in MODELS must pass these."""
+
+import dataclasses
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import napari_tv as tv
+from napari_tv.kernels import rof
+from napari_tv.models import MODELS
+from tests.helpers import CountingArray, blocks, rms
+
+pytestmark = pytest.mark.parametrize("kind", MODELS)
+
+IMAGE = blocks((17, 43))
+TOL = 0.26  # the default, for 8-bit values
+
+
+def at(kind, strength=14):
+    return kind(**{kind.strengths()[0]: strength})
+
+
+def variation(image):
+    return sum(np.abs(np.diff(image, axis=axis)).sum() for axis in range(image.ndim))
+
+
+def test_a_larger_strength_is_smoother(kind):
+    variations = [variation(tv.denoise(IMAGE, at(kind, each))) for each in (1, 4, 16, 64)]
+    assert variation(IMAGE) > variations[0]
+    assert (np.diff(variations) < 0).all()
+
+
+@pytest.mark.parametrize(
+    ("gain", "offset", "dtype"),
+    [
+        (1 / 255, 0, np.float32),
+        (1, 0, np.uint8),
+        (1e-6, 0, np.float32),
+        (1e6, 0, np.float32),
+        (1e-30, 0, np.float64),
+        (1e30, 0, np.float64),
+        (1e100, 0, np.float64),
+        (1, 60_000, np.uint16),
+        (1, -20_000, np.int16),
+        (1, 1e12, np.float64),
+        (-1, 0, np.int64),
+    ],
+)
+def test_defaults_follow_the_units(kind, gain, offset, dtype):
+    result = tv.solve((gain * IMAGE + offset).astype(dtype), kind())
+    assert result.image.dtype == (np.float64 if dtype == np.float64 else np.float32)
+    assert rms((result.image - np.float64(offset)) / gain, tv.denoise(IMAGE, kind())) < TOL / 4
+    assert rms((result.image - np.float64(offset)) / gain, IMAGE) > 5
+
+
+def test_the_far_corner_of_a_long_image_does_not_drift(kind):
+    long = (np.tile(IMAGE, (1, 1000)) + 60_000).astype(np.uint16)
+    far = tv.denoise(long, at(kind))[:, -43:] - 60_000
+    assert rms(far, tv.denoise(np.tile(IMAGE, (1, 3)), at(kind))[:, -43:]) < TOL
+
+
+def test_spacing_is_honoured_and_permutes_with_the_axes(kind):
+    volume = blocks((6, 11, 14))
+    result = tv.denoise(volume, at(kind), spacing=(4, 1, 1))
+    assert rms(result, tv.denoise(volume, at(kind))) > 4 * TOL
+    np.testing.assert_array_equal(result, tv.denoise(volume, at(kind), spacing=(2000, 500, 500)))
+    moved = tv.denoise(volume.transpose(1, 2, 0), at(kind), spacing=(1, 1, 4))
+    assert rms(moved.transpose(2, 0, 1), result) < TOL / 4
+    named = tv.denoise(volume, at(kind), axes=(1, 2, 0), spacing=(1, 1, 4))
+    np.testing.assert_array_equal(named, result)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("where", [np.s_[5, 7], np.s_[0, 0], np.s_[:, :3], np.s_[:, :]])
+def test_missing_pixels_come_back_as_nan_and_do_not_spread(kind, value, where):
+    image = IMAGE.copy()
+    image[where] = value
+    for model in (kind(), at(kind)):
+        result = tv.denoise(image, model)
+        np.testing.assert_array_equal(np.isnan(result), ~np.isfinite(image))
+        assert not np.isinf(result).any()
+
+
+def test_a_missing_border_is_as_good_as_no_border(kind):
+    framed = tv.denoise(np.pad(IMAGE, 3, constant_values=np.nan), kind())
+    assert rms(framed[3:-3, 3:-3], tv.denoise(IMAGE, kind())) < TOL / 4
+
+
+def test_masked_pixels_are_missing(kind):
+    masked = np.ma.masked_greater(IMAGE.astype(np.uint8), 220)
+    np.testing.assert_array_equal(np.isnan(tv.denoise(masked, at(kind))), masked.mask)
+
+
+@pytest.mark.parametrize("axis", [0, -1])
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 5])
+def test_each_channel_is_as_it_would_be_alone(kind, count, axis):
+    channels = [blocks((33, 35), seed) * (seed + 1) for seed in range(count)]
+    result = tv.denoise(np.stack(channels, axis), kind(), channel_axis=axis)
+    np.testing.assert_array_equal(result, np.stack([tv.denoise(c, kind()) for c in channels], axis))
+
+
+def test_colour_is_recognised_and_alpha_passes_through(kind):
+    rgba = np.stack([blocks((33, 35), seed) for seed in range(4)], -1).astype(np.uint8)
+    result = tv.denoise(rgba, at(kind))
+    np.testing.assert_array_equal(result[..., 3], rgba[..., 3])
+    np.testing.assert_array_equal(result[..., :3], tv.denoise(rgba[..., :3], at(kind)))
+    np.testing.assert_array_equal(result[..., 1], tv.denoise(rgba[..., 1], at(kind)))
+
+
+def read_only(image, folder):
+    image = image.copy()
+    image.flags.writeable = False
+    return image
+
+
+def memory_mapped(image, folder):
+    np.save(folder / "image.npy", image)
+    return np.load(folder / "image.npy", mmap_mode="r")
+
+
+@pytest.mark.parametrize(
+    "disguise",
+    [
+        lambda image, _: np.asfortranarray(image),
+        lambda image, _: image.repeat(2, 0).repeat(3, 1)[::2, ::3],
+        lambda image, _: image[::-1].copy()[::-1],
+        lambda image, _: image.astype(">f4"),
+        lambda image, _: image.astype(">u2"),
+        lambda image, _: image.astype(np.float16),
+        lambda image, _: da.from_array(image, chunks=7),
+        read_only,
+        memory_mapped,
+    ],
+)
+def test_memory_layout_changes_nothing_and_compiles_nothing(kind, disguise, tmp_path):
+    image = IMAGE.astype(np.float32)
+    expected = tv.denoise(image, kind())
+    compiled = len(rof.sweep.signatures), len(rof.gap.signatures)
+    np.testing.assert_array_equal(tv.denoise(disguise(image, tmp_path), kind()), expected)
+    assert (len(rof.sweep.signatures), len(rof.gap.signatures)) == compiled
+    np.testing.assert_array_equal(image, IMAGE)
+
+
+def test_bool_is_zero_and_one(kind):
+    mask, model = IMAGE > 128, at(kind, 0.2)
+    np.testing.assert_array_equal(tv.denoise(mask, model), tv.denoise(mask.astype("f"), model))
+
+
+@pytest.mark.parametrize("shape", [(1,), (1, 1), (1, 50), (3, 3), (17, 43), (2, 1, 5)])
+@pytest.mark.parametrize("level", [0, 7.1, -3e8])
+def test_a_constant_comes_back(kind, shape, level):
+    image = np.full(shape, level)
+    for model in (kind(), at(kind)):
+        np.testing.assert_allclose(tv.denoise(image, model), image, rtol=1e-12)
+
+
+def test_singleton_axes_change_nothing(kind):
+    expected = tv.denoise(IMAGE, kind())
+    assert rms(tv.denoise(IMAGE[None, None], kind())[0, 0], expected) < 1e-3
+    assert rms(tv.denoise(IMAGE[:, None], kind())[:, 0], expected) < 1e-3
+    assert rms(tv.denoise(IMAGE[:1], kind())[0], tv.denoise(IMAGE[0], kind())) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("image", "error", "words"),
+    [
+        (np.empty((0, 5)), ValueError, "image must have an axis and a pixel"),
+        (3.0, ValueError, "image must have an axis and a pixel"),
+        (np.ones((4, 4), complex), TypeError, "image is complex"),
+        ("cells.tif", TypeError, "image must be an array of real numbers"),
+        ([["a", "b"]], TypeError, "image must be an array of real numbers"),
+        (None, TypeError, "image must be an array of real numbers"),
+        ([[1, 2], [3]], ValueError, "image must be a rectangular array"),
+    ],
+)
+def test_what_is_no_image_is_refused(kind, image, error, words):
+    with pytest.raises(error, match=words):
+        tv.denoise(image, kind())
+
+
+@pytest.mark.parametrize("strength", [-1, np.nan, np.inf])
+def test_a_senseless_strength_is_refused(kind, strength):
+    for name in kind.strengths():
+        with pytest.raises(ValueError, match=f"{name} must be a finite number"):
+            dataclasses.replace(kind(), **{name: strength})
+
+
+def test_a_bright_last_slice_does_not_wrap_round(kind):
+    volume = np.zeros((40, 8, 9))
+    volume[-1] = 255
+    result = tv.denoise(volume, at(kind, 2), tol=1e-3)
+    assert abs(result[0].mean() - result[20].mean()) < 0.01
+
+
+def test_stopping_at_the_iteration_cap_is_said(kind):
+    with pytest.warns(tv.ConvergenceWarning, match="Raise max_iter") as caught:
+        result = tv.solve(blocks((6, 11, 14)), at(kind, 40), max_iter=2)
+    assert (result.converged, result.iterations) == (False, 2)
+    assert caught[0].filename == __file__
+
+
+def test_a_lazy_array_too_large_for_memory_is_refused_unread(kind):
+    huge = CountingArray(np.broadcast_to(np.uint16(1), (50_000, 10_000, 10_000)))
+    with pytest.raises(ValueError, match=r"needs about [\d,.]+ GB"):
+        tv.denoise(huge, kind())
+    assert huge.pixels_read == 0
