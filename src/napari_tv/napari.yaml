@@ -1,1 +1,53 @@
 name: napari-tv
+display_name: TV restoration
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: napari-tv.denoise
+      title: Denoise
+      python_name: napari_tv.widgets.denoise:DenoiseDock
+    - id: napari-tv.influence
+      title: Influence map
+      python_name: napari_tv.widgets.influence:InfluenceDock
+    - id: napari-tv.rof
+      title: ROF total variation
+      python_name: napari_tv.widgets.launch:denoise_with_rof
+    - id: napari-tv.photograph
+      title: Open the noisy photograph
+      python_name: napari_tv.samples:photograph
+    - id: napari-tv.cell
+      title: Open the noisy cell
+      python_name: napari_tv.samples:cell
+    - id: napari-tv.volume
+      title: Open the noisy nuclei
+      python_name: napari_tv.samples:volume
+    - id: napari-tv.disc
+      title: Open the disc
+      python_name: napari_tv.samples:disc
+    - id: napari-tv.square
+      title: Open the square
+      python_name: napari_tv.samples:square
+  widgets:
+    - command: napari-tv.denoise
+      display_name: Denoise
+    - command: napari-tv.influence
+      display_name: Influence map
+  menus:
+    napari/layers/filter:
+      - command: napari-tv.rof
+  sample_data:
+    - command: napari-tv.photograph
+      key: photograph
+      display_name: Photograph (noisy and clean)
+    - command: napari-tv.cell
+      key: cell
+      display_name: Cell (noisy)
+    - command: napari-tv.volume
+      key: volume
+      display_name: Nuclei (noisy, 3D)
+    - command: napari-tv.disc
+      key: disc
+      display_name: Disc
+    - command: napari-tv.square
+      key: square
+      display_name: Square

@@ -67,10 +67,14 @@ class Layout:
         return tuple(self.shape[axis] for axis in self.axes)
 
     @property
+    def spatial(self) -> tuple[int, ...]:
+        """All axes but the channels'."""
+        return tuple(axis for axis in range(len(self.shape)) if axis != self.channel_axis)
+
+    @property
     def looped(self) -> tuple[int, ...]:
         """The axes along which pieces of one channel follow each other."""
-        taken = (*self.axes, self.channel_axis)
-        return tuple(axis for axis in range(len(self.shape)) if axis not in taken)
+        return tuple(axis for axis in self.spatial if axis not in self.axes)
 
     def pieces(self) -> Iterator[tuple[int, Index]]:
         """Each problem's channel, and its index in the image."""

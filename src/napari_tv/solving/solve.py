@@ -12,6 +12,7 @@ from napari_tv.solving.arrays import read, require_memory
 from napari_tv.solving.loop import iterate
 from napari_tv.solving.request import Request
 from napari_tv.solving.result import ConvergenceWarning, Progress, Result
+from napari_tv.solving.statistics import ChannelStatistics
 
 Value = TypeVar("Value")
 Callback = Callable[[Progress], object]
@@ -101,13 +102,17 @@ def denoise(
 
 
 def solving(
-    request: Request, start: Result | None = None, *, keep_state: bool
+    request: Request,
+    start: Result | None = None,
+    *,
+    keep_state: bool,
+    statistics: list[ChannelStatistics] | None = None,
 ) -> Generator[Progress, None, Result]:
     """Solve one piece after another, yielding after each burst."""
     layout = request.layout
     _check_start(start, request)
     require_memory(request.memory(keep_state))
-    channels = request.channels()
+    channels = request.channels(statistics)
     out = np.empty(layout.shape, request.dtype)
     total = layout.channels * math.prod(layout.shape[axis] for axis in layout.looped)
     states, distance, iterations, converged, certified = [], 0.0, 0, True, True

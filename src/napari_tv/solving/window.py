@@ -66,7 +66,7 @@ class Window:
     def locate(self, box: tuple[range, ...]) -> tuple[slice, ...]:
         """Where a `box` of the image lies in what `read` returns."""
         return tuple(
-            slice(part.start - span.start + before, part.stop - span.start + before, part.step)
+            slice(part[0] - span.start + before, part[-1] + 1 - span.start + before, part.step)
             for part, span, (before, _) in zip(box, self.spans, self._pads, strict=True)
         )
 

@@ -1,0 +1,36 @@
+"""`napari-tv [FILE...]`: open napari with the Denoise dock."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+_SAMPLES = ("photograph", "cell", "volume", "disc", "square")
+_BINDINGS = ("PySide6", "PyQt6", "PyQt5")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command."""
+    parser = argparse.ArgumentParser(
+        prog="napari-tv", description="Open napari with a live total-variation denoising dock."
+    )
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="images to open")
+    parser.add_argument("--sample", choices=_SAMPLES, help="open one of the sample images")
+    parser.add_argument("--version", action="version", version=version("napari-tv"))
+    options = parser.parse_args(arguments)
+    for file in options.files:
+        if not file.exists():
+            parser.error(f"there is no file {file}")
+    if not any(map(find_spec, _BINDINGS)):
+        sys.exit('napari-tv: the viewer needs a Qt binding. Run: pip install "napari[pyside6]"')
+    if sys.platform == "linux" and not any(
+        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
+    ):
+        sys.exit("napari-tv: there is no display to open a window on. Run it on a desktop.")
+
+    from napari_tv.widgets.launch import run
+
+    run(options.files, options.sample)

@@ -1,0 +1,41 @@
+"""The record of how a result was made."""
+
+import dataclasses
+from typing import Any
+
+from napari_tv.models.base import Model
+from napari_tv.solving.result import Result
+
+FORMAT_VERSION = 1
+
+
+def recipe_of(result: Result) -> dict[str, Any]:
+    """The model, its resolved values and the part of each axis, in types that JSON holds."""
+    layout = result._layout
+    fields = dataclasses.asdict(result.model).items()
+    return {
+        "version": FORMAT_VERSION,
+        "model": type(result.model).__name__,
+        "parameters": {name: list(v) if isinstance(v, tuple) else v for name, v in fields},
+        "axes": list(layout.axes),
+        "spacing": list(layout.spacing),
+        "channel_axis": layout.channel_axis,
+        "alpha": layout.alpha,
+    }
+
+
+def summary(model: Model) -> str:
+    """A model's name and the settings that differ from its defaults: "ROF weight=14 upwind"."""
+    words = [type(model).__name__]
+    for field in dataclasses.fields(model):
+        value = getattr(model, field.name)
+        if value == field.default:
+            continue
+        if isinstance(value, str):
+            words.append(value)
+        elif isinstance(value, bool):
+            words.append(field.name if value else f"no {field.name}")
+        else:
+            numbers = value if isinstance(value, tuple) else (value,)
+            words.append(f"{field.name}=" + "/".join(f"{float(f'{n:.3g}'):g}" for n in numbers))
+    return " ".join(words)

@@ -1,0 +1,156 @@
+"""The controls that every dock opens with: the image, and the model with its parameters."""
+
+import dataclasses
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox
+from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+from napari_tv.models import MODELS, Model
+from napari_tv.models.parameters import Choice, Parameter, Strength
+from napari_tv.widgets import layers
+from napari_tv.widgets.settings import Settings
+from napari_tv.widgets.strength import StrengthControl
+
+
+class SourceForm(QWidget):
+    """Which layer, along which axes, and by which model."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        self.image = _combo("The image to work on. It follows the layer that you select.")
+        self.depth = _combo(
+            "Smooth each plane alone, as for time points or channels, or through the stack too, "
+            "as for a z-stack. The layer's scale gives the spacing."
+        )
+        self.method = _combo("The denoiser.")
+        self.method.addItems([kind.title for kind in MODELS])
+        self._depth_label = QLabel("Smooth")
+        form = form_layout(self)
+        form.addRow("Image", self.image)
+        form.addRow(self._depth_label, self.depth)
+        form.addRow("Method", self.method)
+
+        self.image.activated.connect(self._on_image)
+        self.depth.activated.connect(self._on_depth)
+        self.method.activated.connect(self._on_method)
+        for signal in (settings.images_changed, settings.source_changed, settings.plane_changed):
+            signal.connect(self.refresh)
+        settings.model_changed.connect(self._show_method)
+
+    def refresh(self) -> None:
+        """Show the settings."""
+        settings = self._settings
+        self.image.clear()
+        for place, layer in enumerate(settings.images()):
+            self.image.addItem(layer.name)
+            if layers.same(layer, settings.layer):
+                self.image.setCurrentIndex(place)
+        self.depth.clear()
+        self.depth.addItem("Each plane alone")
+        for axis, name in (settings.depth_axes() if settings.source else {}).items():
+            self.depth.addItem(f"As a volume, along axis {name}", axis)
+            if axis in settings.axes:
+                self.depth.setCurrentIndex(self.depth.count() - 1)
+        for widget in (self._depth_label, self.depth):
+            widget.setVisible(self.depth.count() > 1)
+        self._show_method()
+
+    def _show_method(self) -> None:
+        self.method.setCurrentIndex(MODELS.index(type(self._settings.model)))
+
+    def _on_image(self, place: int) -> None:
+        self._settings.choose_layer(self._settings.images()[place])
+
+    def _on_depth(self) -> None:
+        self._settings.choose_depth(self.depth.currentData())
+
+    def _on_method(self, place: int) -> None:
+        self._settings.choose_method(MODELS[place])
+
+
+class ModelForm(QWidget):
+    """A control for each parameter that the chosen model declares."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        self._kind: type[Model] | None = None
+        self.controls: dict[str, Any] = {}
+        basic, advanced = QWidget(), QWidget()
+        self._basic, self._advanced = form_layout(basic), form_layout(advanced)
+        self.fold = QCollapsible("Advanced")
+        self.fold.setDuration(0)
+        self.fold.layout().setContentsMargins(0, 0, 0, 0)
+        self.fold.addWidget(advanced)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(basic)
+        column.addWidget(self.fold)
+        for signal in (settings.source_changed, settings.model_changed, settings.resolved_changed):
+            signal.connect(self.refresh)
+
+    def refresh(self) -> None:
+        """Show the settings."""
+        model, resolved, layer = self._settings.model, self._settings.resolved, self._settings.layer
+        if type(model) is not self._kind:
+            self._build(type(model))
+        # The contrast limits stand in for the range until a job has read the image.
+        low, high = (0, 1) if layer is None else layer.contrast_limits
+        span = resolved.range if resolved else abs(high - low)
+        for name, control in self.controls.items():
+            value = getattr(model, name)
+            if not isinstance(control, StrengthControl):
+                with control.changed.blocked():
+                    control.value = value
+            elif value is None and resolved and resolved.asked == model:
+                control.display(getattr(resolved.model, name), True, span)
+            else:
+                control.display(value, value is None, span)
+
+    def _build(self, kind: type[Model]) -> None:
+        self._kind, self.controls = kind, {}
+        for form in (self._basic, self._advanced):
+            while form.rowCount():
+                form.removeRow(0)
+        for name, parameter in kind.parameters().items():
+            self.controls[name] = self._add_control(parameter, partial(self._edit, name))
+
+    def _add_control(self, parameter: Parameter, edit: Any) -> Any:
+        form = self._advanced if parameter.advanced else self._basic
+        if isinstance(parameter, Strength):
+            strength = StrengthControl(parameter)
+            strength.edited.connect(edit)
+            form.addRow(strength)
+            return strength
+        if isinstance(parameter, Choice):
+            control = ComboBox(choices=parameter.options, tooltip=parameter.help)
+            form.addRow(parameter.label, control.native)
+        else:
+            control = CheckBox(text=parameter.label, tooltip=parameter.help)
+            form.addRow(control.native)
+        control.changed.connect(edit)
+        return control
+
+    def _edit(self, name: str, value: Any) -> None:
+        self._settings.choose_model(dataclasses.replace(self._settings.model, **{name: value}))
+
+
+def form_layout(widget: QWidget) -> QFormLayout:
+    """Rows of a label and a control that takes the rest of the width."""
+    form = QFormLayout(widget)
+    form.setContentsMargins(0, 0, 0, 0)
+    form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    return form
+
+
+def _combo(tooltip: str) -> QComboBox:
+    """A list that a long entry does not widen."""
+    combo = QComboBox()
+    combo.setToolTip(tooltip)
+    combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    combo.setMinimumContentsLength(12)
+    return combo

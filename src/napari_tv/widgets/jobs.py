@@ -1,0 +1,137 @@
+"""Running generators off the GUI thread, in napari's thread workers, one at a time."""
+
+import atexit
+import threading
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, TypeVar
+
+from napari.qt.threading import GeneratorWorkerSignals, WorkerBase
+from qtpy.QtCore import QObject, QThreadPool, Signal
+
+# Yields None where it can be stopped, and anything else to have it shown.
+Job = Iterator[Any]
+
+Value = TypeVar("Value")
+
+_running: set["_Worker"] = set()
+
+
+class Runner(QObject):
+    """Runs the newest job it was given. Its signals never come from a cancelled job.
+
+    Workers are made directly, because the window keeps every one that `create_worker` makes.
+    """
+
+    yielded = Signal(object)
+    failed = Signal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._worker: _Worker | None = None
+        self._next: Job | None = None
+
+    @property
+    def busy(self) -> bool:
+        """Whether a job is running, or has yet to stop."""
+        return self._worker is not None
+
+    def start(self, job: Job, *, patiently: bool = False) -> None:
+        """Run `job` in place of any other.
+
+        If `patiently`, the running job may first yield one value. Without that, a fast drag on a
+        slow image would show nothing until it ended.
+        """
+        if patiently and self._worker is not None:
+            self._worker.superseded = True
+        else:
+            self.cancel()
+        self._next = job
+        if self._worker is None:
+            self._start_next()
+
+    def cancel(self) -> None:
+        """Stop after the burst in hand."""
+        self._next = None
+        if self._worker is not None:
+            self._worker.quit()
+
+    def _start_next(self) -> None:
+        job, self._next, self._worker = self._next, None, None
+        if job is not None:
+            self._worker = _Worker(job)
+            self._worker.yielded.connect(self._relay)
+            self._worker.finished.connect(self._start_next)
+            self._worker.start()
+
+    def _relay(self, value: Any) -> None:
+        if self._worker is None or self._worker.abort_requested:
+            return
+        if isinstance(value, Exception):
+            self.failed.emit(_in_words(value))
+        else:
+            self.yielded.emit(value)
+
+
+class _Worker(WorkerBase):
+    """Hands its job to a Python thread. Qt's have too small a stack to compile on, on macOS."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(SignalsClass=GeneratorWorkerSignals)
+        self._job = job
+        self.superseded = False
+
+    def work(self) -> None:
+        thread = threading.Thread(target=self._run_job, name="napari-tv-job", daemon=False)
+        # This thread only waits, so it must not keep other workers out of Qt's small pool.
+        pool = QThreadPool.globalInstance()
+        pool.releaseThread()
+        _running.add(self)
+        try:
+            thread.start()
+            thread.join()
+        finally:
+            _running.discard(self)
+            pool.reserveThread()
+            del self._job
+
+    def _run_job(self) -> None:
+        shown = False
+        try:
+            for value in () if self.abort_requested else self._job:
+                if self.abort_requested or not threading.main_thread().is_alive():
+                    return
+                if value is not None:
+                    self.yielded.emit(value)
+                    shown = True
+                if shown and self.superseded:
+                    return
+        except Exception as error:  # a lazy array's reader can raise anything
+            self.yielded.emit(error.with_traceback(None))
+
+
+def quietly(
+    steps: Generator[Any, None, Value], report: Callable[[Any], Any] = lambda step: None
+) -> Generator[Any, None, Value]:
+    """Run `steps` as part of a job, showing only what `report` makes of each."""
+    while True:
+        try:
+            step = next(steps)
+        except StopIteration as end:
+            return end.value
+        yield report(step)
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this."
+    text = str(error)
+    if isinstance(error, ValueError | TypeError) and text:
+        return text[0].upper() + text[1:]
+    return f"{type(error).__name__}: {text}"
+
+
+@atexit.register
+def _wait_for_workers() -> None:
+    """A worker that outlived the interpreter would crash the process."""
+    if _running:
+        WorkerBase.await_workers()

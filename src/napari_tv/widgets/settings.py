@@ -1,0 +1,172 @@
+"""What the docks of one viewer share: the image, the axes to smooth along, and the model."""
+
+from typing import Any, ClassVar, Self
+from weakref import WeakValueDictionary
+
+from qtpy.QtCore import QObject, Signal
+
+from napari_tv.models import MODELS, Model
+from napari_tv.widgets import geometry, layers
+from napari_tv.widgets.source import Resolved, Source
+
+_RESHAPING = {"data", "scale", "rotate", "shear", "affine", "units"}  # events of a layer
+
+
+class Settings(QObject):
+    """Follows the viewer for as long as any dock is open."""
+
+    images_changed = Signal()  # the layers to choose from, or their names
+    source_changed = Signal()  # the chosen layer, its pixels, or the axes
+    layer_changed = Signal(str)  # anything else about the chosen layer, by the event's name
+    plane_changed = Signal()  # which of its axes span the screen
+    model_changed = Signal()
+    resolved_changed = Signal()
+
+    _shared: ClassVar[WeakValueDictionary[int, Any]] = WeakValueDictionary()
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.viewer = viewer
+        self.layer: Any = None
+        self.axes: tuple[int, ...] = ()
+        self.source: Source | None = None
+        self.problem = ""  # why the chosen layer has no source
+        self.model: Model = MODELS[0]()
+        self.resolved: Resolved | None = None
+        # A strength is in one image's units, so each layer keeps its own model.
+        self._models: dict[Any, Model] = {}
+        self._users = 0
+
+    @classmethod
+    def of(cls, viewer: Any) -> Self:
+        """The settings of a viewer, or of any proxy for it."""
+        return cls._shared.get(hash(viewer)) or cls._shared.setdefault(hash(viewer), cls(viewer))
+
+    def acquire(self) -> None:
+        """Called by a dock that opens."""
+        self._users += 1
+        if self._users == 1:
+            for emitter, callback in self._subscriptions():
+                emitter.connect(callback)
+            self._choose_unasked()
+            self.images_changed.emit()
+
+    def release(self) -> None:
+        """Called by a dock that closes."""
+        self._users -= 1
+        if self._users == 0:
+            for emitter, callback in self._subscriptions():
+                emitter.disconnect(callback)
+            self.choose_layer(None)
+
+    def images(self) -> list[Any]:
+        """The layers that can be denoised, from the top down."""
+        return [layer for layer in self.viewer.layers if layers.is_image(layer)][::-1]
+
+    def plane(self) -> tuple[int, ...]:
+        """The chosen layer's two axes that span the screen."""
+        return geometry.displayed_axes(self.viewer, self.layer)[-2:]
+
+    def depth_axes(self) -> dict[int, str]:
+        """The axes that could make a volume with `plane`, and their names."""
+        shape, plane = geometry.full_resolution(self.layer).shape, self.plane()
+        labels = self.viewer.dims.axis_labels[-self.layer.ndim :]
+        return {a: name for a, name in enumerate(labels) if a not in plane and shape[a] > 1}
+
+    def choose_layer(self, layer: Any) -> None:
+        """Work on this layer, or on none."""
+        if layers.same(layer, self.layer):
+            return
+        if self.layer is not None:
+            self.layer.events.disconnect(self._on_layer_event)
+            self._models[self.layer.unique_id] = self.model
+        self.layer = layer
+        if layer is not None:
+            layer.events.connect(self._on_layer_event)
+            self.model = self._models.get(layer.unique_id, type(self.model)())
+        self._set_axes(() if layer is None else self._likely_axes())
+
+    def choose_depth(self, axis: int | None) -> None:
+        """Smooth each plane alone, or along this axis too."""
+        self._set_axes(self.plane() if axis is None else (axis, *self.plane()))
+
+    def choose_method(self, kind: type[Model]) -> None:
+        """Use this kind of model, at its defaults unless it is in use already."""
+        if type(self.model) is not kind:
+            self.choose_model(kind())
+
+    def choose_model(self, model: Model) -> None:
+        """Use this model, with these values."""
+        if model != self.model:
+            self.model = model
+            self.model_changed.emit()
+
+    def learn(self, resolved: Resolved) -> None:
+        """Take note of the automatic values that a job found."""
+        if resolved != self.resolved:
+            self.resolved = resolved
+            self.resolved_changed.emit()
+
+    def _subscriptions(self) -> list[tuple[Any, Any]]:
+        stack, dims = self.viewer.layers, self.viewer.dims
+        return [
+            (stack.events.inserted, self._on_list_event),
+            (stack.events.removed, self._on_list_event),
+            (stack.events.changed, self._on_list_event),
+            (stack.events.reordered, self._on_list_event),
+            (stack.events.renamed, self._on_list_event),
+            (stack.selection.events.active, self._on_active),
+            (dims.events.order, self._on_order),
+        ]
+
+    def _set_axes(self, axes: tuple[int, ...]) -> None:
+        self.axes, self.source, self.problem, self.resolved = axes, None, "", None
+        if self.layer is not None:
+            try:
+                self.source = Source.of(self.layer, axes)
+            except (TypeError, ValueError) as error:
+                self.problem = f"This layer cannot be denoised: {error}"
+        self.source_changed.emit()
+
+    def _likely_axes(self) -> tuple[int, ...]:
+        """A volume if an axis is shown in 3D, called z or measured in lengths; otherwise planes."""
+        shown, units = geometry.displayed_axes(self.viewer, self.layer), self.layer.units
+        for axis, name in reversed(self.depth_axes().items()):
+            if axis in shown or name.lower() == "z" or units[axis].is_compatible_with("metre"):
+                return (axis, *self.plane())
+        return self.plane()
+
+    def _choose_unasked(self) -> None:
+        """The active image, or else the top one that shows, an input before a result."""
+        active = self.viewer.layers.selection.active
+        self.choose_layer(
+            min(
+                self.images(),
+                key=lambda it: (not layers.same(it, active), layers.is_result(it), not it.visible),
+                default=None,
+            )
+        )
+
+    def _on_list_event(self) -> None:
+        if not any(layers.same(self.layer, image) for image in self.images()):
+            self._choose_unasked()
+        self.images_changed.emit()
+
+    def _on_active(self) -> None:
+        active = self.viewer.layers.selection.active
+        if layers.is_image(active) and not layers.is_result(active):
+            self.choose_layer(active)
+
+    def _on_order(self) -> None:
+        if self.layer is not None and self.layer.ndim <= self.viewer.dims.ndim:
+            if not set(self.plane()) <= set(self.axes):
+                self._set_axes(self._likely_axes() if len(self.axes) == 3 else self.plane())
+            self.plane_changed.emit()
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type not in _RESHAPING:
+            self.layer_changed.emit(event.type)
+        elif self.source and self.layer.ndim == len(self.source.template.layout.spatial):
+            self._set_axes(self.axes)
+        else:
+            self._set_axes(tuple(range(self.layer.ndim))[-2:])

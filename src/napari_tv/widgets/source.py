@@ -1,0 +1,70 @@
+"""A layer as the solvers see it."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from napari_tv.models.base import Model
+from napari_tv.solving.preview import Preview
+from napari_tv.solving.request import Channel, Request
+from napari_tv.solving.statistics import ChannelStatistics
+from napari_tv.widgets import geometry
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """What a job found out from the data, for the controls to show."""
+
+    asked: Model
+    model: Model  # with its automatic values
+    range: float
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A layer's pixels and axes, and all that is learnt of them. Jobs get this, never the layer."""
+
+    template: Request
+    statistics: list[ChannelStatistics]
+    preview: Preview
+
+    @classmethod
+    def of(cls, layer: Any, axes: tuple[int, ...]) -> Self:
+        """The source that is smoothed along `axes`. This reads no pixel."""
+        image = geometry.full_resolution(layer)
+        request = Request.checked(image, axes=axes, spacing=geometry.pixel_sizes(layer, axes))
+        # The layer knows whether it is colour, where `Request` could only guess.
+        layout = dataclasses.replace(
+            request.layout,
+            channel_axis=layer.ndim if layer.rgb else None,
+            alpha=bool(layer.rgb) and image.shape[-1] == 4,
+        )
+        request = dataclasses.replace(request, layout=layout)
+        return cls(request, request.statistics(), Preview())
+
+    @property
+    def rgb(self) -> bool:
+        """Whether it is colour."""
+        return self.template.layout.channel_axis is not None
+
+    def request(self, model: Model) -> Request:
+        """The request to run `model` on it."""
+        return self.template.with_model(model)
+
+    def channels(self, model: Model) -> list[Channel]:
+        """Each channel's automatic values. This reads pixels, the first time."""
+        return self.request(model).channels(self.statistics)
+
+    def resolve(self, model: Model) -> Resolved:
+        """`model` with its automatic values. This reads pixels, the first time."""
+        filled = model.filled_from([channel.model for channel in self.channels(model)])
+        return Resolved(model, filled, max(known.range for known in self.statistics))
+
+    def drawable(self, image: np.ndarray) -> np.ndarray:
+        """A result in the type for a layer. napari takes float colour as 0–1, in part."""
+        dtype = self.template.image.dtype
+        if not self.rgb or dtype.kind not in "iu":
+            return image
+        return np.rint(image).clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)

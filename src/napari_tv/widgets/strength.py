@@ -1,0 +1,110 @@
+"""The control for a strength: a logarithmic slider, a number box and an Auto button."""
+
+import math
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QValidator
+from qtpy.QtWidgets import QDoubleSpinBox, QGridLayout, QLabel, QPushButton, QSlider, QWidget
+from superqt.utils import signals_blocked
+
+from napari_tv.models.parameters import Strength
+
+_TICKS = 1000
+
+
+class StrengthControl(QWidget):
+    """Emits the number that the user chose, or None for Auto."""
+
+    edited = Signal(object)
+
+    def __init__(self, parameter: Strength) -> None:
+        super().__init__()
+        self._span = parameter.span
+        self._low, self._high = parameter.span
+
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, _TICKS)
+        self.slider.setSingleStep(_TICKS // 200)
+        self.slider.setPageStep(_TICKS // 20)
+        self.slider.setMinimumHeight(22)
+        self.number = NumberBox()
+        self.auto = QPushButton("Auto")
+        self.auto.setCheckable(True)
+        self.auto.setToolTip("Choose it from the noise in the image.")
+        label = QLabel(parameter.label)
+        for widget in (label, self.slider, self.number):
+            widget.setToolTip(parameter.help)
+
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setColumnStretch(0, 1)
+        for column, widget in enumerate((label, self.number, self.auto)):
+            grid.addWidget(widget, 0, column)
+        grid.addWidget(self.slider, 1, 0, 1, 3)
+
+        self.slider.valueChanged.connect(self._on_slider)
+        self.number.valueChanged.connect(self.edited)
+        self.auto.clicked.connect(self._on_auto)
+
+    def display(self, value: Any, automatic: bool, intensity_range: float) -> None:
+        """Show a value, which is None while an automatic one is not yet known."""
+        with signals_blocked(self.slider), signals_blocked(self.number):
+            self.auto.setChecked(automatic)
+            number = None if value is None else float(np.mean(value))
+            if number is not None and number != self.number.value():
+                self.number.setValue(number)
+            # Neither the handle nor its scale may move under the user's hand.
+            if self.slider.isSliderDown():
+                return
+            self._low, self._high = (end * (intensity_range or 1.0) for end in self._span)
+            if number is not None and number != self._value_at(self.slider.value()):
+                place = math.log(max(number, self._low) / self._low, self._high / self._low)
+                self.slider.setValue(round(_TICKS * min(place, 1)))
+
+    def _value_at(self, tick: int) -> float:
+        return float(f"{self._low * (self._high / self._low) ** (tick / _TICKS):.3g}")
+
+    def _on_slider(self, tick: int) -> None:
+        self.edited.emit(self._value_at(tick))
+
+    def _on_auto(self, checked: bool) -> None:
+        self.edited.emit(None if checked else float(f"{self.number.value():.3g}"))
+
+
+class NumberBox(QDoubleSpinBox):
+    """A box for a number of any magnitude, such as 1400 or 2e-06. Its arrows step by a tenth."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setDecimals(300)
+        self.setRange(0, 1e300)
+        self.setKeyboardTracking(False)
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setFixedWidth(120)
+
+    def textFromValue(self, value: float) -> str:
+        return f"{float(f'{value:.4g}'):g}"
+
+    def valueFromText(self, text: str) -> float:
+        # Leaving the box must not replace an automatic value with its rounded text.
+        return self.value() if text == self.textFromValue(self.value()) else _parsed(text)
+
+    def validate(self, text: str, position: int) -> tuple[Any, str, int]:
+        valid = self.minimum() <= _parsed(text) <= self.maximum()
+        state = QValidator.State.Acceptable if valid else QValidator.State.Intermediate
+        return state, text, position
+
+    def fixup(self, text: str) -> str:
+        return text
+
+    def stepBy(self, steps: int) -> None:
+        self.setValue(float(f"{(self.value() or 1.0) * 1.1**steps:.3g}"))
+
+
+def _parsed(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
