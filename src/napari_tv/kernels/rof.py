@@ -150,7 +150,7 @@ def gap(
             data, value = np.float64(f[i]), np.float64(u[i])
             squares = lengths = pairing = divergence = 0.0
             for a in range(len(offsets)):
-                g = gains[a] * (np.float64(u[i + uintp(offsets[a])]) - value)
+                g = float(gains[a] * (np.float64(u[i + uintp(offsets[a])]) - value))
                 g = g if g == g else 0.0
                 squares += g * g if g > floor else 0.0
                 lengths += abs(g)

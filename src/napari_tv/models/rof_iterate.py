@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class Iterate:
     def run(self, steps: np.ndarray, semi_implicit: bool = False) -> None:
         """Take half-steps of these sizes: dual, primal, dual, primal and so on."""
         steps = steps.astype(self.dtype)
-        gains = tuple(self.dtype(gain) for gain in self._gains)
+        gains: Any = tuple(self.dtype(gain) for gain in self._gains)
         arguments = (self._f, self._u, self._p, self._offsets, gains, self._scheme.dual_set)
         sweep = partial(rof.sweep, *arguments, semi_implicit)
         if not self._periodic:

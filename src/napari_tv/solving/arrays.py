@@ -44,7 +44,7 @@ def read(image: Any, index: Index) -> np.ndarray:
     part = image[index]
     exact = exact_dtype(image)
     if isinstance(part, np.ma.MaskedArray):
-        part = part.astype(exact).filled(np.nan)
+        part = np.ma.filled(part.astype(exact), np.nan)
     values = np.asarray(part).astype(exact, copy=False)
     if image.dtype.kind == "f" and (infinite := np.isinf(values)).any():
         values = np.where(infinite, exact(np.nan), values)

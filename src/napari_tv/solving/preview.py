@@ -130,7 +130,7 @@ class Preview:
                 values = window.read(request.image, number, position)
             else:
                 values = before.values
-            start = before and Start(before.image(request), before.solver.state())
+            start = Start(before.image(request), before.solver.state()) if before else None
             problem = request.problem(values, channel.tol)
             works.append(_Work(values, channel.model.solver(problem, start)))
             if keep:

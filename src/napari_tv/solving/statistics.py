@@ -67,7 +67,8 @@ class ChannelStatistics:
         whole = math.prod(lengths.values()) <= _SAMPLE
         sides, room = {}, _SAMPLE if whole else _SAMPLE // _BLOCKS
         for group in (plane, [axis for axis in axes if axis not in plane]):
-            for left, axis in zip(itertools.count(len(group), -1), sorted(group, key=lengths.get)):
+            shortest_first = sorted(group, key=lengths.__getitem__)
+            for left, axis in zip(itertools.count(len(group), -1), shortest_first):
                 fair = lengths[axis] if whole else max(1, round(room ** (1 / left)))
                 sides[axis] = min(lengths[axis], fair)
                 room = max(1, room // sides[axis])

@@ -18,6 +18,7 @@ from napari_tv.widgets.dock import button
 from napari_tv.widgets.jobs import Job, Runner, quietly
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Source
+from napari_tv.widgets.status import duration, exactness, status
 
 _BETWEEN_REPORTS = 0.05  # seconds
 
@@ -111,13 +112,12 @@ class ApplyBar(QWidget):
                 other.visible = False
         self._viewer.layers.insert(max(family) + 1, layer)
 
-        bound = result.error_bound
-        exactness = "" if bound is None else f"within {float(f'{bound:.2g}'):g} of exact · "
-        report = f"{exactness}{result.iterations:,} iterations · {step.seconds:.2f} s"
+        iterations = f"{result.iterations:,} iterations"
+        report = status(exactness(result.error_bound), iterations, duration(step.seconds))
         if result.converged:
-            self.said.emit(f"Added a layer: {report}")
+            self.said.emit(f"Added a layer.\n{report}")
         else:
-            self.failed.emit(f"Added a layer, but stopped short of the tolerance: {report}")
+            self.failed.emit(f"Added a layer, but stopped short of the tolerance.\n{report}")
 
 
 def _applying(source: Source, model: Model) -> Job:

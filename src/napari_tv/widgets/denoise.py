@@ -39,7 +39,7 @@ class DenoiseDock(Dock):
         for widget in (self.preview_box, self.removed_box, self.original_button):
             row.addWidget(widget)
         self.column.addLayout(row)
-        for widget in (self.apply_bar, self.status, self.influence_button):
+        for widget in (self.apply_bar, self.influence_button, self.status):
             self.column.addWidget(widget)
 
         self.preview_box.toggled.connect(self._wake)

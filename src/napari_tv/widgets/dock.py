@@ -1,10 +1,10 @@
-"""What all docks share: their frame, their status line, and when they are at work."""
+"""What all docks share: their frame, and when they are at work."""
 
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
-from qtpy.QtWidgets import QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QSize, QTimer
+from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
 from napari_tv.models.base import Model
 from napari_tv.solving.request import Request
@@ -12,6 +12,7 @@ from napari_tv.solving.solve import solving
 from napari_tv.widgets.forms import ModelForm, SourceForm
 from napari_tv.widgets.jobs import Job, Runner
 from napari_tv.widgets.settings import Settings
+from napari_tv.widgets.status import StatusLine
 
 PLUGIN = "napari-tv"
 
@@ -85,30 +86,6 @@ class Dock(QWidget):
 
     def _open_sample(self) -> None:
         self.viewer.open_sample(PLUGIN, "photograph")
-
-
-class StatusLine(QLabel):
-    """Plain words, so that a layer's name is never read as markup."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setWordWrap(True)
-        self.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
-
-    def say(self, text: str, *, error: bool = False) -> None:
-        """Show `text`."""
-        self.setText(text)
-        if bool(self.property("error")) != error:
-            self.setProperty("error", error)
-            self.style().polish(self)
-
-    def complain(self, text: str) -> None:
-        """Show `text` as an error."""
-        self.say(text, error=True)
 
 
 def open_dock(viewer: Any, name: str) -> Any:

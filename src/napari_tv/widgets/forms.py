@@ -5,8 +5,7 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox
-from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QVBoxLayout, QWidget
-from superqt import QCollapsible
+from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from napari_tv.models import MODELS, Model
 from napari_tv.models.parameters import Choice, Parameter, Strength
@@ -80,16 +79,18 @@ class ModelForm(QWidget):
         self._settings = settings
         self._kind: type[Model] | None = None
         self.controls: dict[str, Any] = {}
-        basic, advanced = QWidget(), QWidget()
-        self._basic, self._advanced = form_layout(basic), form_layout(advanced)
-        self.fold = QCollapsible("Advanced")
-        self.fold.setDuration(0)
-        self.fold.layout().setContentsMargins(0, 0, 0, 0)
-        self.fold.addWidget(advanced)
+        basic, self._folded = QWidget(), QWidget()
+        self._basic, self._advanced = form_layout(basic), form_layout(self._folded)
+        self.fold = QPushButton()
+        self.fold.setCheckable(True)
+        self.fold.setToolTip("The papers' own choices. The defaults suit most images.")
+        self.fold.setStyleSheet("background: none; text-align: left; font-weight: normal;")
+        self.fold.toggled.connect(self._unfold)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(basic)
-        column.addWidget(self.fold)
+        for widget in (basic, self.fold, self._folded):
+            column.addWidget(widget)
+        self._unfold(False)
         for signal in (settings.source_changed, settings.model_changed, settings.resolved_changed):
             signal.connect(self.refresh)
 
@@ -110,6 +111,10 @@ class ModelForm(QWidget):
                 control.display(getattr(resolved.model, name), True, span)
             else:
                 control.display(value, value is None, span)
+
+    def _unfold(self, unfolded: bool) -> None:
+        self.fold.setText(f"{'▾' if unfolded else '▸'} Advanced")
+        self._folded.setVisible(unfolded)
 
     def _build(self, kind: type[Model]) -> None:
         self._kind, self.controls = kind, {}

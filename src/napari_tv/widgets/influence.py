@@ -18,6 +18,7 @@ from napari_tv.widgets.heat_maps import COLORMAP, HeatMaps
 from napari_tv.widgets.jobs import Job, Runner, quietly
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Resolved, Source
+from napari_tv.widgets.status import duration, status
 from napari_tv.widgets.strength import NumberBox
 
 Pixel = tuple[int, ...]
@@ -58,9 +59,9 @@ class InfluenceDock(Dock):
         self.clear_button = button("Clear", "Take away all maps.")
         for widgets in (
             (QLabel("Threshold ε"), self.threshold),
-            (self.status,),
             (self.plot,),
             (self.zoom_button, self.pin_button, self.clear_button),
+            (self.status,),
         ):
             row = QHBoxLayout()
             for widget in widgets:
@@ -163,13 +164,7 @@ class InfluenceDock(Dock):
             self._fresh.add(influence.pixel)
         self._draw()
         if influence.pixel == self._pixels[-1]:
-            count = np.count_nonzero(influence.values > influence.threshold)
-            self.status.say(
-                f"{influence.pixel} reaches {count:,} pixel{'s' * (count != 1)} · "
-                f"radius {influence.radius:.3g} · {mapped.seconds * 1e3:,.0f} ms"
-                + " · stopped at the iteration limit"
-                * (not influence.converged)
-            )
+            self.status.say(_describe(mapped))
 
     def _on_failure(self, message: str) -> None:
         self._pixels = [pixel for pixel in self._pixels if pixel in self._figures]
@@ -200,8 +195,19 @@ class InfluenceDock(Dock):
         geometry.look_at(self.viewer, self.settings.layer, figure.map.pixel, reach)
 
 
+def _describe(mapped: _Mapped) -> str:
+    influence = mapped.figure.map
+    count = int(np.count_nonzero(influence.values > influence.threshold))
+    parts = [
+        f"{influence.pixel} reaches {count:,} pixel{'s' * (count != 1)}",
+        f"radius {influence.radius:.3g}",
+        duration(mapped.seconds),
+    ]
+    return status(*parts, "" if influence.converged else "stopped at the iteration limit")
+
+
 def _clicked_pixel(settings: Settings, position: Any, direction: Any) -> Pixel:
-    """In the 3D view, this is the brightest on the line of sight, as the default rendering shows."""
+    """In the 3D view, the brightest on the line of sight, which the default rendering shows."""
     viewer, layer = settings.viewer, settings.layer
     if viewer.dims.ndisplay == 2:
         if pixel := geometry.pixel_at(viewer, layer, position):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import napari
+from qtpy.QtWidgets import QApplication
 
 from napari_tv.models import ROF
 from napari_tv.widgets.dock import PLUGIN, open_dock
@@ -12,6 +13,9 @@ from napari_tv.widgets.dock import PLUGIN, open_dock
 def open_viewer(files: Sequence[Path], sample: str | None) -> napari.Viewer:
     """A viewer with these images and the Denoise dock. A file that fails is reported in it."""
     viewer = napari.Viewer(title="napari-tv")
+    _make_room(viewer)
+    open_dock(viewer, "Denoise")
+    QApplication.processEvents()  # so that the images are fitted to the canvas that is left
     if sample is not None:
         viewer.open_sample(PLUGIN, sample)
     for file in files:
@@ -19,7 +23,6 @@ def open_viewer(files: Sequence[Path], sample: str | None) -> napari.Viewer:
             viewer.open(str(file))
         except Exception as error:  # a reader can raise anything
             napari.utils.notifications.show_error(f"Could not open {file}: {error}")
-    open_dock(viewer, "Denoise")
     return viewer
 
 
@@ -32,3 +35,12 @@ def run(files: Sequence[Path], sample: str | None) -> None:
 def denoise_with_rof(viewer: napari.Viewer) -> None:
     """Open the Denoise dock on ROF."""
     open_dock(viewer, "Denoise").settings.choose_method(ROF)
+
+
+def _make_room(viewer: napari.Viewer) -> None:
+    """napari's first window is too narrow for a canvas between two docks."""
+    screen = QApplication.primaryScreen().availableGeometry()
+    if viewer.window.geometry()[2] < 1100:
+        width, height = min(1400, screen.width()), min(860, screen.height() - 40)
+        left, top = screen.center().x() - width // 2, screen.center().y() - height // 2
+        viewer.window.set_geometry(left + 1, top + 1, width, height)

@@ -100,7 +100,7 @@ class Overlay:
     def update(self, **settings: Any) -> None:
         """Change those settings that differ from the last ones. Each costs napari a redraw."""
         for name, value in settings.items():
-            if self.layer is not None and not np.array_equal(self._settings.get(name), value):
+            if self.layer is not None and not np.array_equal(self._settings.get(name, ()), value):
                 setattr(self.layer, name, value)
                 self._settings[name] = value
 

@@ -15,6 +15,7 @@ from napari_tv.widgets.dock import soon
 from napari_tv.widgets.jobs import Job, Runner
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Resolved, Source
+from napari_tv.widgets.status import duration, exactness, status
 
 
 @dataclass(frozen=True)
@@ -192,20 +193,18 @@ def describe(picture: Picture) -> str:
     parts = []
     if frame.approximate:
         parts.append("approximate at this strength")
-    elif frame.certified and np.isfinite(frame.distance):
-        parts.append(f"within {float(f'{frame.distance:.2g}'):g} of exact")
+    elif frame.certified:
+        parts.append(exactness(frame.distance))
     parts.append(f"{frame.iterations:,} iterations")
     if not frame.finished:
         parts.append(f"{frame.fraction:.0%} of the view…" if frame.fraction else "refining…")
     else:
-        parts.append(
-            f"{frame.seconds:.1f} s" if frame.seconds >= 1 else f"{frame.seconds * 1e3:.0f} ms"
-        )
+        parts.append(duration(frame.seconds))
     if frame.finished and not frame.converged:
         parts.append("stopped short of the tolerance")
     if frame.cropped:
         parts.append("middle only: zoom in to preview all of the view")
-    return " · ".join(parts)
+    return status(*parts)
 
 
 def _pictures(source: Source, model: Model, removed: bool, view: Box) -> Job:

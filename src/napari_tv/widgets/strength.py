@@ -32,6 +32,7 @@ class StrengthControl(QWidget):
         self.number = NumberBox()
         self.auto = QPushButton("Auto")
         self.auto.setCheckable(True)
+        self.auto.setMinimumWidth(52)
         self.auto.setToolTip("Choose it from the noise in the image.")
         label = QLabel(parameter.label)
         for widget in (label, self.slider, self.number):
@@ -45,7 +46,7 @@ class StrengthControl(QWidget):
         grid.addWidget(self.slider, 1, 0, 1, 3)
 
         self.slider.valueChanged.connect(self._on_slider)
-        self.number.valueChanged.connect(self.edited)
+        self.number.valueChanged.connect(self._on_number)
         self.auto.clicked.connect(self._on_auto)
 
     def display(self, value: Any, automatic: bool, intensity_range: float) -> None:
@@ -68,6 +69,9 @@ class StrengthControl(QWidget):
 
     def _on_slider(self, tick: int) -> None:
         self.edited.emit(self._value_at(tick))
+
+    def _on_number(self, number: float) -> None:
+        self.edited.emit(number)
 
     def _on_auto(self, checked: bool) -> None:
         self.edited.emit(None if checked else float(f"{self.number.value():.3g}"))
