@@ -4,9 +4,14 @@ The errors are Tables 3 and 4 of Chambolle, Levine and Lucier, "Some Variations 
 Variation–Based Image Smoothing".
 """
 
+import itertools
+import time
+from collections.abc import Iterator
+
 import numpy as np
 
 import napari_tv as tv
+from benchmarks.measuring import Row, duration
 from napari_tv import samples
 
 FINE = 2048  # the continuous solution is sampled at this many pixel centres a side
@@ -57,3 +62,32 @@ def discretisation_error(name: str, scheme: str, size: int, strength: float) -> 
     image = solve_figure(name, size, strength, scheme=scheme).image
     enlarged = image.repeat(FINE // size, 0).repeat(FINE // size, 1)
     return float(np.sqrt(np.mean((enlarged - continuous_solution(name, strength)) ** 2)))
+
+
+def rows() -> Iterator[Row]:
+    """The paper's errors beside ours."""
+    for (name, scheme, size), published in PUBLISHED.items():
+        errors = [discretisation_error(name, scheme, size, strength) for strength in LAMBDAS[name]]
+        measured, paper = (", ".join(f"{e:.3f}" for e in row) for row in (errors, published))
+        met = np.allclose(errors, published, rtol=0, atol=0.005)
+        yield Row(f"Error of the {name}, {scheme}, N = {size}", measured, f"{paper} ± 0.005", met)
+
+
+def multiscale_rows() -> Iterator[Row]:
+    """What the multiscale start saves each algorithm, at the middle λ."""
+    for name, algorithm, size in itertools.chain(
+        itertools.product(LAMBDAS, ("chambolle", "projected"), (128,)),
+        itertools.product(LAMBDAS, ("projected",), (256,)),
+        itertools.product(LAMBDAS, ("auto",), (128, 512)),
+    ):
+        runs = []
+        for multiscale in (False, True):
+            began = time.perf_counter()
+            fields = {"algorithm": algorithm, "multiscale": multiscale}
+            result = solve_figure(name, size, LAMBDAS[name][1], **fields)
+            runs.append((result.iterations, time.perf_counter() - began))
+        (plain, slow), (started, fast) = runs
+        yield Row(
+            f"Multiscale start, {name}, {algorithm}, N = {size}",
+            f"{plain:,} → {started:,} iterations, {duration(slow)} → {duration(fast)}",
+        )

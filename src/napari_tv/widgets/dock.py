@@ -10,7 +10,7 @@ from napari_tv.models.base import Model
 from napari_tv.solving.request import Request
 from napari_tv.solving.solve import solving
 from napari_tv.widgets.forms import ModelForm, SourceForm
-from napari_tv.widgets.jobs import Job, Runner
+from napari_tv.widgets.jobs import Job, Runner, is_exiting
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.status import StatusLine
 
@@ -67,7 +67,7 @@ class Dock(QWidget):
 
     def hideEvent(self, event: QEvent) -> None:
         # Minimising the window is spontaneous, and changes nothing.
-        if self.is_open and not event.spontaneous():
+        if self.is_open and not event.spontaneous() and not is_exiting():
             self.is_open = False
             for runner in self.findChildren(Runner):
                 runner.cancel()

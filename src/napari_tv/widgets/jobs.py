@@ -98,7 +98,7 @@ class _Worker(WorkerBase):
         shown = False
         try:
             for value in () if self.abort_requested else self._job:
-                if self.abort_requested or not threading.main_thread().is_alive():
+                if self.abort_requested or is_exiting():
                     return
                 if value is not None:
                     self.yielded.emit(value)
@@ -119,6 +119,11 @@ def quietly(
         except StopIteration as end:
             return end.value
         yield report(step)
+
+
+def is_exiting() -> bool:
+    """Whether Python is shutting down. Qt's objects are then deleted in no fixed order."""
+    return not threading.main_thread().is_alive()
 
 
 def _in_words(error: Exception) -> str:

@@ -16,7 +16,7 @@ class StatusLine(QLabel):
         self.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
+        self.setMinimumHeight(4 * self.fontMetrics().lineSpacing())
 
     def say(self, text: str, *, error: bool = False) -> None:
         """Show `text`."""

@@ -1,0 +1,43 @@
+"""Run the benchmarks, and print a Markdown table. The exit status is 1 if a budget is missed."""
+
+import argparse
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+os.environ["NAPARI_CONFIG"] = ""  # the user's napari settings are neither read nor written
+
+from benchmarks import docks, growth, peers, shapes
+from benchmarks.measuring import duration, yardstick
+from napari_tv.kernels.pool import thread_count
+
+PARTS = {
+    "peers": peers.rows,
+    "volume": peers.volume_rows,
+    "growth": growth.rows,
+    "docks": docks.rows,
+    "shapes": shapes.rows,
+    "multiscale": shapes.multiscale_rows,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python run.py benchmark", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(PARTS)}; or all")
+    names = parser.parse_args().names or list(PARTS)
+    for name in set(names) - set(PARTS):
+        parser.error(f"there is no benchmark {name!r}: choose from {', '.join(PARTS)}")
+
+    libraries = ", ".join(f"{n} {version(n)}" for n in ("numba", "scikit-image", "napari"))
+    print(f"{thread_count()} threads on {platform.machine()}; {libraries}.")
+    print(f"Y = {duration(yardstick())}.\n\n| Work | Measured | Budget |\n|---|---|---|")
+    missed = False
+    for name in names:
+        for row in PARTS[name]():
+            print(row, flush=True)
+            missed |= row.met is not None and not row.met
+    sys.exit(int(missed))
+
+
+main()

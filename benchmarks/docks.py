@@ -1,0 +1,112 @@
+"""The docks in a real window, from the user's action to new data in the layer.
+
+The canvas is not redrawn meanwhile: on a virtual screen, drawing is done in software.
+"""
+
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import napari
+import numpy as np
+from qtpy.QtCore import QEventLoop, Qt, QTimer
+
+import napari_tv as tv
+from benchmarks.measuring import Row, duration, in_y, photograph, timed
+from napari_tv.widgets.dock import open_dock
+from napari_tv.widgets.jobs import Runner
+
+
+def rows() -> Iterator[Row]:
+    """Each figure beside its budget."""
+    for side in (512, 8192):
+        image = photograph(side, side)
+        viewer = napari.Viewer()
+        viewer.window.set_geometry(0, 0, 1400, 860)
+        denoise = open_dock(viewer, "Denoise")
+        viewer.add_image(image, contrast_limits=(0, 255))
+        _settle(denoise)
+        viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
+        yield from _slider_rows(denoise, f"{side}²", (14, 50, 500) if side == 512 else (14,))
+        if side > 512:
+            viewer.scene.camera.zoom = 1
+            yield from _slider_rows(denoise, f"{side}² at 100% zoom", (14,))
+            yield _cancel_row(denoise)
+        denoise.preview_box.setChecked(False)
+        yield from _click_rows(open_dock(viewer, "Influence map"), image)
+        viewer.close()
+
+
+def _slider_rows(dock: Any, size: str, weights: tuple[float, ...]) -> Iterator[Row]:
+    slider = dock.model_form.controls["weight"].slider
+    for weight in weights:
+        dock.settings.choose_model(tv.ROF(weight=weight))
+        _settle(dock)
+        first, whole, held = [], [], []
+        for ticks in (8, 8, -8, -8) * (5 if dock.preview.picture.frame.seconds < 0.5 else 2):
+            old = dock.preview.overlay.layer.data
+            began = time.perf_counter()
+            slider.setValue(slider.value() + ticks)  # about 7% of the weight
+            held.append(time.perf_counter() - began)
+            held.append(_wait(lambda old=old: dock.preview.overlay.layer.data is not old))
+            first.append(time.perf_counter() - began)
+            held.append(_settle(dock))
+            whole.append(time.perf_counter() - began)
+        row = in_y(f"Slider move, w = {weight}, {size}", statistics.median(first), 0.1)
+        measured = (
+            f"{row.measured}; all within tolerance after {duration(statistics.median(whole))}; "
+            f"the GUI thread held {duration(max(held))} at most"
+        )
+        yield Row(row.work, measured, f"{row.budget}; 50 ms", row.met and max(held) < 0.05)
+
+
+def _cancel_row(dock: Any) -> Row:
+    bar, waits = dock.apply_bar, []
+    for delay in np.linspace(0.05, 1, 8):
+        bar.apply_button.click()
+        _wait(lambda due=time.perf_counter() + delay: time.perf_counter() > due)  # noqa: B008
+        began = time.perf_counter()
+        bar.cancel_button.click()
+        _wait(lambda: not bar.runner.busy)
+        waits.append(time.perf_counter() - began)
+    work = "Cancel of Apply on 8192², until the thread has ended"
+    return Row(work, f"{duration(max(waits))} at most", "200 ms", max(waits) <= 0.2)
+
+
+def _click_rows(dock: Any, image: np.ndarray) -> Iterator[Row]:
+    pixels = np.random.default_rng(0).integers(0, len(image), (21, 2)).tolist()
+    for weight in (14, 50, 500) if len(image) == 512 else (14,):
+        model = tv.ROF(weight=weight)
+        dock.clear_button.click()
+        dock.settings.choose_model(model)
+        _settle(dock)
+        chosen = pixels if weight < 100 else pixels[:3]
+        times = [timed(lambda p=p: (dock.pick(tuple(p)), _settle(dock)), 0) for p in chosen]
+        work = f"Click to influence map, w = {weight}, {len(image)}²"
+        row = in_y(work, statistics.median(times), 0.2 if weight == 14 else None)
+        slowest = f"; the slowest of {len(times)} pixels {duration(max(times))}"
+        yield Row(work, row.measured + slowest, row.budget, row.met)
+
+
+def _settle(dock: Any) -> float:
+    timers = [timer for timer in dock.findChildren(QTimer) if timer.isSingleShot()]
+    runners = dock.findChildren(Runner)
+    return _wait(lambda: not any([*(t.isActive() for t in timers), *(r.busy for r in runners)]))
+
+
+def _wait(condition: Callable[[], bool]) -> float:
+    """Run the event loop until `condition` holds. Return the longest that it stood still."""
+    loop, timer, looks = QEventLoop(), QTimer(), [time.perf_counter()]
+
+    def look() -> None:
+        looks.append(time.perf_counter())
+        if condition():
+            loop.quit()
+
+    timer.setTimerType(Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(look)
+    timer.start(1)
+    loop.exec()
+    timer.stop()
+    return float(np.diff(looks).max())

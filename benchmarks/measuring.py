@@ -1,0 +1,71 @@
+"""What all benchmarks share: the test image, the clock, the unit Y and the rows they report."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from skimage import data
+from skimage.restoration import denoise_tv_chambolle
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the report. `met` is None where there is no budget."""
+
+    work: str
+    measured: str
+    budget: str = ""
+    met: bool | None = None
+
+    def __str__(self) -> str:
+        verdict = " **missed**" if self.met is not None and not self.met else ""
+        return f"| {self.work} | {self.measured} | {self.budget}{verdict} |"
+
+
+def noisy(clean: np.ndarray, sigma: float = 20) -> np.ndarray:
+    """`clean` with seeded Gaussian noise, unclipped, in float32."""
+    noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+    return clean.astype(np.float32) + sigma * noise
+
+
+def photograph(*shape: int) -> np.ndarray:
+    """scikit-image's 512² photograph with σ = 20, mirrored out to `shape` if one is given."""
+    pads = [(0, length - 512) for length in shape or (512, 512)]
+    return noisy(np.pad(data.camera(), pads, "symmetric"))
+
+
+def rms(image: np.ndarray, other: np.ndarray) -> float:
+    """The root of the mean squared difference."""
+    return float(np.sqrt(np.mean(np.square(image - other, dtype=np.float64))))
+
+
+def timed(work: Callable[[], object], budget: float = 1.0) -> float:
+    """The median seconds that `work` takes, over as many calls as fit in `budget` seconds."""
+    times: list[float] = []
+    while not times or sum(times) < budget:
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+@cache
+def yardstick() -> float:
+    """Y: the seconds that scikit-image takes for 200 iterations on the photograph."""
+    image = photograph()
+    return timed(lambda: denoise_tv_chambolle(image, weight=14, eps=0, max_num_iter=200), 3)
+
+
+def duration(seconds: float) -> str:
+    """A time to three figures."""
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+def in_y(work: str, seconds: float, budget: float | None = None) -> Row:
+    """The row for a time whose budget is in Y."""
+    units = seconds / yardstick()
+    measured = f"{units:.2g} Y ({duration(seconds)})"
+    return Row(work, measured, f"{budget:g} Y", units <= budget) if budget else Row(work, measured)

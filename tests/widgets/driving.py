@@ -1,0 +1,97 @@
+"""Using the viewer as a person does: by the mouse, and by what is on the screen."""
+
+import threading
+import time
+
+import numpy as np
+from qtpy.QtCore import QPoint, Qt, QTimer
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QStyle, QStyleOptionSlider
+
+from napari_tv.widgets.jobs import Runner
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while True:
+        QApplication.processEvents()
+        if condition():
+            return
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.002)
+
+
+def job_threads():
+    return [thread for thread in threading.enumerate() if thread.name == "napari-tv-job"]
+
+
+def settle(*docks):
+    """Wait until these docks have nothing left to do."""
+
+    def idle(dock):
+        timers = [timer for timer in dock.findChildren(QTimer) if timer.isSingleShot()]
+        runners = dock.findChildren(Runner)
+        return not any(t.isActive() for t in timers) and not any(r.busy for r in runners)
+
+    wait_until(lambda: all(map(idle, docks)))
+
+
+def mouse(action, widget, point):
+    """Send the event to the window, which finds what lies under the pointer."""
+    window = widget.window()
+    place = widget.mapTo(window, QPoint(*map(round, point)))
+    if action == "move":
+        QTest.mouseMove(window.windowHandle(), place)
+    else:
+        send = QTest.mousePress if action == "press" else QTest.mouseRelease
+        send(window.windowHandle(), LEFT, PLAIN, place)
+    QApplication.processEvents()
+
+
+def click(widget, point=None):
+    QApplication.processEvents()  # so that it is laid out
+    point = point or (min(widget.width() // 2, 10), widget.height() // 2)
+    mouse("press", widget, point)
+    mouse("release", widget, point)
+
+
+def handle_of(slider):
+    option = QStyleOptionSlider()
+    slider.initStyleOption(option)
+    part = QStyle.SubControl.SC_SliderHandle
+    box = slider.style().subControlRect(QStyle.ComplexControl.CC_Slider, option, part, slider)
+    return box.center().x(), box.center().y()
+
+
+def canvas(viewer):
+    return viewer.window._qt_viewer.canvas.native
+
+
+def picture(viewer):
+    """The canvas, as RGB."""
+    QApplication.processEvents()
+    return viewer.screenshot(canvas_only=True, flash=False)[..., :3].astype(float)
+
+
+def centre_of(viewer, mask):
+    """The point of the canvas at the middle of what `mask` marks in a `picture`."""
+    assert mask.any()
+    rows, columns = np.nonzero(mask)
+    ratio = canvas(viewer).width() / mask.shape[1]
+    return columns.mean() * ratio, rows.mean() * ratio
+
+
+def set_weight(dock, weight):
+    dock.model_form.controls["weight"].number.setValue(weight)
+    settle(dock)
+
+
+def apply(dock):
+    """Press Apply, and return the new layer."""
+    click(dock.apply_bar.apply_button)
+    settle(dock)
+    layer = dock.viewer.layers.selection.active
+    assert "recipe" in layer.metadata, dock.status.text()
+    return getattr(layer, "__wrapped__", layer)

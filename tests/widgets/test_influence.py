@@ -1,0 +1,102 @@
+"""The Influence map dock's controls."""
+
+import numpy as np
+import pytest
+
+import napari_tv as tv
+from tests.helpers import blocks
+from tests.widgets.driving import canvas, centre_of, click, mouse, picture, set_weight, settle
+
+IMAGE = blocks((60, 80))
+
+
+@pytest.fixture
+def influence(viewer, dock):
+    viewer.add_image(IMAGE, name="blocks")
+    return dock("Influence map")
+
+
+def maps(dock):
+    return {figure.map.pixel: np.asarray(figure.map) for figure in dock.plot.figures}
+
+
+def test_a_drag_pans_and_maps_nothing(viewer, influence):
+    centre = viewer.scene.camera.center
+    mouse("press", canvas(viewer), (300, 300))
+    for step in (10, 40, 80):
+        mouse("move", canvas(viewer), (300 + step, 300))
+    mouse("release", canvas(viewer), (380, 300))
+    settle(influence)
+    assert viewer.scene.camera.center != centre
+    assert not maps(influence)
+
+
+def test_a_click_beside_the_image_says_so(viewer, influence):
+    viewer.scene.camera.zoom = 1
+    click(canvas(viewer), (5, 5))
+    settle(influence)
+    assert influence.status.text() == "That is outside blocks."
+
+
+def test_a_click_works_whatever_layer_is_active_unless_it_paints(viewer, influence):
+    labels = viewer.add_labels(np.zeros(IMAGE.shape, np.uint8))
+    labels.mode = "paint"
+    click(canvas(viewer), (300, 400))
+    settle(influence)
+    assert labels.data.any()
+    assert not maps(influence)
+    labels.mode = "pan_zoom"
+    click(canvas(viewer), (250, 350))
+    settle(influence)
+    assert len(maps(influence)) == 1
+    assert viewer.layers.selection.active is labels
+
+
+def test_a_click_finds_its_pixel_in_grid_mode(viewer, dock):
+    image = 0.6 * IMAGE
+    image[20, 61] = 255
+    viewer.add_image(0.6 * IMAGE, contrast_limits=(0, 255))
+    viewer.add_image(image)
+    viewer.canvas.grid.enabled = True
+    influence = dock("Influence map")
+    click(canvas(viewer), centre_of(viewer, picture(viewer).min(axis=-1) == 255))
+    settle(influence)
+    assert list(maps(influence)) == [(20, 61)]
+
+
+def test_pinned_maps_stay_and_all_follow_the_slider(viewer, influence):
+    for pixel in ((5, 5), (20, 30)):
+        influence.pick(pixel)
+        settle(influence)
+    click(influence.pin_button)
+    influence.pick((45, 60))
+    set_weight(influence, 30)
+    assert list(maps(influence)) == [(20, 30), (45, 60)]
+    for pixel, values in maps(influence).items():
+        expected = tv.influence_map(IMAGE, pixel, tv.ROF(weight=30))
+        assert np.abs(values - np.asarray(expected)).max() < 1e-6
+    assert len(viewer.layers) == 4
+
+    click(influence.clear_button)
+    assert [layer.name for layer in viewer.layers] == ["blocks"]
+
+
+def test_zoom_centres_the_map(viewer, influence):
+    influence.pick((10, 70))
+    settle(influence)
+    click(influence.zoom_button)
+    assert viewer.scene.camera.center[-2:] == pytest.approx((10, 70))
+
+
+def test_a_missing_pixel_is_an_error_in_words(viewer, influence):
+    viewer.layers[0].data = np.where(np.eye(60, 80), np.nan, IMAGE)
+    settle(influence)
+    influence.pick((9, 9))
+    settle(influence)
+    assert influence.status.text() == "Pixel (9, 9) is missing: choose another"
+
+
+def test_both_docks_share_their_settings(viewer, dock, influence):
+    denoise = dock("Denoise")
+    set_weight(denoise, 33)
+    assert influence.model_form.controls["weight"].number.value() == 33

@@ -1,0 +1,160 @@
+"""Work in progress when a layer, a dock or the program goes away; and what work leaves behind."""
+
+import gc
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QApplication
+
+import napari_tv as tv
+from napari_tv.widgets.jobs import Runner
+from tests.helpers import ROOT, blocks, noisy_photograph, rms
+from tests.widgets.driving import job_threads, set_weight, settle, wait_until
+
+
+@pytest.fixture
+def busy(viewer, dock):
+    """Both docks, with a preview, an Apply and a map that would each take very long."""
+    viewer.add_image(noisy_photograph(), name="source")
+    denoise, influence = dock("Denoise"), dock("Influence map")
+    influence.pick((100, 100))
+    settle(influence)
+    denoise.settings.choose_model(tv.ROF(weight=3e4, algorithm="chambolle"))
+    denoise.apply_bar.apply_button.click()
+    wait_until(lambda: len(job_threads()) == 3 and "refining" in denoise.status.text())
+    return denoise, influence
+
+
+def test_removing_the_layer_stops_all_work(viewer, busy):
+    viewer.layers.remove("source")
+    settle(*busy)
+    assert not job_threads()
+    assert not viewer.layers
+    assert all(dock.welcome.isVisible() for dock in busy)
+
+
+def test_removing_all_layers_stops_all_work(viewer, busy):
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    settle(*busy)
+    assert not job_threads()
+    assert not viewer.layers
+
+
+def test_replacing_the_pixels_leaves_nothing_stale(viewer, busy):
+    denoise, influence = busy
+    viewer.layers["source"].data = image = blocks((3, 40, 50))
+    denoise.apply_bar.cancel()
+    denoise.settings.choose_model(tv.ROF(weight=10))
+    settle(*busy)
+    plane = viewer.dims.current_step[0]
+    expected = tv.denoise(image[plane], tv.ROF(weight=10))
+    assert rms(denoise.preview.overlay.layer.data, expected) < 0.2
+    assert not influence.plot.figures
+
+
+def test_closing_the_docks_stops_all_work_and_lets_go_of_the_viewer(viewer, dock, busy):
+    clicks = len(viewer.mouse_drag_callbacks)
+    for widget in busy:
+        widget.parent().destroyOnClose()
+    wait_until(lambda: not job_threads())
+    assert [layer.name for layer in viewer.layers] == ["source"]
+    assert len(viewer.mouse_drag_callbacks) == clicks - 1
+    viewer.scene.camera.zoom *= 2
+    viewer.add_image(blocks((40, 50)))
+    QApplication.processEvents()
+    assert len(viewer.layers) == 2
+    assert "of exact" in dock("Denoise").status.text()
+
+
+def test_closing_the_window_stops_all_work(viewer, busy):
+    viewer.close()
+    wait_until(lambda: not job_threads(), seconds=20)
+
+
+QUIT = """
+import napari, numpy as np, threading, napari_tv as tv
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+from napari_tv.widgets.launch import open_viewer
+from tests.widgets.driving import job_threads, wait_until
+
+viewer = open_viewer([], "photograph")
+dock = viewer.window.dock_widgets["Denoise (napari-tv)"]
+dock.settings.choose_model(tv.ROF(weight=3e4, algorithm="chambolle"))
+dock.apply_bar.apply_button.click()
+wait_until(lambda: len(job_threads()) >= 2 and "refining" in dock.status.text())
+"""
+
+
+def run_script(script, **environment):
+    command = [sys.executable, "-X", "faulthandler", "-c", script]
+    return subprocess.run(
+        command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True, timeout=120
+    )
+
+
+@pytest.mark.parametrize(
+    "ending",
+    ["", "QTimer.singleShot(0, viewer.close); napari.run()"],
+    ids=["the script ends", "the user quits"],
+)
+def test_the_process_ends_cleanly_in_mid_run(ending):
+    done = run_script(QUIT + ending)
+    assert done.returncode == 0, done.stderr
+    assert not any(word in done.stderr for word in ("Traceback", "Error", "QThread"))
+
+
+LABELS = """
+import numba, numpy as np, napari_tv as tv
+from napari_tv.widgets.launch import open_viewer
+from tests.widgets.driving import job_threads, picture, wait_until
+
+viewer = open_viewer([], "photograph")
+dock = viewer.window.dock_widgets["Denoise (napari-tv)"]
+dock.settings.choose_model(tv.ROF(weight=3e4, algorithm="chambolle"))
+wait_until(lambda: "refining" in dock.status.text())
+random = np.random.default_rng(0)
+labels = viewer.add_labels(random.integers(0, 10**6, (512, 512)))
+for _ in range(10):
+    labels.data = random.integers(0, 10**6, (512, 512))
+    picture(viewer)
+assert job_threads()
+print(numba.threading_layer())
+viewer.close()
+"""
+
+
+def test_solving_beside_a_labels_layer_is_safe_on_numba_s_workqueue():
+    done = run_script(LABELS, NUMBA_THREADING_LAYER="workqueue")
+    assert (done.returncode, done.stdout.strip()) == (0, "workqueue"), done.stderr
+
+
+def test_500_slider_moves_leak_no_memory(viewer, dock):
+    image = noisy_photograph(np.s_[:128, :128]).astype(np.float32)
+    viewer.add_image(image)
+    denoise = dock()
+    viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)  # software drawing is slow
+    set_weight(denoise, 10)
+    slider, runner = denoise.model_form.controls["weight"].slider, denoise.preview.runner
+    assert isinstance(runner, Runner)
+
+    def after(moves):
+        for move in range(moves):
+            slider.setValue(300 + move % 100)
+            wait_until(lambda: not runner.busy)
+        viewer.screenshot(canvas_only=True, flash=False)  # napari queues uploads until it draws
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0], len(gc.get_objects())
+
+    tracemalloc.start()
+    try:
+        (bytes_before, objects_before), (bytes_after, objects_after) = after(20), after(500)
+    finally:
+        tracemalloc.stop()
+    assert bytes_after - bytes_before < 4 * image.nbytes
+    assert objects_after - objects_before < 250
