@@ -1,6 +1,6 @@
 """The docks in a real window, from the user's action to new data in the layer.
 
-The canvas is not redrawn meanwhile: on a virtual screen, drawing is done in software.
+The window is not redrawn meanwhile: on a virtual screen, drawing is done in software.
 """
 
 import statistics
@@ -27,14 +27,17 @@ def rows() -> Iterator[Row]:
         denoise = open_dock(viewer, "Denoise")
         viewer.add_image(image, contrast_limits=(0, 255))
         _settle(denoise)
-        viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
+        denoise.window().setUpdatesEnabled(False)
         yield from _slider_rows(denoise, f"{side}²", (14, 50, 500) if side == 512 else (14,))
         if side > 512:
             viewer.scene.camera.zoom = 1
             yield from _slider_rows(denoise, f"{side}² at 100% zoom", (14,))
-            yield _cancel_row(denoise)
         denoise.preview_box.setChecked(False)
         yield from _click_rows(open_dock(viewer, "Influence map"), image)
+        for part in (2048, 8192) if side > 512 else ():
+            viewer.add_image(image[:part, :part], contrast_limits=(0, 255))
+            denoise.settings.choose_model(tv.ROF(weight=500))
+            yield _cancel_row(denoise, f"{part}²")
         viewer.close()
 
 
@@ -61,16 +64,17 @@ def _slider_rows(dock: Any, size: str, weights: tuple[float, ...]) -> Iterator[R
         yield Row(row.work, measured, f"{row.budget}; 50 ms", row.met and max(held) < 0.05)
 
 
-def _cancel_row(dock: Any) -> Row:
+def _cancel_row(dock: Any, size: str) -> Row:
     bar, waits = dock.apply_bar, []
     for delay in np.linspace(0.05, 1, 8):
         bar.apply_button.click()
-        _wait(lambda due=time.perf_counter() + delay: time.perf_counter() > due)  # noqa: B008
+        due = time.perf_counter() + delay
+        _wait(lambda due=due: time.perf_counter() > due)
         began = time.perf_counter()
         bar.cancel_button.click()
         _wait(lambda: not bar.runner.busy)
         waits.append(time.perf_counter() - began)
-    work = "Cancel of Apply on 8192², until the thread has ended"
+    work = f"Cancel of Apply on {size}, until the thread has ended"
     return Row(work, f"{duration(max(waits))} at most", "200 ms", max(waits) <= 0.2)
 
 

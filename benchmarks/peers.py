@@ -1,6 +1,8 @@
 """ROF beside scikit-image and prox_tv, each run until it is as near the minimiser as we are.
 
-The minimiser is our own float64 solve, proven to lie within a tenth of the error compared.
+The minimiser is our own float64 solve, proven to lie within a tenth of the error compared. That
+solve leaves the allocator holding large blocks, which makes scikit-image's iterations nearly twice
+as fast as they are in Y.
 """
 
 import math
@@ -15,7 +17,7 @@ from skimage.restoration import denoise_tv_chambolle
 import napari_tv as tv
 from benchmarks.measuring import Row, duration, noisy, photograph, rms, timed
 
-_PATIENCE = 100  # seconds for one run of a peer
+_PATIENCE = 240  # seconds for one run of a peer
 
 Peer = Callable[[int], np.ndarray]  # from an iteration count to an image
 

@@ -138,7 +138,7 @@ def test_500_slider_moves_leak_no_memory(viewer, dock):
     image = noisy_photograph(np.s_[:128, :128]).astype(np.float32)
     viewer.add_image(image)
     denoise = dock()
-    viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)  # software drawing is slow
+    denoise.window().setUpdatesEnabled(False)  # software drawing is slow
     set_weight(denoise, 10)
     slider, runner = denoise.model_form.controls["weight"].slider, denoise.preview.runner
     assert isinstance(runner, Runner)

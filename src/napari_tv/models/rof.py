@@ -89,7 +89,7 @@ class ROF(Model):
 
     def default_tol(self, statistics: Statistics) -> float:
         # A flat image has no range, yet Dirichlet borders still change it.
-        return min(super().default_tol(statistics) or math.inf, self._weight / 50)
+        return min(super().default_tol(statistics) or math.inf, self._weight / 100)
 
     def margin(self, statistics: Statistics) -> int:
         # Measured on 8-bit photographs: 16 pixels at a weight of 14, and 64 at 50.

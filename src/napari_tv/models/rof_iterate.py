@@ -44,9 +44,9 @@ class Iterate:
         self._arrays = grid.allocate(2 + len(self._offsets), dtype)
         self._f, self._u, self._p = self._arrays[0], self._arrays[1], self._arrays[2:]
 
+        self._load(problem.image, self._f, self._u)  # first, so that all cores fetch the pages
         grid.fill_ghosts(self._f, np.nan)
         grid.fill_ghosts(self._u, -centre / weight if self._ring else np.nan)
-        self._load(problem.image, self._f, self._u)
         if self._periodic:
             grid.wrap(self._f)
 

@@ -84,7 +84,8 @@ class ROFSolver(Solver):
     def advance(self, limit: int) -> None:
         cost = self._problem.image.size * len(self._scheme.differences)
         cost *= 1 if self._iterate.dtype is np.float32 else 3
-        burst = min(max(2, _BURST // cost), 4096)
+        # On a large image, each pass over memory should do several iterations.
+        burst = min(max(2, _BURST // cost, min(8, 3 * _BURST // cost)), 4096)
         count = min(burst, min(self._next_check, limit) - self.iterations)
         self._iterate.run(self._steps(count), self._algorithm == "chambolle")
         self.iterations += count

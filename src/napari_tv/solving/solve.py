@@ -49,7 +49,7 @@ def solve(
         The pixel size along each of `axes`, or along every axis. Only the ratios matter.
     tol : float, optional
         The RMS distance to the exact minimiser to stop at. By default a thousandth of the
-        intensity range, and at most 2% of ROF's weight.
+        intensity range, and at most 1% of ROF's weight.
     max_iter : int, optional
         Stop after this many iterations, with a `ConvergenceWarning`.
     start : Result, optional

@@ -13,7 +13,7 @@ from napari_tv.solving.noise import noise_level
 
 _SAMPLE = 2**18  # pixels read, at most
 _BLOCKS = 16  # that a larger image's sample comes in
-_RANGE_SAMPLE = 2**14  # pixels that are sorted for the range
+_RANGE_SAMPLE = 2**14  # pixels that the range is taken from
 
 
 class ChannelStatistics:
@@ -45,15 +45,17 @@ class ChannelStatistics:
             step = math.ceil((block.size * len(self._blocks) / _RANGE_SAMPLE) ** (1 / block.ndim))
             # An odd step meets every phase of a mosaic or of interlaced lines.
             samples.append(block[(slice(None, None, step | 1),) * block.ndim].ravel())
-        values = np.sort(np.concatenate(samples))
-        values = values[: np.searchsorted(values, np.nan)].astype(np.float64)
+        values = np.concatenate(samples)
+        values = values[~np.isnan(values)]
         if values.size > 20:
             skip = math.ceil(values.size / 1000)
-            low, high = values[skip], values[-1 - skip]
+            values.partition((skip, -1 - skip))
+            values = np.concatenate([values[: skip + 1], values[-1 - skip :]], dtype=np.float64)
+            low, high = values[skip : skip + 2]
             if high > low:
                 leeway = (high - low) / 4
                 values = values[(values >= low - leeway) & (values <= high + leeway)]
-        return values[[0, -1]] if values.size else values
+        return np.array([values.min(), values.max()], np.float64) if values.size else values
 
     @cached_property
     def _blocks(self) -> list[np.ndarray]:

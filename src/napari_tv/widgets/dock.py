@@ -25,8 +25,6 @@ QPushButton:checked { font-weight: bold; }
 class Dock(QWidget):
     """Works from when it is shown until it is hidden, for closing a dock sends no other event."""
 
-    warm_dtype: type[np.floating] = np.float32  # of the kernels that it needs
-
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         self.viewer = viewer
@@ -63,7 +61,7 @@ class Dock(QWidget):
             self.model_form.refresh()
             self._show_page()
             self.opened()
-            self._warming.start(_warming(self.settings.model, self.warm_dtype))
+            self._warming.start(self.warming(self.settings.model))
 
     def hideEvent(self, event: QEvent) -> None:
         # Minimising the window is spontaneous, and changes nothing.
@@ -79,6 +77,11 @@ class Dock(QWidget):
 
     def closed(self) -> None:
         """Let go of the viewer, and take away the dock's layers."""
+
+    @staticmethod
+    def warming(model: Model) -> Job:
+        """Do beforehand what would make the first answer slow."""
+        return compiling(model, np.float32)
 
     def _show_page(self) -> None:
         self.welcome.setVisible(self.settings.layer is None)
@@ -124,7 +127,7 @@ def _column(parent: QWidget, *widgets: QWidget) -> QVBoxLayout:
     return column
 
 
-def _warming(model: Model, dtype: type[np.floating]) -> Job:
+def compiling(model: Model, dtype: type[np.floating]) -> Job:
     """Have the model's kernels compiled before they are needed."""
     for ndim in range(2, model.most_axes + 1):
         noise = np.random.default_rng(0).normal(size=(8,) * ndim).astype(dtype)

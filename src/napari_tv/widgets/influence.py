@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from napari_tv.analysis.influence import mapping_influence
 from napari_tv.analysis.influence_figure import Figure
 from napari_tv.models.base import Model
 from napari_tv.widgets import geometry
-from napari_tv.widgets.dock import Dock, button, soon
+from napari_tv.widgets.dock import Dock, button, compiling, soon
 from napari_tv.widgets.falloff import FalloffPlot
 from napari_tv.widgets.heat_maps import COLORMAP, HeatMaps
 from napari_tv.widgets.jobs import Job, Runner, quietly
@@ -36,8 +37,6 @@ class _Mapped:
 
 class InfluenceDock(Dock):
     """A click on a pixel x draws C_x(y) over the image."""
-
-    warm_dtype = np.float64
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
@@ -91,6 +90,11 @@ class InfluenceDock(Dock):
         self.viewer.scene.camera.events.zoom.disconnect(self._on_zoom)
         self._figures = {}
         self._draw()
+
+    @staticmethod
+    def warming(model: Model) -> Job:
+        import_module("pandas")  # or napari would, on the GUI thread, for the first outline
+        yield from compiling(model, np.float64)
 
     def pick(self, pixel: Pixel) -> None:
         """Map this pixel, in place of the last one unless that is pinned."""

@@ -24,7 +24,7 @@ class Picture:
 
     frame: Frame
     resolved: Resolved
-    limit: float  # of the contrast, for what was removed
+    limit: float | None  # of the contrast, if it shows what was removed
 
 
 class LivePreview(QObject):
@@ -39,6 +39,7 @@ class LivePreview(QObject):
         self._settings, self._viewer = settings, settings.viewer
         self._on = self._removed = self._peeking = False
         self._asked: tuple[Source, Model, bool, Box] | None = None
+        self._view: Box | None = None  # what is on screen; finding that is too slow for a slider
         self._drawn: Source | None = None  # whose picture the layer shows
         self._hidden: list[Any] = []  # the layers that the preview stands in for
         self.picture: Picture | None = None
@@ -47,7 +48,7 @@ class LivePreview(QObject):
         self.runner.yielded.connect(self._draw)
         self.runner.failed.connect(self._fail)
         self._timer = soon(self, self._refresh)
-        settings.model_changed.connect(self._refresh)
+        settings.model_changed.connect(self._ask)
         settings.source_changed.connect(self._on_source)
         settings.layer_changed.connect(self._on_layer)
 
@@ -71,7 +72,7 @@ class LivePreview(QObject):
     def show_removed(self, removed: bool) -> None:
         """Show the input less the result, or the result."""
         self._removed = removed
-        self._refresh()
+        self._ask()
 
     def peek(self, peeking: bool) -> None:
         """Show the original in place of the preview, or stop doing so."""
@@ -84,7 +85,7 @@ class LivePreview(QObject):
 
     def _on_source(self) -> None:
         self.runner.cancel()
-        self._asked = None
+        self._asked = self._view = None
         self._refresh_soon()
 
     def _on_layer(self, event: str) -> None:
@@ -104,11 +105,17 @@ class LivePreview(QObject):
             return
         self._dress()
         self._stand_in()
-        view = geometry.visible_box(self._viewer, settings.layer)
-        if view is None:
+        self._view = geometry.visible_box(self._viewer, settings.layer)
+        if self._view is None:
             self.runner.cancel()
             self._asked = None
             self.said.emit("No part of the image is on screen.")
+        self._ask()
+
+    def _ask(self) -> None:
+        """Start a job, unless the last one was for the same picture."""
+        settings, source, view = self._settings, self._settings.source, self._view
+        if not self._on or source is None or view is None:
             return
         asked = self._asked
         same_view = asked is not None and asked[2] == self._removed and _covers(asked[3], view)
@@ -128,12 +135,17 @@ class LivePreview(QObject):
         settings = self._settings
         if settings.source is not self._drawn:
             self._take_away()
-        self.picture, self._drawn = picture, settings.source
+        before, self.picture, self._drawn = self.picture, picture, settings.source
         settings.learn(picture.resolved)
-        above = max(layers.family(self._viewer, settings.layer)) + 1
-        rgb = {} if self.overlay.layer else {"rgb": settings.layer.rgb}
-        self.overlay.show(picture.frame.image, above, **self._appearance(picture), **rgb)
-        self._stand_in()
+        if before is None:
+            above = max(layers.family(self._viewer, settings.layer)) + 1
+            appearance = self._appearance(picture) | {"rgb": settings.layer.rgb}
+            self.overlay.show(picture.frame.image, above, **appearance)
+            self._stand_in()
+        else:
+            self.overlay.show(picture.frame.image)
+            if (before.frame.box, before.limit) != (picture.frame.box, picture.limit):
+                self._dress()
         self.said.emit(describe(picture))
 
     def _dress(self) -> None:
@@ -145,7 +157,7 @@ class LivePreview(QObject):
         origin = tuple(span.start for span in frame.box.values())
         steps = tuple(span.step for span in frame.box.values())
         settings = layers.look(layer) | geometry.placement(layer, origin, steps)
-        if frame.removed:
+        if picture.limit is not None:
             limits = (0, 1) if layer.rgb else (-picture.limit, picture.limit)
             settings |= {"colormap": "gray", "contrast_limits": limits, "gamma": 1.0}
         name = f"{'removed from' if frame.removed else 'preview of'} {layer.name}"
@@ -175,7 +187,7 @@ class LivePreview(QObject):
 
     def _clear(self) -> None:
         self.runner.cancel()
-        self._asked = None
+        self._asked = self._view = None
         self._take_away()
 
     def _take_away(self) -> None:
@@ -228,7 +240,9 @@ def _ready(frame: Frame, source: Source, resolved: Resolved) -> Picture:
         alpha = image[..., 3] if image.shape[-1] == 4 and not frame.removed else opaque
         image = np.nan_to_num(np.concatenate([colour, (known * alpha)[..., None]], -1, dtype="f4"))
         image = image if frame.removed else source.drawable(image)
-    return Picture(dataclasses.replace(frame, image=image), resolved, limit)
+    return Picture(
+        dataclasses.replace(frame, image=image), resolved, limit if frame.removed else None
+    )
 
 
 def _covers(box: Box, view: Box) -> bool:
