@@ -37,7 +37,7 @@ def main() -> None:
         print(__doc__)
     elif first == "test":
         set_up(WINDOW + VIRTUAL_SCREEN, "all", "test")
-        call(PYTHON, "-m", "pytest", *rest, cwd=ROOT)
+        call(PYTHON, "-m", "pytest", *rest or ["-n", "2", "--dist", "worksteal"], cwd=ROOT)
     elif first == "lint":
         set_up([], "lint")
         for tool, *arguments in (

@@ -17,7 +17,7 @@ from skimage.restoration import denoise_tv_chambolle
 import napari_tv as tv
 from benchmarks.measuring import Row, duration, noisy, photograph, rms, timed
 
-_PATIENCE = 240  # seconds for one run of a peer
+_PATIENCE = 120  # seconds for one run of a peer
 
 Peer = Callable[[int], np.ndarray]  # from an iteration count to an image
 

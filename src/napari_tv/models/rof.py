@@ -60,7 +60,7 @@ class ROF(Model):
     multiscale: bool = Switch(
         label="Multiscale start",
         help="Start from the solution on a coarser grid. It reaches the same image, and saves "
-        "time with chambolle and projected at large weights.",
+        "time at large weights.",
     ).field(False)
 
     @property

@@ -1,0 +1,46 @@
+"""Take the manual's pictures from the real program. It needs a screen of 1400 × 900, or Xvfb."""
+
+import os
+import sys
+from pathlib import Path
+
+os.environ["NAPARI_CONFIG"] = ""  # the user's napari settings are neither read nor written
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import napari
+from PIL import Image
+from qtpy.QtTest import QTest
+
+from napari_tv.widgets.dock import open_dock
+from napari_tv.widgets.launch import open_viewer
+from tests.widgets.driving import set_weight, settle
+
+
+def save(viewer: napari.Viewer, name: str) -> None:
+    QTest.qWait(1500)  # for napari's activity indicator to go
+    screen = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)[..., :3])
+    screen.save(Path(__file__).parent / "pictures" / f"{name}.png", optimize=True)
+
+
+def main() -> None:
+    viewer = open_viewer([], "photograph")
+    viewer.window.set_geometry(0, 0, 1300, 680)
+    denoise, influence = open_dock(viewer, "Denoise"), open_dock(viewer, "Influence map")
+    set_weight(denoise, 19)
+    influence.pick((236, 312))
+    settle(denoise, influence)
+    influence.zoom_button.click()
+    settle(denoise, influence)
+    save(viewer, "influence")
+
+    influence.pin_button.click()
+    influence.pick((150, 440))
+    open_dock(viewer, "Denoise")
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (190, 320), 2.2
+    settle(denoise, influence)
+    set_weight(denoise, 18)
+    save(viewer, "window")
+    viewer.close()
+
+
+main()
