@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from napari_tv.analysis.influence import InfluenceMap, influence_map
-    from napari_tv.models.rof import ROF
+    from napari_tv.models import ROF, LocalTV, NLMeans, TVMeans
     from napari_tv.solving.result import ConvergenceWarning, Progress, Result
     from napari_tv.solving.solve import denoise, solve
 
@@ -16,15 +16,21 @@ __all__ = [
     "ROF",
     "ConvergenceWarning",
     "InfluenceMap",
+    "LocalTV",
+    "NLMeans",
     "Progress",
     "Result",
+    "TVMeans",
     "denoise",
     "influence_map",
     "solve",
 ]
 
 _HOMES = {
-    "ROF": "models.rof",
+    "ROF": "models",
+    "LocalTV": "models",
+    "NLMeans": "models",
+    "TVMeans": "models",
     "ConvergenceWarning": "solving.result",
     "InfluenceMap": "analysis.influence",
     "Progress": "solving.result",

@@ -2,32 +2,34 @@
 
     C_x(y) = max over δ of |T(f + δ·1ₓ)(y) − T(f)(y)| / |δ|,
 
-where T is the whole denoiser with its parameters held.
+where T is the whole denoiser with its parameters held. The reciprocal map is x ↦ C_x(y), for one y.
 """
 
 import dataclasses
-import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from napari_tv.analysis.response import Response, respond
+from napari_tv.analysis.probe import Probe, Response
+from napari_tv.analysis.search import searching
 from napari_tv.models.base import Model
-from napari_tv.models.parameters import checked_number
-from napari_tv.solving.arrays import require_memory
-from napari_tv.solving.layout import Layout, checked_integer
-from napari_tv.solving.request import Channel, Request
+from napari_tv.models.parameters import checked_integer, checked_number, checked_switch
+from napari_tv.solving.layout import Layout
+from napari_tv.solving.request import Request
 from napari_tv.solving.result import Progress
 from napari_tv.solving.solve import Callback, finish, warn_if_short
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.solving.window import Window
+from napari_tv.steps import reported
 
 _GREY_LEVELS = tuple(sign * 2.0**n for n in range(10) for sign in (1, -1))  # the paper's δ
 _NEGLIGIBLE = 0.001  # an influence that need not be seen, at the default threshold or above
-_RIM = 2  # pixels
-_WIDEST_FIRST_WINDOW = 96  # radius on a plane
+
+
+class MissingPixelError(ValueError):
+    """The pixel to map is NaN."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,7 +47,9 @@ class InfluenceMap:
         Where ``values[0, 0, ...]`` lies in the image. Under periodic borders a window runs on
         round the image's end, so this can be negative.
     pixel : tuple of int
-        The pixel x.
+        The pixel x; or y, for a reciprocal map.
+    reciprocal : bool
+        Whether it shows how much `pixel` moves with each other, and not the other way round.
     radius : float
         The greatest distance from x to a pixel whose influence exceeds `threshold`, in pixels
         of the most finely sampled axis.
@@ -58,6 +62,7 @@ class InfluenceMap:
     values: np.ndarray = field(repr=False)
     origin: tuple[int, ...]
     pixel: tuple[int, ...]
+    reciprocal: bool
     radius: float
     threshold: float
     converged: bool
@@ -80,6 +85,7 @@ def influence_map(
     pixel: Sequence[int],
     model: Model | None = None,
     *,
+    reciprocal: bool = False,
     deltas: Sequence[float] | None = None,
     threshold: float = 0.01,
     progress: Callback | None = None,
@@ -97,6 +103,8 @@ def influence_map(
     pixel : sequence of int
         An index along every axis. With the channel axis left out, each channel is changed and
         the map is the largest over them.
+    reciprocal : bool
+        Map which pixels shape this one. Each of them takes its own solves, so this is slower.
     deltas : sequence of float, optional
         The changes to try, in the image's units. By default ±1, ±2, ±4 … ±512 grey levels, a
         grey level being 1 for uint8 and otherwise 1/255 of the intensity range.
@@ -114,7 +122,10 @@ def influence_map(
     array([0. , 0. , 0.5, 0.5, 0. , 0. ])
     """
     request = Request.checked(image, model, **options)
-    result = finish(mapping_influence(request, pixel, deltas, threshold), progress)
+    reciprocal = checked_switch("reciprocal", reciprocal)
+    result = finish(
+        mapping_influence(request, pixel, deltas, threshold, None, reciprocal), progress
+    )
     warn_if_short(
         result.converged, f"A solve stopped at {request.max_iter} iterations. Raise max_iter."
     )
@@ -127,84 +138,56 @@ def mapping_influence(
     deltas: Sequence[float] | None = None,
     threshold: float = 0.01,
     statistics: list[ChannelStatistics] | None = None,
+    reciprocal: bool = False,
 ) -> Generator[Progress, None, InfluenceMap]:
     """`influence_map`, yielding after each burst of work."""
-    layout = request.layout
-    position = _checked_pixel(pixel, layout)
+    position = _checked_pixel(pixel, request.layout)
     threshold = checked_number("threshold", threshold)
     changes = None if deltas is None else _checked_deltas(deltas)
-    channels = dict(enumerate(request.channels(statistics)))
-    if layout.channel_axis in position:
-        chosen = position[layout.channel_axis]
-        channels = {chosen: channels[chosen]}
-    negligible = min(_NEGLIGIBLE, threshold / 10)
-    core = tuple(range(position[axis], position[axis] + 1) for axis in layout.axes)
-    looped = {axis: position[axis] for axis in layout.looped}
-
-    radius = max(_first_radius(channel, len(core)) for channel in channels.values())
-    left = 1.0  # of the progress; each window takes most of it, in case it is not the last
-    while True:
-        margins = tuple(max(2 * _RIM, math.ceil(radius / step)) for step in layout.spacing)
-        window = Window.around(layout, core, margins, request.model.border)
-        shape = tuple(map(len, window.spans))
-        require_memory(8 * request.model.memory(shape) * (len(changes or _GREY_LEVELS) + 1))
-        responses: list[Response] = []
-        for number, channel in channels.items():
-            values = window.read(request.image, number, looped).astype(np.float64)
-            steps = changes or tuple(_grey_level(request, channel) * n for n in _GREY_LEVELS)
-            model = channel.model.fastest()
-            work = respond(request, model, values, window.locate(core), steps, negligible)
-            for step in work:
-                if isinstance(step, Response):
-                    responses.append(step)
-                else:
-                    done = (len(responses) + step.fraction) / len(channels)
-                    yield dataclasses.replace(step, fraction=1 - left * (1 - 0.8 * done))
-        influence = np.fmax.reduce([each.values for each in responses])[window.locate(window.spans)]
-        if np.isnan(
-            influence[tuple(c.start - s.start for c, s in zip(core, window.spans, strict=True))]
-        ):
-            raise ValueError(f"pixel {tuple(position.values())} is missing: choose another")
-        if _rim_height(influence, window) <= negligible:
-            break
-        radius, left = radius * 1.5, left * 0.2
-
+    probes = _probes(request, position, changes, threshold, statistics or request.statistics())
+    steps = searching(probes, reciprocal)
+    window, found = yield from reported(steps, lambda done: Progress(fraction=done, iterations=0))
     yield Progress(fraction=1.0, iterations=0)
-    converged = all(each.converged for each in responses)
-    return _placed(influence.astype(request.dtype), window, position, threshold, converged)
+    return _placed(found, probes[0], window, threshold, reciprocal)
 
 
-def _first_radius(channel: Channel, ndim: int) -> float:
-    """A radius at which the cut no longer disturbs the middle. Volumes need less than planes."""
-    on_plane = min(1.5 * channel.model.margin(channel.statistics), _WIDEST_FIRST_WINDOW)
-    return on_plane ** (2 / ndim)
+def _probes(
+    request: Request,
+    position: dict[int, int],
+    changes: tuple[float, ...] | None,
+    threshold: float,
+    statistics: list[ChannelStatistics],
+) -> list[Probe]:
+    """One for each problem that the pixel is part of, on a window of that pixel alone."""
+    layout, probes = request.layout, []
+    core = tuple(range(position[axis], position[axis] + 1) for axis in layout.axes)
+    window = Window(layout, core, "neumann")
+    chosen = None if layout.channel_axis is None else position.get(layout.channel_axis)
+    for channel in request.channels(statistics):
+        numbers = np.atleast_1d(np.arange(layout.channels)[channel.index]).tolist()
+        own = [place for place, number in enumerate(numbers) if chosen in (None, number)]
+        levels = [_grey_level(request, statistics[number]) for number in numbers]
+        deltas = [changes or tuple(level * n for n in _GREY_LEVELS) for level in levels]
+        accuracy = min(_NEGLIGIBLE, threshold / 10)
+        probe = Probe(request, channel, window, position, own, deltas, accuracy)
+        if own := [place for place in own if not np.isnan(probe.read(window)[place]).all()]:
+            probes.append(dataclasses.replace(probe, own=own))
+    if not probes:
+        raise MissingPixelError(f"pixel {tuple(position.values())} is missing: choose another")
+    return probes
 
 
-def _grey_level(request: Request, channel: Channel) -> float:
+def _grey_level(request: Request, statistics: ChannelStatistics) -> float:
     if request.image.dtype == np.uint8:
         return 1.0
-    return (channel.statistics.range or channel.statistics.magnitude or 1.0) / 255
-
-
-def _rim_height(influence: np.ndarray, window: Window) -> float:
-    """The greatest influence along the sides where the window cuts the image."""
-    height = 0.0
-    for axis, cuts in enumerate(window.cuts):
-        for cut, side in zip(cuts, (slice(_RIM), slice(-_RIM, None)), strict=True):
-            if cut:
-                height = np.fmax.reduce(influence.swapaxes(0, axis)[side], None, initial=height)
-    return height
+    return (statistics.range or statistics.magnitude or 1.0) / 255
 
 
 def _placed(
-    influence: np.ndarray,
-    window: Window,
-    position: dict[int, int],
-    threshold: float,
-    converged: bool,
+    found: Response, probe: Probe, window: Window, threshold: float, reciprocal: bool
 ) -> InfluenceMap:
-    """The map with an axis for every entry of `position`."""
-    layout = window.layout
+    """The map with an axis for every entry of the pixel."""
+    layout, position = window.layout, probe.position
     spans = dict(zip(layout.axes, window.spans, strict=True))
     offsets = []
     for (axis, span), step in zip(spans.items(), layout.spacing, strict=True):
@@ -213,16 +196,24 @@ def _placed(
             offset = np.minimum(offset, layout.shape[axis] - offset)
         offsets.append(offset * step)
     distances = np.sqrt(sum(np.square(offset) for offset in np.ix_(*offsets)))
+    influence = np.fmax.reduce(found.values)
+    radius = float(distances.max(initial=0, where=influence > threshold))
+    distances = distances.reshape([len(spans[axis]) if axis in spans else 1 for axis in position])
+    if layout.channel_axis in position and isinstance(probe.channel.index, slice):
+        # One channel of the pixel then reaches all channels of the others.
+        spans[layout.channel_axis] = range(layout.channels)
+        influence = np.moveaxis(found.values, 0, sorted(spans).index(layout.channel_axis))
     shape = [len(spans[axis]) if axis in spans else 1 for axis in position]
     return InfluenceMap(
-        values=influence.reshape(shape),
+        values=influence.reshape(shape).astype(probe.request.dtype),
         origin=tuple(spans[axis].start if axis in spans else at for axis, at in position.items()),
+        reciprocal=reciprocal,
         pixel=tuple(position.values()),
-        radius=float(distances.max(initial=0, where=influence > threshold)),
+        radius=radius,
         threshold=threshold,
-        converged=converged,
+        converged=found.converged,
         _shape=tuple(layout.shape[axis] for axis in position),
-        _distances=distances.reshape(shape),
+        _distances=np.broadcast_to(distances, shape),
     )
 
 

@@ -1,74 +1,108 @@
-"""How a model's result on one window moves when one pixel is changed.
+"""Influence under a model that ties all pixels together, on a window cut out of the image.
 
 This needs a small error at every pixel, where a duality gap bounds the RMS over the window, and
 loosely. So, unless the caller gives a `tol`, a solve here also counts as done once no pixel has
 moved while its iteration count doubled.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Generator
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
+from napari_tv.analysis.probe import Probe, Responding, Response
 from napari_tv.kernels.pool import spread
-from napari_tv.models.base import Model, Problem, Start
+from napari_tv.models.base import Problem, Start
 from napari_tv.solving.loop import is_settled, iterate
-from napari_tv.solving.request import Request
-from napari_tv.solving.result import Progress
+from napari_tv.solving.window import in_each_channel
+from napari_tv.steps import rescaled
 
+RIM = 2  # pixels; influence is taken to have ended where it is negligible over this many
 _FIRST_LOOK = 32  # iterations
 
 
-@dataclass(frozen=True)
-class Response:
-    """The largest change of each pixel over all δ, for each unit of δ."""
+def forward(probe: Probe) -> Responding:
+    """How far each pixel moves with the probe's."""
+    base = yield from _base(probe)
+    moves = yield from _moves(probe, base, probe.own, _centre(probe))
+    return Response(moves.values[:, *probe.window.locate(probe.window.spans)], moves.converged)
 
-    values: np.ndarray
-    converged: bool
+
+def reciprocal(probe: Probe) -> Responding:
+    """How far the probe's pixel moves with each other.
+
+    Each takes its own solves, so they are tried outwards for as long as they have influence.
+    """
+    base = yield from _base(probe)
+    centre, converged, fraction = _centre(probe), base.converged, 0.0
+    values = base.values * 0
+    tried, waiting = np.isnan(values).all(axis=0), np.zeros(values.shape[1:], bool)
+    waiting[centre] = True
+    edges = "wrap" if probe.window.border == "periodic" else "constant"
+    while waiting.any():
+        for pixel in map(tuple, np.argwhere(waiting)):
+            tried[pixel], waiting[pixel] = True, False
+            # More will be found, so this is a guess that slows as it goes.
+            done = np.count_nonzero(np.nan_to_num(values).any(axis=0))
+            fraction = max(fraction, done / (done + 3 * waiting.sum() + 100))
+            for channel in np.flatnonzero(~np.isnan(values[:, *pixel])).tolist():
+                moves = yield from rescaled(_moves(probe, base, [channel], pixel), fraction, 0)
+                at_centre = moves.values[in_each_channel(centre)]
+                values[channel, *pixel] = np.fmax.reduce(at_centre[probe.own])
+                converged &= moves.converged
+        strong = (values > probe.accuracy).any(axis=0)
+        strong[centre] = True
+        waiting = maximum_filter(strong, 2 * RIM + 1, mode=edges) & ~tried
+    return Response(values[:, *probe.window.locate(probe.window.spans)], converged)
 
 
-def respond(
-    request: Request,
-    model: Model,
-    values: np.ndarray,
-    pixel: tuple[slice, ...],
-    deltas: tuple[float, ...],
-    accuracy: float,
-) -> Iterator[Progress | Response]:
-    """Yield progress after each burst, and at last the response to within about `accuracy`."""
-    base = _Trial(request, model, values, 2 * accuracy * min(map(abs, deltas)), None)
+def _centre(probe: Probe) -> tuple[int, ...]:
+    """Where the pixel lies in what is read."""
+    box = tuple(range(index, index + 1) for index in probe.pixel)
+    return tuple(part.start for part in probe.window.locate(box))
+
+
+def _base(probe: Probe) -> Generator[float, None, "_Trial"]:
+    """The solve with no pixel changed."""
+    least = min(abs(delta) for deltas in probe.deltas for delta in deltas)
+    base = _Trial(probe, probe.read(probe.window), 2 * probe.accuracy * least, None)
     while base.advance():
-        yield Progress(fraction=0.0, iterations=base.solver.iterations)
+        yield 0.0
+    return base
 
-    start = Start(base.image, base.solver.state())
-    trials = []
-    for delta in deltas:
-        changed = values.copy()
-        changed[pixel] += delta
-        trials.append(_Trial(request, model, changed, accuracy * abs(delta), start))
+
+def _moves(probe: Probe, base: "_Trial", channels: list[int], pixel: tuple[int, ...]) -> Responding:
+    """The largest move of all that was read, for each unit of a change to these channels."""
+    start, trials, deltas = Start(base.image, base.solver.state()), [], []
+    for channel in channels:
+        for delta in probe.deltas[channel]:
+            changed = base.values.copy()
+            changed[channel, *pixel] += delta
+            trials.append(_Trial(probe, changed, probe.accuracy * abs(delta), start))
+            deltas.append(delta)
     running = trials
     while running:
         going = spread(_Trial.advance, running)
         running = [trial for trial, goes in zip(running, going, strict=True) if goes]
-        iterations = max(trial.solver.iterations for trial in trials)
-        yield Progress(fraction=1 - len(running) / len(trials), iterations=iterations)
-
+        yield 1 - len(running) / len(trials)
     moves = [np.abs((t.image - base.image) / d) for t, d in zip(trials, deltas, strict=True)]
-    yield Response(np.max(moves, axis=0), all(trial.converged for trial in (base, *trials)))
+    converged = all(trial.converged for trial in (base, *trials))
+    return Response(np.max(moves, axis=0).reshape(base.values.shape), converged)
 
 
 class _Trial:
     """One solve, to within about `error` at every pixel."""
 
-    def __init__(
-        self, request: Request, model: Model, values: np.ndarray, error: float, start: Start | None
-    ) -> None:
+    def __init__(self, probe: Probe, values: np.ndarray, error: float, start: Start | None) -> None:
+        request = probe.request
+        self.values = values
+        values = values if isinstance(probe.channel.index, slice) else values[0]
         # An RMS this small proves the error at every pixel.
         self._tol = request.tol or error / np.sqrt(values.size)
         self._error = -1.0 if request.tol else error
         self._max_iter = request.max_iter
-        problem = Problem(values, request.layout.spacing, self._tol, np.float64)
-        self.solver = model.solver(problem, start)
+        problem = Problem(values, request.layout.spacing, self._tol, np.float64, self._max_iter)
+        self.solver = probe.channel.model.fastest().solver(problem, start)
         self.image = np.full(values.shape, np.inf)
         self.converged = False
         self._look = min(_FIRST_LOOK, self._max_iter)

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-_CACHE_LINE = 64  # bytes
-_VECTOR = 16  # cells
+from napari_tv.kernels.lanes import LANES, aligned_zeros
 
 
 class Grid:
@@ -21,20 +20,18 @@ class Grid:
         swap = len(shape) == 3 and shape[0] < shape[1]
         self._order = (1, 0, 2) if swap else tuple(range(len(shape)))
         padded = [shape[axis] + 2 * halo for axis in self._order]
-        if len(shape) > 1 and padded[-1] > 2 * _VECTOR:
-            padded[-1] = _round_up(padded[-1], _VECTOR)
+        if len(shape) > 1 and padded[-1] > 2 * LANES:
+            padded[-1] = _round_up(padded[-1], LANES)
         self._padded = tuple(padded)
         self._slab = math.prod(padded[1:])
         self.strides = tuple(math.prod(padded[place + 1 :]) for place in self._order)
         # A stencil on the outermost ghost cells reads one slab further.
-        self._guard = _round_up(self._slab, _VECTOR)
-        self.size = _round_up(math.prod(padded) + 2 * self._guard, _VECTOR)
+        self._guard = _round_up(self._slab, LANES)
+        self.size = _round_up(math.prod(padded) + 2 * self._guard, LANES)
 
     def allocate(self, count: int, dtype: type[np.floating]) -> np.ndarray:
         """`count` flat arrays of zeros, one a row, each starting on a cache line."""
-        raw = np.zeros(count * self.size + _VECTOR, dtype)
-        skip = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
-        return raw[skip : skip + count * self.size].reshape(count, self.size)
+        return aligned_zeros(count * self.size, dtype).reshape(count, self.size)
 
     def view(self, flat: np.ndarray, ring: int = 0) -> np.ndarray:
         """The pixels of a flat array, with `ring` ghost cells on every side."""

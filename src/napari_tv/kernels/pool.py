@@ -1,7 +1,7 @@
 """The threads that kernels run on. `NUMBA_NUM_THREADS` sets how many."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import TypeVar
@@ -10,6 +10,9 @@ import numba
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+# Scalar operations for one thread, which takes about 30 ms over a burst.
+_BURST, _PART, _SMALLEST_PART = 2**28, 2**25, 2**21
 
 
 def thread_count() -> int:
@@ -43,3 +46,19 @@ def spread(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
     finally:
         wait([future for future in futures.values() if not future.cancel()])
     return [values[i] if i in values else futures[i].result() for i in range(len(items))]
+
+
+def in_bursts(
+    work: Callable[[slice], object], count: int, cost: int, multiple: int = 1
+) -> Iterator[float]:
+    """Call `work` on parts of range(count) on all cores, yielding the fraction done now and then.
+
+    `cost` is about how many scalar operations an item takes. Parts are a `multiple` long.
+    """
+    fair = max(-(-count // (2 * thread_count())), _SMALLEST_PART // max(cost, 1))
+    length = -(-max(1, min(fair, _PART // max(cost, 1))) // multiple) * multiple
+    parts = [slice(first, first + length) for first in range(0, count, length)]
+    at_once = thread_count() * max(1, _BURST // (length * max(cost, 1)))
+    for first in range(0, len(parts), at_once):
+        spread(work, parts[first : first + at_once])
+        yield min(1.0, (first + at_once) / len(parts))

@@ -1,6 +1,9 @@
 """The models, one a file. `MODELS` lists them for the docks and the tests."""
 
 from napari_tv.models.base import Model
+from napari_tv.models.local_tv import LocalTV
+from napari_tv.models.nl_means import NLMeans
 from napari_tv.models.rof import ROF
+from napari_tv.models.tv_means import TVMeans
 
-MODELS: tuple[type[Model], ...] = (ROF,)
+MODELS: tuple[type[Model], ...] = (ROF, LocalTV, NLMeans, TVMeans)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from napari_tv.models.parameters import Parameter, Strength
+from napari_tv.models.parameters import Map, Parameter, Strength
 
 
 class Statistics(Protocol):
@@ -24,12 +24,19 @@ class Statistics(Protocol):
 
 @dataclass(frozen=True)
 class Problem:
-    """One signal, plane or volume to restore."""
+    """One signal, plane or volume to restore. Joined channels lie along a first axis."""
 
     image: np.ndarray  # float32 or float64, NaN where a pixel is missing; never written to
     spacing: tuple[float, ...]  # along each axis, the smallest being 1
     tol: float
     dtype: type[np.floating]  # of the result
+    max_iter: int
+    wanted: tuple[slice, ...] = ()  # if given, no other pixel of the result is looked at
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of one channel."""
+        return self.image.shape[-len(self.spacing) :]
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,11 @@ class Solver(ABC):
     # The part of `distance` that is rounding, which no further iteration can remove.
     rounding: float = 0.0
     # Whether `distance` is a proven bound on the RMS distance to the exact minimiser.
-    certified: ClassVar[bool] = True
+    certified: bool = True
+    # Whether it has an image to show before it is done.
+    gradual: bool = True
+    # How much of its work is done, where `distance` does not tell.
+    fraction: float = 0.0
 
     @abstractmethod
     def advance(self, limit: int) -> None:
@@ -66,6 +77,10 @@ class Solver(ABC):
         """What a later solver needs, beside the image, to go on from here."""
         return None
 
+    def maps(self) -> dict[str, np.ndarray]:
+        """Each of the model's `maps`, in the shape of one channel."""
+        return {}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC):
@@ -73,6 +88,11 @@ class Model(ABC):
 
     title: ClassVar[str]  # as the docks name it
     most_axes: ClassVar[int]  # how many axes it can smooth along
+    maps: ClassVar[dict[str, Map]] = {}  # what its solver finds out at each pixel, by name
+    # Whether a small error in solving makes only a small error in the result.
+    continuous: ClassVar[bool] = True
+    # If it is slow, the side of the tiles in which a preview fills in.
+    preview_tile: ClassVar[int | None] = None
 
     def __post_init__(self) -> None:
         for name, parameter in self.parameters().items():
@@ -104,13 +124,22 @@ class Model(ABC):
         ]
 
     def filled_from(self, channels: list[Self]) -> Self:
-        """This model with each automatic strength taken from the models of its `channels`."""
+        """This model with each automatic value taken from the models of its `channels`."""
         filled: dict[str, Any] = {}
-        for name in self.strengths():
+        for name in self.parameters():
             if getattr(self, name) is None:
                 values = tuple(getattr(channel, name) for channel in channels)
-                filled[name] = values if len(values) > 1 else values[0]
+                filled[name] = values if len(values) > 1 and name in self.strengths() else values[0]
         return dataclasses.replace(self, **filled)
+
+    def joins(self, channels: int) -> bool:
+        """Whether so many channels are solved as one problem."""
+        return False
+
+    @property
+    def reach(self) -> int | None:
+        """How many pixels away the result can look at all, if there is a limit."""
+        return None
 
     @property
     def border(self) -> str:
@@ -126,7 +155,7 @@ class Model(ABC):
         """The same denoiser, by its fastest algorithm."""
         return self
 
-    # The methods below are called on the model of a single channel.
+    # The methods below are called on the model of one channel, or of channels that it joins.
 
     @abstractmethod
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:

@@ -61,9 +61,74 @@ class Switch(Parameter):
     """On or off."""
 
     def checked(self, name: str, value: Any) -> bool:
-        if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, not {value!r}")
-        return bool(value)
+        return checked_switch(name, value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Count(Parameter):
+    """A whole number."""
+
+    limits: tuple[int, int]
+    odd: bool = False
+    automatic: bool = False  # whether it may be None
+
+    def checked(self, name: str, value: Any) -> int | None:
+        if value is None and self.automatic:
+            return None
+        number, (least, most) = checked_integer(name, value), self.limits
+        if not least <= number <= most or (self.odd and number % 2 == 0):
+            kind = "an odd number" if self.odd else "a number"
+            raise ValueError(f"{name} must be {kind} from {least} to {most}, not {number}")
+        return number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Length(Parameter):
+    """A number of pixels, which may be infinite."""
+
+    least: float
+
+    def checked(self, name: str, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(f"{name} must be a number, not {value!r}")
+        if not float(value) >= self.least:
+            raise ValueError(f"{name} must be {self.least:g} or more, or math.inf, not {value}")
+        return float(value)
+
+
+Mask = tuple[tuple[bool, ...], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shape(Choice):
+    """One of a few words, or a boolean mask about its middle."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        if not isinstance(value, np.ndarray | list | tuple):
+            return super().checked(name, value)
+        mask = np.array(value, object)
+        if mask.ndim != 2 or not all(cell in (0, 1) for cell in mask.flat):
+            raise ValueError(f"{name} must be a word, or a 2D mask of True and False")
+        rows, columns = mask.shape
+        if not (rows % 2 and columns % 2 and max(rows, columns) <= 101):
+            raise ValueError(f"{name} must have odd sides of at most 101, not {mask.shape}")
+        if not mask[rows // 2, columns // 2]:
+            raise ValueError(f"{name} must be True in its middle, which is the pixel itself")
+        return tuple(tuple(map(bool, row)) for row in mask)
+
+
+def checked_switch(name: str, value: Any) -> bool:
+    """`value` as a bool, or an error that names it."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def checked_integer(name: str, value: Any) -> int:
+    """`value` as an int, or an error that names it."""
+    if isinstance(value, bool | np.bool_) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} takes whole numbers, not {value!r}")
+    return int(value)
 
 
 def checked_number(name: str, value: Any, *, zero: bool = False) -> float:
@@ -75,3 +140,11 @@ def checked_number(name: str, value: Any, *, zero: bool = False) -> float:
         least = "0 or more" if zero else "above 0"
         raise ValueError(f"{name} must be a finite number, {least}, not {number:g}")
     return number
+
+
+@dataclass(frozen=True)
+class Map:
+    """Something that a model finds out at each pixel, beside its result."""
+
+    label: str
+    help: str

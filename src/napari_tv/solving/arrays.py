@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 import psutil
 
-from napari_tv.solving.layout import Index
-
 
 def checked_image(image: Any) -> Any:
     """`image` as something with a shape, a dtype and slicing. A lazy array is not read."""
@@ -36,17 +34,16 @@ def exact_dtype(image: Any) -> type[np.floating]:
     return np.float32 if np.can_cast(image.dtype, np.float32) else np.float64
 
 
-def read(image: Any, index: Index) -> np.ndarray:
-    """`image[index]` in its `exact_dtype`, with NaN for each missing pixel.
+def read(part: Any) -> np.ndarray:
+    """A part of an image in its `exact_dtype`, with NaN for each missing pixel.
 
     This may be a view of the image, and must not be written to.
     """
-    part = image[index]
-    exact = exact_dtype(image)
+    exact, floating = exact_dtype(part), part.dtype.kind == "f"
     if isinstance(part, np.ma.MaskedArray):
         part = np.ma.filled(part.astype(exact), np.nan)
     values = np.asarray(part).astype(exact, copy=False)
-    if image.dtype.kind == "f" and (infinite := np.isinf(values)).any():
+    if floating and (infinite := np.isinf(values)).any():
         values = np.where(infinite, exact(np.nan), values)
     return values
 

@@ -1,14 +1,13 @@
 """Which axes of an image are smoothed, which hold channels, and which are looped over."""
 
 import itertools
-import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.models.parameters import checked_number
+from napari_tv.models.parameters import checked_integer, checked_number
 
 Index = tuple[int | slice, ...]
 
@@ -76,14 +75,21 @@ class Layout:
         """The axes along which pieces of one channel follow each other."""
         return tuple(axis for axis in self.spatial if axis not in self.axes)
 
-    def pieces(self) -> Iterator[tuple[int, Index]]:
-        """Each problem's channel, and its index in the image."""
+    def positions(self) -> Iterator[dict[int, int]]:
+        """Where each plane or volume lies along the looped axes."""
         for position in itertools.product(*(range(self.shape[axis]) for axis in self.looped)):
-            for channel in range(self.channels):
-                yield channel, self.index(channel, dict(zip(self.looped, position, strict=True)))
+            yield dict(zip(self.looped, position, strict=True))
 
-    def index(self, channel: int, along: dict[int, Any]) -> Index:
-        """The index of one channel, narrowed `along` some axes."""
+    def piece(self, image: Any, channel: int | slice, along: dict[int, Any]) -> Any:
+        """`image[self.index(channel, along)]`, with a slice of channels as its first axis."""
+        index = self.index(channel, along)
+        if not isinstance(channel, slice):
+            return image[index]
+        place = sum(isinstance(part, slice) for part in index[: self.channel_axis])
+        return np.moveaxis(np.asanyarray(image[index]), place, 0)
+
+    def index(self, channel: int | slice, along: dict[int, Any]) -> Index:
+        """The index of a channel, narrowed `along` some axes."""
         return tuple(
             channel if axis == self.channel_axis else along.get(axis, slice(None))
             for axis in range(len(self.shape))
@@ -92,13 +98,6 @@ class Layout:
 
 def _looks_like_colour(shape: tuple[int, ...]) -> bool:
     return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) >= _SMALLEST_COLOUR_IMAGE
-
-
-def checked_integer(name: str, value: Any) -> int:
-    """`value` as an int, or an error that names it."""
-    if isinstance(value, bool | np.bool_) or not isinstance(value, int | np.integer):
-        raise TypeError(f"{name} takes whole numbers, not {value!r}")
-    return operator.index(value)
 
 
 def _checked_axis(name: str, value: Any, ndim: int) -> int:

@@ -17,7 +17,7 @@ def iterate(solver: Solver, tol: float, max_iter: int) -> Iterator[float]:
         solver.advance(max_iter)
         # The distance falls roughly as one over the iteration count.
         nearness = tol / solver.distance if solver.distance > tol else 1.0
-        fraction = max(fraction, nearness, solver.iterations / max_iter)
+        fraction = max(fraction, nearness, solver.fraction, solver.iterations / max_iter)
         yield fraction
 
 

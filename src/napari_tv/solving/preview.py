@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_tv.models.base import Solver, Start
+from napari_tv.solving.canvas import Canvas
 from napari_tv.solving.loop import iterate
 from napari_tv.solving.request import Channel, Request
-from napari_tv.solving.tiles import Box, cropped, nearest_samples, tiles, within
-from napari_tv.solving.window import Window
+from napari_tv.solving.tiles import Box, cropped, tiles, within
+from napari_tv.solving.window import Window, in_each_channel
 
 _FIRST_FRAME, _NEXT_FRAME = 0.015, 0.1  # seconds of work before an unfinished frame is shown
 _MOST_PIXELS = 2**26  # that one preview solves: a few seconds of ROF
+_MOST_TILES = 1024  # of a slow model
 _KEPT_PIXELS = 2**22  # whose solvers are kept for warm starts: about 100 MB
 _WIDEST_MARGIN = {1: 2**16, 2: 256, 3: 32}  # pixels, by the number of smoothed axes
 
@@ -25,6 +27,7 @@ class Frame:
 
     box: Box
     image: np.ndarray = field(repr=False)  # the samples of `box`; NaN where none is known yet
+    maps: dict[str, np.ndarray] = field(repr=False)  # the same, with no axis for channels
     removed: bool  # whether it is the input less the result
     finished: bool
     fraction: float  # of the tiles
@@ -41,6 +44,8 @@ class Frame:
 class _Work:
     """One channel of one tile."""
 
+    key: object  # says which
+    asked: object  # says how it is solved
     values: np.ndarray
     solver: Solver
 
@@ -59,7 +64,8 @@ class Preview:
     def __init__(self) -> None:
         self._kept: dict[object, _Work] = {}
         self._box: Box = {}
-        self._canvas = np.empty(0)
+        self._canvas = Canvas()
+        self._maps: dict[str, Canvas] = {}
         self._removed = False
 
     def frames(
@@ -70,9 +76,11 @@ class Preview:
         due = began + _FIRST_FRAME
         layout = request.layout
         margins, enough = _margins(request, channels)
-        box = cropped(view, layout, margins, _MOST_PIXELS)
+        side = request.model.preview_tile
+        most = min(_MOST_PIXELS, _MOST_TILES * side**2) if side else _MOST_PIXELS
+        box = cropped(view, layout, margins, most)
         self._lay_canvas(request, box, removed)
-        parts = list(tiles(box, layout, margins))
+        parts = list(tiles(box, layout, margins, side))
         windows = [_window(request, tile, margins) for tile in parts]
         distance, iterations, converged = 0.0, 0, True
         done = 0
@@ -80,7 +88,8 @@ class Preview:
         def frame(solvers: list[Solver]) -> Frame:
             return Frame(
                 box=box,
-                image=self._canvas.copy(),
+                image=self._canvas.values.copy(),
+                maps={name: canvas.values.copy() for name, canvas in self._maps.items()},
                 removed=removed,
                 finished=done == len(parts),
                 fraction=done / len(parts),
@@ -95,19 +104,23 @@ class Preview:
 
         for tile, window in zip(parts, windows, strict=True):
             keep = done * layout.channels * math.prod(map(len, window.spans)) < _KEPT_PIXELS
-            works = yield from self._begin(request, channels, tile, window, keep)
+            works = yield from self._begin(request, channels, tile, window)
             solvers = [work.solver for work in works]
+            if keep and solvers[0].gradual:
+                self._keep(works)
             pairs = list(zip(solvers, channels, strict=True))
             loops = [iterate(solver, channel.tol, request.max_iter) for solver, channel in pairs]
             while loops := [loop for loop in loops if next(loop, None) is not None]:
                 # A part-solved tile is worth showing only where tiles are slow.
-                if time.perf_counter() < due or done:
+                if time.perf_counter() < due or done or not solvers[0].gradual:
                     yield None
                     continue
-                self._draw(request, tile, window, works)
+                self._draw(request, channels, tile, window, works)
                 yield frame(solvers)
                 due = time.perf_counter() + _NEXT_FRAME
-            self._draw(request, tile, window, works)
+            self._draw(request, channels, tile, window, works)
+            if keep:
+                self._keep(works)
             done += 1
             distance = max(distance, *(solver.distance for solver in solvers))
             iterations = max(iterations, *(solver.iterations for solver in solvers))
@@ -117,62 +130,75 @@ class Preview:
                 due = time.perf_counter() + _NEXT_FRAME
 
     def _begin(
-        self, request: Request, channels: list[Channel], tile: Box, window: Window, keep: bool
+        self, request: Request, channels: list[Channel], tile: Box, window: Window
     ) -> Generator[None, None, list[_Work]]:
-        """A solver for each channel of a tile, resumed from the last on the same window."""
-        position = {axis: tile[axis].start for axis in request.layout.looped}
-        works = []
-        for number, channel in enumerate(channels):
-            key = (window, *position.values(), number)
-            before = self._kept.pop(key, None)
+        """A solver for each channel of a tile: the last on the same window, or one that resumes."""
+        layout, works = request.layout, []
+        position = {axis: tile[axis].start for axis in layout.looped}
+        wanted = window.locate(tuple(tile[axis] for axis in layout.axes))
+        for channel in channels:
+            key = (window, *position.values(), repr(channel.index))
+            asked, before = (channel.model, channel.tol, wanted), self._kept.get(key)
             # An array in memory is read again, because it can be edited in place.
             if before is None or isinstance(request.image, np.ndarray):
-                values = window.read(request.image, number, position)
+                values = window.read(request.image, channel.index, position)
             else:
                 values = before.values
+            if before and before.asked == asked and np.array_equal(values, before.values, True):
+                works.append(before)
+                continue
             start = Start(before.image(request), before.solver.state()) if before else None
-            problem = request.problem(values, channel.tol)
-            works.append(_Work(values, channel.model.solver(problem, start)))
-            if keep:
-                self._keep(key, works[-1])
+            problem = request.problem(values, channel.tol, wanted)
+            works.append(_Work(key, asked, values, channel.model.solver(problem, start)))
             yield None
         return works
 
-    def _keep(self, key: object, work: _Work) -> None:
-        while sum(kept.values.size for kept in self._kept.values()) > 2 * _KEPT_PIXELS:
-            del self._kept[next(iter(self._kept))]
-        self._kept[key] = work
+    def _keep(self, works: list[_Work]) -> None:
+        for work in works:
+            self._kept.pop(work.key, None)
+            while sum(kept.values.size for kept in self._kept.values()) > 2 * _KEPT_PIXELS:
+                del self._kept[next(iter(self._kept))]
+            self._kept[work.key] = work
 
     def _lay_canvas(self, request: Request, box: Box, removed: bool) -> None:
-        """Start from the last picture where it overlaps, so that nothing flickers."""
-        old_box, old = self._box, self._canvas
-        if (box, removed) == (old_box, self._removed):
-            return
-        spans = [box.get(axis, range(length)) for axis, length in enumerate(request.layout.shape)]
-        self._canvas = np.full(list(map(len, spans)), np.nan, request.dtype)
-        if old_box and removed == self._removed:
-            pairs = [nearest_samples(s, old_box.get(axis, s)) for axis, s in enumerate(spans)]
-            inside, nearest = zip(*pairs, strict=True)
-            self._canvas[np.ix_(*inside)] = old[np.ix_(*nearest)]
-        self._box, self._removed = box, removed
+        if removed != self._removed:
+            self._canvas = Canvas()
+        self._box, self._removed, layout = box, removed, request.layout
+        self._canvas.lay(box, layout.shape, request.dtype)
+        self._maps = {name: self._maps.get(name, Canvas()) for name in request.model.maps}
+        for canvas in self._maps.values():
+            spatial = tuple(layout.shape[axis] for axis in layout.spatial)
+            canvas.lay(dict(enumerate(box.values())), spatial, np.float32)
 
-    def _draw(self, request: Request, tile: Box, window: Window, works: list[_Work]) -> None:
+    def _draw(
+        self,
+        request: Request,
+        channels: list[Channel],
+        tile: Box,
+        window: Window,
+        works: list[_Work],
+    ) -> None:
         layout = request.layout
         samples = window.locate(tuple(tile[axis] for axis in layout.axes))
         place = within(tile, self._box)
         index = {axis: part if axis in layout.axes else part.start for axis, part in place.items()}
-        for number, work in enumerate(works):
-            image = work.image(request)[samples]
-            shown = work.values[samples] - image if self._removed else image
-            self._canvas[layout.index(number, index)] = shown
+        for channel, work in zip(channels, works, strict=True):
+            image = work.image(request)[in_each_channel(samples)]
+            shown = work.values[in_each_channel(samples)] - image if self._removed else image
+            layout.piece(self._canvas.values, channel.index, index)[...] = shown
+        for name, canvas in self._maps.items():
+            found = [work.solver.maps()[name][samples] for work in works]
+            canvas.values[tuple(index.values())] = np.max(found, axis=0)
         if layout.alpha:
             taken = {axis: slice(span.start, span.stop, span.step) for axis, span in tile.items()}
-            self._canvas[layout.index(-1, place)] = request.image[layout.index(-1, taken)]
+            self._canvas.values[layout.index(-1, place)] = request.image[layout.index(-1, taken)]
 
 
 def _margins(request: Request, channels: list[Channel]) -> tuple[dict[int, int], bool]:
     """The margin along each smoothed axis, and whether it is as wide as the model asks."""
     layout = request.layout
+    if request.model.reach is not None:
+        return dict.fromkeys(layout.axes, request.model.reach), True
     wanted = max(channel.model.margin(channel.statistics) for channel in channels)
     if len(layout.axes) == 3:
         wanted = math.ceil(wanted / 2)  # a change spreads over more neighbours, and dies sooner

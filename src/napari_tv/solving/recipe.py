@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from napari_tv.models.base import Model
 from napari_tv.solving.result import Result
 
@@ -33,6 +35,8 @@ def summary(model: Model) -> str:
             continue
         if isinstance(value, str):
             words.append(value)
+        elif np.ndim(value) == 2:
+            words.append("mask")
         elif isinstance(value, bool):
             words.append(field.name if value else f"no {field.name}")
         else:

@@ -10,19 +10,20 @@ import numpy as np
 
 from napari_tv.models import ROF, Model
 from napari_tv.models.base import Problem
-from napari_tv.models.parameters import checked_number
+from napari_tv.models.parameters import checked_integer, checked_number
 from napari_tv.solving.arrays import checked_image, result_dtype
-from napari_tv.solving.layout import Layout, checked_integer
+from napari_tv.solving.layout import Layout
 from napari_tv.solving.statistics import ChannelStatistics
 
 
 @dataclass(frozen=True)
 class Channel:
-    """How one channel is solved, throughout the stack."""
+    """How one channel is solved throughout the stack, or all of them if the model joins them."""
 
+    index: int | slice  # along the channel axis
     model: Model
     tol: float
-    statistics: ChannelStatistics
+    statistics: ChannelStatistics  # of the first, if they are joined
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,10 @@ class Request:
         """The bytes that solving the whole image takes."""
         layout = self.layout
         pixels, piece = math.prod(layout.shape), math.prod(layout.piece_shape)
-        working = self.model.memory(layout.piece_shape)
-        states = (working - 2 * piece) * (pixels // piece) if keep_state else 0
+        piece *= layout.channels if self.model.joins(layout.channels) else 1
+        working = self.model.memory(layout.piece_shape) * (piece // math.prod(layout.piece_shape))
+        states = max(0, working - 2 * piece) * (pixels // piece) if keep_state else 0
+        states += len(self.model.maps) * pixels
         return pixels * np.dtype(self.dtype).itemsize + 4 * (piece + working + states)
 
     def statistics(self) -> list[ChannelStatistics]:
@@ -84,7 +87,7 @@ class Request:
 
     def channels(self, statistics: list[ChannelStatistics] | None = None) -> list[Channel]:
         """Each channel's automatic values, from `statistics` if those are known already."""
-        channels = []
+        channels: list[Channel] = []
         models = self.model.per_channel(self.layout.channels)
         layout = self.layout
         steps = zip(layout.spacing, layout.piece_shape, strict=True)
@@ -95,12 +98,16 @@ class Request:
             tol = self.tol or max(
                 resolved.default_tol(known), 2 * float(np.finfo(self.dtype).eps) * known.magnitude
             )
-            channels.append(Channel(resolved, tol, known))
-        return channels
+            channels.append(Channel(len(channels), resolved, tol, known))
+        if not self.model.joins(len(channels)):
+            return channels
+        joined = self.model.filled_from([channel.model for channel in channels])
+        tol = min((channel.tol for channel in channels if channel.statistics.range), default=tol)
+        return [Channel(slice(len(channels)), joined, tol, channels[0].statistics)]
 
-    def problem(self, values: np.ndarray, tol: float) -> Problem:
+    def problem(self, values: np.ndarray, tol: float, wanted: tuple[slice, ...] = ()) -> Problem:
         """The problem on `values`, which are a piece of the image or a window on one."""
-        return Problem(values, self.layout.spacing, tol, self.dtype)
+        return Problem(values, self.layout.spacing, tol, self.dtype, self.max_iter, wanted)
 
     def with_model(self, model: Model) -> Self:
         """The same image and options for another model."""

@@ -45,6 +45,9 @@ class Result:
         Whether every plane and channel reached its tolerance.
     iterations : int
         The most that any plane or channel took.
+    maps : dict of str to numpy.ndarray
+        What the model found out at each pixel, such as "rare" and "lambda" for `TVMeans`. They
+        have no channel axis, and hold the greatest over channels that are solved apart.
     """
 
     image: np.ndarray = field(repr=False)
@@ -52,5 +55,6 @@ class Result:
     error_bound: float | None
     converged: bool
     iterations: int
+    maps: dict[str, np.ndarray] = field(repr=False)
     _layout: Layout = field(repr=False)
     _states: tuple[object, ...] = field(repr=False)  # one a piece, for warm starts

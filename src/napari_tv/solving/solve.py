@@ -1,5 +1,6 @@
 """`solve` and `denoise`: a model run over every plane and channel of an image."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Generator, Sequence
@@ -43,8 +44,8 @@ def solve(
         The axis of the channels, each with its own automatic values. Left out, a last axis of
         length 3 or 4 is RGB or RGBA where napari would take it so, and alpha passes through.
     axes : int or sequence of int, optional
-        The axes to smooth along; by default the last three that are not channels. All others are
-        looped over.
+        The axes to smooth along; by default the last that are not channels: three for ROF, and
+        two for the other models. All others are looped over.
     spacing : sequence of float, optional
         The pixel size along each of `axes`, or along every axis. Only the ratios matter.
     tol : float, optional
@@ -114,24 +115,31 @@ def solving(
     require_memory(request.memory(keep_state))
     channels = request.channels(statistics)
     out = np.empty(layout.shape, request.dtype)
-    total = layout.channels * math.prod(layout.shape[axis] for axis in layout.looped)
+    total = len(channels) * math.prod(layout.shape[axis] for axis in layout.looped)
     states, distance, iterations, converged, certified = [], 0.0, 0, True, True
+    spatial = tuple(layout.shape[axis] for axis in layout.spatial)
+    maps = {name: np.zeros(spatial, np.float32) for name in request.model.maps}
 
-    for number, (channel, index) in enumerate(layout.pieces()):
-        model, tol = channels[channel].model, channels[channel].tol
-        resumed = None if start is None else Start(start.image[index], start._states[number])
-        solver = model.solver(request.problem(read(request.image, index), tol), resumed)
+    for number, (position, channel) in enumerate(itertools.product(layout.positions(), channels)):
+        where, tol, resumed = (channel.index, position), channel.tol, None
+        if start is not None and len(start._states) == total:
+            resumed = Start(layout.piece(start.image, *where), start._states[number])
+        problem = request.problem(read(layout.piece(request.image, *where)), tol)
+        solver = channel.model.solver(problem, resumed)
         for fraction in iterate(solver, tol, request.max_iter):
             if fraction < 1:
                 yield Progress(fraction=(number + fraction) / total, iterations=solver.iterations)
-        solver.write(out[index])
+        solver.write(layout.piece(out, *where))
+        for name, values in solver.maps().items():
+            part = maps[name][tuple(position.get(axis, slice(None)) for axis in layout.spatial)]
+            np.maximum(part, values, out=part)
         states.append(solver.state() if keep_state else None)
         distance = max(solver.distance, distance)
         iterations = max(solver.iterations, iterations)
         converged &= solver.distance <= tol
         certified &= solver.certified
         yield Progress(fraction=(number + 1) / total, iterations=solver.iterations)
-        del solver  # before the next one takes its memory
+        del solver, problem  # before the next one takes its memory
 
     if layout.alpha:
         out[..., -1] = request.image[..., -1]
@@ -141,6 +149,7 @@ def solving(
         error_bound=distance if certified else None,
         converged=converged,
         iterations=iterations,
+        maps=maps,
         _layout=layout,
         _states=tuple(states),
     )

@@ -83,7 +83,7 @@ class ChannelStatistics:
                 place = (number * turn + turn // 2) % _BLOCKS
                 first = round((lengths[axis] - sides[axis]) * (place + 0.5) / _BLOCKS)
                 box[axis] = slice(first, first + sides[axis])
-            block = read(self._image, layout.index(self._channel, box))
+            block = read(layout.piece(self._image, self._channel, box))
             places = [axes.index(axis) for axis in sorted(plane)]
             block = np.moveaxis(block, places, range(-len(plane), 0))
             blocks.append(block.reshape(-1, *(1,) * (2 - len(plane)), *block.shape[-len(plane) :]))

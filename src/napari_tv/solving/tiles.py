@@ -4,8 +4,6 @@ import itertools
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from napari_tv.solving.layout import Layout
 
 # A range of pixels along each axis that is not the channels'. Its step is how it is sampled.
@@ -26,8 +24,30 @@ def cropped(box: Box, layout: Layout, margins: dict[int, int], most: int) -> Box
     return box
 
 
-def tiles(box: Box, layout: Layout, margins: dict[int, int]) -> Iterator[Box]:
-    """Parts of `box`, from the middle outwards, each within one piece of the image."""
+def tiles(box: Box, layout: Layout, margins: dict[int, int], side: int | None) -> Iterator[Box]:
+    """Parts of `box`, from the middle outwards, each within one piece of the image.
+
+    With a `side` they lie on a fixed grid, so that most stay the same as the box moves.
+    """
+    if side is None:
+        parts = _even_parts(box, layout, margins)
+    else:
+        parts = [_cells(span, side if axis in layout.axes else 1) for axis, span in box.items()]
+    middle = [(span[0] + span[-1]) / 2 for span in box.values()]
+    for tile in sorted(
+        itertools.product(*parts),
+        key=lambda tile: math.dist([(span[0] + span[-1]) / 2 for span in tile], middle),
+    ):
+        yield dict(zip(box, tile, strict=True))
+
+
+def _cells(span: range, side: int) -> list[range]:
+    """The samples of `span` in each stretch of `side` pixels."""
+    runs = [list(run) for _, run in itertools.groupby(span, lambda index: index // side)]
+    return [range(run[0], run[-1] + 1, span.step) for run in runs]
+
+
+def _even_parts(box: Box, layout: Layout, margins: dict[int, int]) -> list[list[range]]:
     counts = {axis: 1 if axis in layout.axes else len(span) for axis, span in box.items()}
     while True:
         sides = {axis: math.ceil(_extent(box[axis]) / counts[axis]) for axis in layout.axes}
@@ -37,29 +57,16 @@ def tiles(box: Box, layout: Layout, margins: dict[int, int]) -> Iterator[Box]:
             break
         counts[max(divisible, key=sides.__getitem__)] += 1
 
-    parts = [
+    return [
         [span[len(span) * i // n : len(span) * (i + 1) // n] for i in range(n)]
         for span, n in zip(box.values(), counts.values(), strict=True)
     ]
-    middle = [(span[0] + span[-1]) / 2 for span in box.values()]
-    for tile in sorted(
-        itertools.product(*parts),
-        key=lambda tile: math.dist([(span[0] + span[-1]) / 2 for span in tile], middle),
-    ):
-        yield dict(zip(box, tile, strict=True))
 
 
 def within(tile: Box, box: Box) -> dict[int, slice]:
     """Where a tile's samples lie among those of its box."""
     firsts = {axis: box[axis].index(span.start) for axis, span in tile.items()}
     return {axis: slice(first, first + len(tile[axis])) for axis, first in firsts.items()}
-
-
-def nearest_samples(new: range, old: range) -> tuple[np.ndarray, np.ndarray]:
-    """Which samples of `new` lie within `old`, and the sample of `old` that is nearest to each."""
-    nearest = np.rint((np.array(new) - old.start) / old.step).astype(int)
-    inside = np.flatnonzero((nearest >= 0) & (nearest < len(old)))
-    return inside, nearest[inside]
 
 
 def _extent(span: range) -> int:

@@ -42,14 +42,15 @@ class Window:
             for span, length in zip(self.spans, self.layout.piece_shape, strict=True)
         ]
 
-    def read(self, image: Any, channel: int, position: dict[int, int]) -> np.ndarray:
+    def read(self, image: Any, channel: int | slice, position: dict[int, int]) -> np.ndarray:
         """The values to solve, for one channel at a `position` along the looped axes.
 
         A cut is no border of the image. Where the model would treat it as one, a line of missing
         pixels is laid along it. `locate` allows for that.
         """
         values = np.full(
-            [len(span) + sum(pad) for span, pad in zip(self.spans, self._pads, strict=True)],
+            [self.layout.channels] * isinstance(channel, slice)
+            + [len(span) + sum(pad) for span, pad in zip(self.spans, self._pads, strict=True)],
             np.nan,
             exact_dtype(image),
         )
@@ -60,7 +61,8 @@ class Window:
                     self.layout.axes, runs, self.layout.piece_shape, strict=True
                 )
             }
-            values[self.locate(runs)] = read(image, self.layout.index(channel, position | box))
+            part = self.layout.piece(image, channel, position | box)
+            values[in_each_channel(self.locate(runs))] = read(part)
         return values
 
     def locate(self, box: tuple[range, ...]) -> tuple[slice, ...]:
@@ -73,6 +75,11 @@ class Window:
     @property
     def _pads(self) -> list[tuple[bool, bool]]:
         return [(False, False)] * len(self.spans) if self.border == "neumann" else self.cuts
+
+
+def in_each_channel(box: tuple[slice | int, ...]) -> Any:
+    """The index of `box` in what `Window.read` returns, whether or not it joins channels."""
+    return (..., *box)
 
 
 def _runs(span: range, length: int) -> list[range]:

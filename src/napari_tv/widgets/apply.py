@@ -13,9 +13,10 @@ from napari_tv.models.base import Model
 from napari_tv.solving.recipe import recipe_of, summary
 from napari_tv.solving.result import Progress, Result
 from napari_tv.solving.solve import solving
+from napari_tv.steps import reported
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.dock import button
-from napari_tv.widgets.jobs import Job, Runner, quietly
+from napari_tv.widgets.jobs import Job, Runner
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Source
 from napari_tv.widgets.status import duration, exactness, status
@@ -122,15 +123,15 @@ class ApplyBar(QWidget):
 
 def _applying(source: Source, model: Model) -> Job:
     """Yield the fraction done now and then, and at last the result."""
-    began = reported = time.perf_counter()
+    began = last = time.perf_counter()
 
     def report(progress: Progress) -> float | None:
-        nonlocal reported
-        if time.perf_counter() < reported + _BETWEEN_REPORTS:
+        nonlocal last
+        if time.perf_counter() < last + _BETWEEN_REPORTS:
             return None
-        reported = time.perf_counter()
+        last = time.perf_counter()
         return progress.fraction
 
     steps = solving(source.request(model), keep_state=False, statistics=source.statistics)
-    result = yield from quietly(steps, report)
+    result = yield from reported(steps, report)
     yield _Done(result, source.drawable(result.image), time.perf_counter() - began)

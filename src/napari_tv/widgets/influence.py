@@ -12,11 +12,12 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel
 from napari_tv.analysis.influence import mapping_influence
 from napari_tv.analysis.influence_figure import Figure
 from napari_tv.models.base import Model
+from napari_tv.steps import reported
 from napari_tv.widgets import geometry
 from napari_tv.widgets.dock import Dock, button, compiling, soon
 from napari_tv.widgets.falloff import FalloffPlot
 from napari_tv.widgets.heat_maps import COLORMAP, HeatMaps
-from napari_tv.widgets.jobs import Job, Runner, quietly
+from napari_tv.widgets.jobs import Job, Runner
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Resolved, Source
 from napari_tv.widgets.status import duration, status
@@ -233,5 +234,5 @@ def _mapping(
     for pixel in pixels:
         began = time.perf_counter()
         steps = mapping_influence(source.request(model), pixel, None, threshold, source.statistics)
-        influence = yield from quietly(steps)
+        influence = yield from reported(steps, lambda _: None)
         yield _Mapped(Figure.of(influence, plane), resolved, time.perf_counter() - began)

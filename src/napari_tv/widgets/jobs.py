@@ -2,16 +2,14 @@
 
 import atexit
 import threading
-from collections.abc import Callable, Generator, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from typing import Any
 
 from napari.qt.threading import GeneratorWorkerSignals, WorkerBase
 from qtpy.QtCore import QObject, QThreadPool, Signal
 
 # Yields None where it can be stopped, and anything else to have it shown.
 Job = Iterator[Any]
-
-Value = TypeVar("Value")
 
 _running: set["_Worker"] = set()
 
@@ -107,18 +105,6 @@ class _Worker(WorkerBase):
                     return
         except Exception as error:  # a lazy array's reader can raise anything
             self.yielded.emit(error.with_traceback(None))
-
-
-def quietly(
-    steps: Generator[Any, None, Value], report: Callable[[Any], Any] = lambda step: None
-) -> Generator[Any, None, Value]:
-    """Run `steps` as part of a job, showing only what `report` makes of each."""
-    while True:
-        try:
-            step = next(steps)
-        except StopIteration as end:
-            return end.value
-        yield report(step)
 
 
 def is_exiting() -> bool:

@@ -1,0 +1,192 @@
+"""A vector of 16 floats as a value in kernels, so that they can solve 16 problems side by side.
+
+Numba's own vectoriser takes one plain loop at a time, and keeps nothing in registers between
+loops. LLVM splits these vectors to fit any processor. They have + − * /, and comparisons that
+give masks for `where`; a number stands for 16 copies of itself. No index is checked.
+
+The disk cache does not notice edits to this file: delete __pycache__ after making one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+_FAST = ("afn", "arcp", "contract", "nsz")
+
+
+def aligned_zeros(count: int, dtype: Any) -> np.ndarray:
+    """A flat array that starts on a cache line."""
+    raw = np.zeros(count + LANES, dtype)
+    skip = -raw.ctypes.data % 64 // raw.itemsize
+    return raw[skip : skip + count]
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, LANES))
+
+
+def _widened(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
+    """`value` if it is a vector, and otherwise 16 copies of it."""
+    if isinstance(kind, _Lanes):
+        return value
+    vector = context.get_value_type(lanes)(None)
+    number = context.cast(builder, value, kind, lanes.dtype)
+    first = builder.insert_element(vector, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _call(builder: Any, name: str, vector: Any) -> Any:
+    suffix = f"v{LANES}{vector.type.element.intrinsic_name}"
+    kind = ir.FunctionType(vector.type, [vector.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+    return builder.call(function, [vector], fastmath=_FAST)
+
+
+def _common(a: Any, b: Any) -> _Lanes | None:
+    """The vector type of two operands, of which one may be a number."""
+    vectors = {kind for kind in (a, b) if isinstance(kind, _Lanes)}
+    fitting = all(isinstance(kind, _Lanes | types.Number) for kind in (a, b))
+    return vectors.pop() if fitting and len(vectors) == 1 else None
+
+
+def _define(operation: Any, emit: Callable[..., Any], *, mask: bool = False) -> None:
+    @type_callable(operation)
+    def typed(context: Any) -> Any:
+        return lambda a, b: _common(a, b) and (_Lanes(types.boolean) if mask else _common(a, b))
+
+    def lowered(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes, pairs = _common(*signature.args), zip(values, signature.args, strict=True)
+        assert lanes is not None
+        return emit(builder, *(_widened(context, builder, *pair, lanes) for pair in pairs))
+
+    for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(operation, *kinds)(lowered)
+
+
+for _name, _method in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    for _operation in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _define(_operation, lambda builder, a, b, m=_method: getattr(builder, m)(a, b, flags=_FAST))
+for _operation, _sign in ((operator.lt, "<"), (operator.gt, ">"), (operator.eq, "==")):
+    _define(_operation, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), mask=True)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, index = signature.args[:2]
+    data = context.make_array(array)(context, builder, values[0]).data
+    return builder.gep(data, [context.cast(builder, values[1], index, types.intp)])
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The 16 values of a contiguous array from a flat index on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = context.get_value_type(signature.return_type).as_pointer()
+        address = builder.bitcast(_address(context, builder, signature, values), pointer)
+        return builder.load(address, align=4)
+
+    return _Lanes(array.dtype)(array, index), emit
+
+
+@intrinsic
+def repeat(_: Any, array: Any, index: Any) -> Any:
+    """16 copies of the value at a flat index."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        number = builder.load(_address(context, builder, signature, values))
+        return _widened(context, builder, number, array.dtype, signature.return_type)
+
+    return _Lanes(array.dtype)(array, index), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector from a flat index on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values)
+        builder.store(values[2], builder.bitcast(address, values[2].type.as_pointer()), align=4)
+
+    return types.void(array, index, _Lanes(array.dtype)), emit
+
+
+@intrinsic
+def zeros(_: Any, array: Any) -> Any:
+    """A vector of zeros, of the array's type."""
+    lanes = _Lanes(array.dtype)
+    return lanes(array), lambda context, *_: context.get_value_type(lanes)(None)
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes of the mask, and `b` in the others."""
+    lanes: Any = _common(a, b)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values[1:], (a, b), strict=True)
+        return builder.select(values[0], *(_widened(context, builder, *p, lanes) for p in pairs))
+
+    return lanes(mask, a, b), emit
+
+
+@intrinsic
+def any_of(_: Any, mask: Any) -> Any:
+    """Whether a mask holds in any lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(LANES)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+    return types.boolean(mask), emit
+
+
+@intrinsic
+def sqrt(_: Any, vector: Any) -> Any:
+    """The square roots."""
+    return vector(vector), lambda _, builder, __, values: _call(builder, "sqrt", values[0])
+
+
+@intrinsic
+def magnitude(_: Any, vector: Any) -> Any:
+    """The absolute values."""
+    return vector(vector), lambda _, builder, __, values: _call(builder, "fabs", values[0])
+
+
+@intrinsic
+def exp_of_negative(_: Any, vector: Any) -> Any:
+    """exp(−x) for x ≥ 0 to the type's precision, and 0 where x is over 80 or NaN."""
+    bits = vector.dtype.bitwidth
+    degree, fraction, bias = (6, 23, 127) if bits == 32 else (12, 52, 1023)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (x,), floats, integers = values, values[0].type, ir.VectorType(ir.IntType(bits), LANES)
+        # exp(−x) = 2^k·exp(r), with k whole and |r| ≤ ½·ln 2, where Taylor's series is short.
+        k = _call(builder, "rint", builder.fmul(x, floats(-1 / np.log(2).item())))
+        r = builder.fsub(builder.fmul(k, floats(-np.log(2).item()), flags=_FAST), x, flags=_FAST)
+        series = floats(1.0)
+        for n in range(degree, 0, -1):
+            term = builder.fmul(builder.fmul(r, floats(1 / n)), series, flags=_FAST)
+            series = builder.fadd(term, floats(1.0), flags=_FAST)
+        exponent = builder.add(builder.fptosi(k, integers), integers(bias))
+        power = builder.bitcast(builder.shl(exponent, integers(fraction)), floats)
+        small = builder.fcmp_ordered("<", x, floats(80.0))
+        return builder.select(small, builder.fmul(series, power), floats(None))
+
+    return vector(vector), emit

@@ -1,0 +1,138 @@
+"""Solving all of Local TV's windows, in rounds.
+
+How fast ADMM converges depends on its penalty, and the best one differs a hundredfold between a
+flat window and one on an edge. So penalties form a ladder. After each round, a window that is not
+yet done moves up or down by which part of its duality gap is the larger, and the windows of a rung
+are solved together. A window's result depends on nothing but its own pixels.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from napari_tv.kernels import local_tv
+from napari_tv.kernels.lanes import LANES, aligned_zeros
+from napari_tv.kernels.local_tv import TILE
+from napari_tv.kernels.pool import in_bursts
+from napari_tv.models.filters import Filtered, Filtering, Task
+
+_RUNGS = (-8, 10)  # the penalty is 2·3^rung
+_FIRST_ROUND, _LONGEST_ROUND = 14, 400  # iterations
+_SINGLE_PRECISION = 250  # iterations, after which rounding may be what holds a window back
+_STATES = 2**23  # numbers kept between rounds
+_SMALLEST_WEIGHT = 1e-30  # float32 holds it, and no error that it makes can be seen
+
+
+class Windows:
+    """The windows of one task, each of `mask` with the weights `omega`."""
+
+    def __init__(self, task: Task, mask: np.ndarray, omega: np.ndarray, isotropic: bool) -> None:
+        self._task, self._isotropic, self._shape = task, isotropic, mask.shape
+        self._reach = max(mask.shape) // 2
+        self._image = task.stack.ravel()
+        rows, columns = np.ix_(*(np.arange(length) - length // 2 for length in mask.shape))
+        self._offsets = (rows * task.stack.shape[-1] + columns).ravel()
+        self._omega = (omega * mask).ravel()
+        self._outside = np.where(mask, 0.0, np.nan).ravel()
+        cells = np.zeros((*mask.shape, 3))
+        cells[..., 0] = np.where(mask, np.maximum(omega, _SMALLEST_WEIGHT), 1)
+        cells[:-1, :, 1] = task.gains[0] * (mask[:-1] & mask[1:])
+        cells[:, :-1, 2] = task.gains[1] * (mask[:, :-1] & mask[:, 1:])
+        self._cells = cells.reshape(-1, 3)
+        self._iterations, self._distance = 0, 0.0
+
+    def solving(self) -> Filtering:
+        """Solve a part at a time, for a window's state is large."""
+        stack, reach = self._task.stack, self._reach
+        inner = np.s_[..., reach : stack.shape[2] - reach, reach : stack.shape[3] - reach]
+        present = ~np.isnan(stack[inner])
+        centres = np.arange(stack.size).reshape(stack.shape)[inner][present]
+        changes = np.zeros(len(centres))
+        count = max(4 * LANES, _STATES // (2 * len(self._cells)))
+        for first in range(0, len(centres), count):
+            part = slice(first, first + count)
+            for _ in self._solve(centres[part], changes[part]):
+                yield first / len(centres)
+        change = np.zeros(present.shape)
+        change[present] = changes
+        return Filtered(change, self._iterations, self._distance)
+
+    def _solve(self, centres: np.ndarray, changes: np.ndarray) -> Iterator[object]:
+        # The rest of the tolerance is for rounding the result.
+        tol, max_iter = 0.9 * self._task.tol, self._task.max_iter
+        moments = np.empty((len(centres), 2))
+
+        def measure(part: slice) -> None:
+            local_tv.moments(self._image, centres[part], self._offsets, self._omega, moments[part])
+
+        yield from in_bursts(measure, len(centres), 20 * len(self._cells))
+        means, spreads = moments[:, 0].copy(), np.sqrt(np.maximum(moments[:, 1], 1e-30))
+        rungs = np.clip(np.rint(np.log(3 / spreads) / math.log(3)), *_RUNGS).astype(int)
+        double = np.full(len(centres), tol < 1e-3)
+        states = np.empty((len(centres), 2 * len(self._cells)))
+        stretches, out = np.zeros(len(centres)), np.zeros((len(centres), 5))
+
+        def iterate(chosen: np.ndarray, count: int) -> Iterator[float]:
+            penalty = 2 * 3.0 ** int(rungs[chosen[0]])
+            dtype = np.float64 if double[chosen[0]] else np.float32
+            cells = self._cells.astype(dtype)
+            inverses = _inverses(self._cells.tobytes(), self._shape, penalty, dtype)
+
+            def work(part: slice) -> None:
+                local_tv.iterate(
+                    *(self._image, centres, means, self._offsets, self._outside, cells, inverses),
+                    *(penalty, self._isotropic, count, tol, chosen[part], states, stretches),
+                    aligned_zeros(local_tv.scratch_size(*self._shape), dtype),
+                    out,
+                )
+
+            cost = (count + 3) * len(cells) * (12 + self._shape[1]) * cells.itemsize // 12
+            return in_bursts(work, len(chosen), cost, LANES)
+
+        going, done = np.arange(len(centres)), 0
+        while going.size and done < max_iter:
+            count = min(max(_FIRST_ROUND, done // 3), _LONGEST_ROUND, max_iter - done)
+            kinds = 2 * rungs[going] + double[going]
+            for kind in np.unique(kinds):
+                yield from iterate(going[kinds == kind], count)
+            done += count
+            _, bound, rounding, slack, mismatch = out[going].T
+            hopeless = double[going] & (rounding > tol) & (bound < 3 * rounding)
+            double[going] |= (rounding > tol / 2) | (done > _SINGLE_PRECISION)
+            moves = (slack > 50 * mismatch).astype(int) - (slack < 5 * mismatch)
+            moved = np.clip(rungs[going] + moves, *_RUNGS)
+            stretches[going], rungs[going] = 3.0 ** (moved - rungs[going]), moved
+            going = going[(bound > tol) & ~hopeless]
+        changes[:] = out[:, 0]
+        self._iterations = max(self._iterations, done)
+        self._distance = max(self._distance, float(out[:, 1].max()))
+
+
+@lru_cache(maxsize=64)
+def _inverses(
+    cells: bytes, shape: tuple[int, int], penalty: float, dtype: type[np.floating]
+) -> local_tv.Inverses:
+    """The inverse of each row's block of ω − penalty·div ∇, once the rows above are eliminated."""
+    height, width = shape
+    omega, down, right = np.frombuffer(cells).reshape(height, width, 3).transpose(2, 0, 1)
+    down, right = penalty * down**2, penalty * right**2
+    inverses = np.zeros((height, width + TILE, width + TILE))
+    symmetric = np.array_equal(omega, omega[:, ::-1]) and np.array_equal(down, down[:, ::-1])
+    symmetric &= np.array_equal(right[:, :-1], right[:, -2::-1])
+    split = (width + 1) // 2 if symmetric else width
+    fold = np.eye(width)
+    for k in range(width - split):
+        fold[np.ix_([k, -1 - k], [k, -1 - k])] = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
+    inverse, above = np.zeros((width, width)), np.zeros(width)
+    for row in range(height):
+        block = np.diag(omega[row] + above + down[row] + right[row] + np.roll(right[row], 1))
+        block -= np.diag(right[row, :-1], 1) + np.diag(right[row, :-1], -1)
+        inverse, above = np.linalg.inv(block - above[:, None] * inverse * above), down[row]
+        inverses[row, :width, :width] = fold @ inverse @ fold
+    inverses[:, :split, split:] = inverses[:, split:, :split] = 0
+    parts = range(0, split, TILE), range(split, width, TILE)
+    plan = [(i, j) for part in parts for j in part for i in part]
+    tiles = np.stack([inverses[:, i : i + TILE, j : j + TILE] for i, j in plan], axis=1)
+    return np.ascontiguousarray(tiles, dtype), np.array(plan), width, split
