@@ -82,11 +82,11 @@ def _click_rows(dock: Any, image: np.ndarray) -> Iterator[Row]:
     pixels = np.random.default_rng(0).integers(0, len(image), (21, 2)).tolist()
     for weight in (14, 50, 500) if len(image) == 512 else (14,):
         model = tv.ROF(weight=weight)
-        dock.clear_button.click()
+        dock.maps.clear_button.click()
         dock.settings.choose_model(model)
         _settle(dock)
         chosen = pixels if weight < 100 else pixels[:3]
-        times = [timed(lambda p=p: (dock.pick(tuple(p)), _settle(dock)), 0) for p in chosen]
+        times = [timed(lambda p=p: (dock.maps.pick(tuple(p)), _settle(dock)), 0) for p in chosen]
         work = f"Click to influence map, w = {weight}, {len(image)}²"
         row = in_y(work, statistics.median(times), 0.2 if weight == 14 else None)
         slowest = f"; the slowest of {len(times)} pixels {duration(max(times))}"

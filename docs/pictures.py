@@ -27,14 +27,14 @@ def main() -> None:
     viewer.window.set_geometry(0, 0, 1300, 680)
     denoise, influence = open_dock(viewer, "Denoise"), open_dock(viewer, "Influence map")
     set_weight(denoise, 19)
-    influence.pick((236, 312))
+    influence.maps.pick((236, 312))
     settle(denoise, influence)
-    influence.zoom_button.click()
+    influence.maps.zoom_button.click()
     settle(denoise, influence)
     save(viewer, "influence")
 
-    influence.pin_button.click()
-    influence.pick((150, 440))
+    influence.maps.pin_button.click()
+    influence.maps.pick((150, 440))
     open_dock(viewer, "Denoise")
     viewer.scene.camera.center, viewer.scene.camera.zoom = (190, 320), 2.2
     settle(denoise, influence)

@@ -12,6 +12,15 @@ contributions:
     - id: napari-tv.rof
       title: ROF total variation
       python_name: napari_tv.widgets.launch:denoise_with_rof
+    - id: napari-tv.local_tv
+      title: Local TV
+      python_name: napari_tv.widgets.launch:denoise_with_local_tv
+    - id: napari-tv.nl_means
+      title: NL-means
+      python_name: napari_tv.widgets.launch:denoise_with_nl_means
+    - id: napari-tv.tv_means
+      title: TV-means
+      python_name: napari_tv.widgets.launch:denoise_with_tv_means
     - id: napari-tv.photograph
       title: Open the noisy photograph
       python_name: napari_tv.samples:photograph
@@ -35,6 +44,9 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-tv.rof
+      - command: napari-tv.local_tv
+      - command: napari-tv.nl_means
+      - command: napari-tv.tv_means
   sample_data:
     - command: napari-tv.photograph
       key: photograph

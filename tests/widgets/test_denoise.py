@@ -148,7 +148,7 @@ def test_with_the_preview_off_no_pixel_is_read(viewer, dock):
     settle(denoise)
     before = image.pixels_read
     set_weight(denoise, 30)
-    denoise.model_form.controls["scheme"].value = "upwind"
+    denoise.model_form.controls["scheme"].native.setCurrentText("upwind")
     click(denoise.model_form.controls["weight"].auto)
     settle(denoise)
     assert image.pixels_read == before

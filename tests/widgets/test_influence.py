@@ -17,7 +17,7 @@ def influence(viewer, dock):
 
 
 def maps(dock):
-    return {figure.map.pixel: np.asarray(figure.map) for figure in dock.plot.figures}
+    return {figure.map.pixel: np.asarray(figure.map) for figure in dock.maps.plot.figures}
 
 
 def test_a_drag_pans_and_maps_nothing(viewer, influence):
@@ -66,10 +66,10 @@ def test_a_click_finds_its_pixel_in_grid_mode(viewer, dock):
 
 def test_pinned_maps_stay_and_all_follow_the_slider(viewer, influence):
     for pixel in ((5, 5), (20, 30)):
-        influence.pick(pixel)
+        influence.maps.pick(pixel)
         settle(influence)
-    click(influence.pin_button)
-    influence.pick((45, 60))
+    click(influence.maps.pin_button)
+    influence.maps.pick((45, 60))
     set_weight(influence, 30)
     assert list(maps(influence)) == [(20, 30), (45, 60)]
     for pixel, values in maps(influence).items():
@@ -77,21 +77,21 @@ def test_pinned_maps_stay_and_all_follow_the_slider(viewer, influence):
         assert np.abs(values - np.asarray(expected)).max() < 1e-6
     assert len(viewer.layers) == 4
 
-    click(influence.clear_button)
+    click(influence.maps.clear_button)
     assert [layer.name for layer in viewer.layers] == ["blocks"]
 
 
 def test_zoom_centres_the_map(viewer, influence):
-    influence.pick((10, 70))
+    influence.maps.pick((10, 70))
     settle(influence)
-    click(influence.zoom_button)
+    click(influence.maps.zoom_button)
     assert viewer.scene.camera.center[-2:] == pytest.approx((10, 70))
 
 
 def test_a_missing_pixel_is_an_error_in_words(viewer, influence):
     viewer.layers[0].data = np.where(np.eye(60, 80), np.nan, IMAGE)
     settle(influence)
-    influence.pick((9, 9))
+    influence.maps.pick((9, 9))
     settle(influence)
     assert influence.status.text() == "Pixel (9, 9) is missing: choose another"
 

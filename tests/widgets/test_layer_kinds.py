@@ -129,7 +129,7 @@ def test_a_stack_can_be_smoothed_as_a_volume_and_seen_in_3d(viewer, dock):
     image[7, 12, 33] = 255
     source = viewer.add_image(image, scale=(2, 1, 1))
     denoise = dock()
-    assert denoise.source_form.depth.currentText() == "Each plane alone"
+    assert denoise.source_form.depth.currentText() == "Each plane alone (axes -2, -1)"
     denoise.source_form.depth.setCurrentIndex(1)
     denoise.source_form.depth.activated.emit(1)
     set_weight(denoise, 10)

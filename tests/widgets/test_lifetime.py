@@ -21,7 +21,7 @@ def busy(viewer, dock):
     """Both docks, with a preview, an Apply and a map that would each take very long."""
     viewer.add_image(noisy_photograph(), name="source")
     denoise, influence = dock("Denoise"), dock("Influence map")
-    influence.pick((100, 100))
+    influence.maps.pick((100, 100))
     settle(influence)
     denoise.settings.choose_model(tv.ROF(weight=3e4, algorithm="chambolle"))
     denoise.apply_bar.apply_button.click()
@@ -54,7 +54,7 @@ def test_replacing_the_pixels_leaves_nothing_stale(viewer, busy):
     plane = viewer.dims.current_step[0]
     expected = tv.denoise(image[plane], tv.ROF(weight=10))
     assert rms(denoise.preview.overlay.layer.data, expected) < 0.2
-    assert not influence.plot.figures
+    assert not influence.maps.plot.figures
 
 
 def test_closing_the_docks_stops_all_work_and_lets_go_of_the_viewer(viewer, dock, busy):

@@ -94,6 +94,12 @@ class Model(ABC):
     # If it is slow, the side of the tiles in which a preview fills in.
     preview_tile: ClassVar[int | None] = None
 
+    def __new__(cls, *values: Any, **fields: Any) -> Self:
+        if values:
+            example = f"tv.{cls.__name__}({cls.strengths()[0]}={values[0]!r})"
+            raise TypeError(f"give a model's parameters by name, as in {example}")
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         for name, parameter in self.parameters().items():
             object.__setattr__(self, name, parameter.checked(name, getattr(self, name)))

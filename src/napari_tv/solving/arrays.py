@@ -1,5 +1,6 @@
 """Taking in an image of any kind, and reading parts of it in the form that solvers take."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,11 @@ import psutil
 
 def checked_image(image: Any) -> Any:
     """`image` as something with a shape, a dtype and slicing. A lazy array is not read."""
+    if isinstance(image, str | PathLike):
+        raise TypeError(
+            "image must be an array of real numbers, not a file's name: read the file first, "
+            "as with skimage.io.imread"
+        )
     if hasattr(image, "dims"):  # an xarray would align by label where we mean position
         image = image.data
     if not (hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)):

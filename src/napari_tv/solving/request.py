@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.models import ROF, Model
+from napari_tv.models import MODELS, ROF, Model
 from napari_tv.models.base import Problem
 from napari_tv.models.parameters import checked_integer, checked_number
 from napari_tv.solving.arrays import checked_image, result_dtype
@@ -51,8 +51,7 @@ class Request:
     ) -> Self:
         """The request, or an error that names the argument at fault."""
         for name in unknown:
-            cure = f" Give it to the model: tv.ROF({name}=...)." * (name in ROF.parameters())
-            raise TypeError(f"There is no option called {name!r}.{cure}")
+            raise TypeError(f"There is no option called {name!r}. {_cure(name, model)}")
         image = checked_image(image)
         model = ROF() if model is None else model
         if not isinstance(model, Model):
@@ -112,3 +111,11 @@ class Request:
     def with_model(self, model: Model) -> Self:
         """The same image and options for another model."""
         return dataclasses.replace(self, model=model, max_iter=model.default_max_iter)
+
+
+def _cure(option: str, model: Any) -> str:
+    """What a caller who gave an unknown option may have meant."""
+    for kind in sorted(MODELS, key=lambda kind: not isinstance(model, kind)):
+        if option in kind.parameters():
+            return f"Give it to the model: tv.{kind.__name__}({option}=...)."
+    return "The options are axes, channel_axis, spacing, tol, max_iter and progress."

@@ -1,6 +1,7 @@
 """What a solve reports, while it runs and at its end."""
 
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 import numpy as np
 
@@ -58,3 +59,6 @@ class Result:
     maps: dict[str, np.ndarray] = field(repr=False)
     _layout: Layout = field(repr=False)
     _states: tuple[object, ...] = field(repr=False)  # one a piece, for warm starts
+
+    def __array__(self, *args: object, **kwargs: object) -> NoReturn:
+        raise TypeError("a Result is not an array: use its .image, or call tv.denoise")

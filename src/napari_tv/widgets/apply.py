@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 
 from napari_tv.models.base import Model
 from napari_tv.solving.recipe import recipe_of, summary
-from napari_tv.solving.result import Progress, Result
+from napari_tv.solving.result import Result
 from napari_tv.solving.solve import solving
-from napari_tv.steps import reported
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.dock import button
 from napari_tv.widgets.jobs import Job, Runner
+from napari_tv.widgets.map_layers import MapLayers, look_of_map
+from napari_tv.widgets.progress import ProgressRow, now_and_then
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Source
 from napari_tv.widgets.status import duration, exactness, status
-
-_BETWEEN_REPORTS = 0.05  # seconds
 
 
 @dataclass(frozen=True)
@@ -31,27 +29,21 @@ class _Done:
     seconds: float
 
 
-class ApplyBar(QWidget):
+class ApplyBar(ProgressRow):
     """The Apply button, which gives way to a progress bar and Cancel while it works."""
 
     said = Signal(str)
     failed = Signal(str)
     adding = Signal()  # a result is about to be added
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__()
-        self._settings, self._viewer = settings, settings.viewer
+    def __init__(self, settings: Settings, maps: MapLayers) -> None:
+        apply_button = button("Apply", "Denoise the whole image into a new layer.")
+        super().__init__("Stop, and add no layer.", apply_button)
+        self.apply_button = apply_button
+        self._settings, self._viewer, self._maps = settings, settings.viewer, maps
         self._layer: Any = None  # that is being solved
-        self.apply_button = button("Apply", "Denoise the whole image into a new layer.")
-        self.apply_button.setMinimumHeight(30)
-        self.cancel_button = button("Cancel", "Stop, and add no layer.")
-        self.cancel_button.setMinimumHeight(30)
-        self.progress = QProgressBar()
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.apply_button, self.progress, self.cancel_button):
-            row.addWidget(widget)
-        self._work_on(None)
+        for widget in (self.apply_button, self.cancel_button):
+            widget.setMinimumHeight(30)
 
         self.runner = Runner(self)
         self.runner.yielded.connect(self._on_step)
@@ -75,10 +67,7 @@ class ApplyBar(QWidget):
 
     def _work_on(self, layer: Any) -> None:
         self._layer = layer
-        self.progress.setValue(0)
-        self.apply_button.setVisible(layer is None)
-        self.progress.setVisible(layer is not None)
-        self.cancel_button.setVisible(layer is not None)
+        self.show_fraction(None if layer is None else 0)
 
     def _check_layer(self) -> None:
         if self._layer is not None and layers.index_of(self._viewer, self._layer) is None:
@@ -90,7 +79,7 @@ class ApplyBar(QWidget):
 
     def _on_step(self, step: float | _Done) -> None:
         if not isinstance(step, _Done):
-            self.progress.setValue(int(100 * step))
+            self.show_fraction(step)
             return
         source, result = self._layer, step.result
         self._work_on(None)
@@ -98,40 +87,45 @@ class ApplyBar(QWidget):
             self.failed.emit("The layer's shape changed meanwhile. Apply again.")
             return
         self.adding.emit()
-        layer = Image(
-            step.data,
-            name=f"{source.name} {summary(result.model)}",
-            rgb=source.rgb,
-            metadata={"recipe": recipe_of(result), layers.SOURCE: str(source.unique_id)},
-            **layers.look(source),
-            **geometry.placement(source),
-        )
-        layer.contrast_limits_range = source.contrast_limits_range
+        added = self._add_layers(source, result, step.data)
+        report = duration(step.seconds)
+        if result.error_bound is not None:
+            report = status(
+                exactness(result.error_bound), f"{result.iterations:,} iterations", report
+            )
+        if result.converged:
+            self.said.emit(f"Added {added}.\n{report}")
+        else:
+            self.failed.emit(f"Added {added}, but stopped short of the tolerance.\n{report}")
+
+    def _add_layers(self, source: Any, result: Result, data: np.ndarray) -> str:
+        """Add the result, and above it the maps that are ticked. Say how many that makes."""
         family = layers.family(self._viewer, source)
         if layers.is_see_through(self._viewer, source):
             for other in family.values():
                 other.visible = False
-        self._viewer.layers.insert(max(family) + 1, layer)
 
-        iterations = f"{result.iterations:,} iterations"
-        report = status(exactness(result.error_bound), iterations, duration(step.seconds))
-        if result.converged:
-            self.said.emit(f"Added a layer.\n{report}")
-        else:
-            self.failed.emit(f"Added a layer, but stopped short of the tolerance.\n{report}")
+        def add(values: np.ndarray, name: str, **look: Any) -> Image:
+            metadata = {"recipe": recipe_of(result), layers.SOURCE: str(source.unique_id)}
+            layer = Image(
+                values, name=name, metadata=metadata, **look, **geometry.placement(source)
+            )
+            self._viewer.layers.insert(max(family) + 1, layer)
+            return layer
+
+        name = f"{source.name} {summary(result.model)}"
+        maps = [key for key in self._maps.chosen if key in result.maps]
+        for key in reversed(maps):
+            values = result.maps[key]
+            add(values, f"{result.model.maps[key].label} of {name}", **look_of_map(values))
+        layer = add(data, name, rgb=source.rgb, **layers.look(source))
+        layer.contrast_limits_range = source.contrast_limits_range
+        return f"{1 + len(maps)} layers" if maps else "a layer"
 
 
 def _applying(source: Source, model: Model) -> Job:
     """Yield the fraction done now and then, and at last the result."""
-    began = last = time.perf_counter()
-
-    def report(progress: Progress) -> float | None:
-        nonlocal last
-        if time.perf_counter() < last + _BETWEEN_REPORTS:
-            return None
-        last = time.perf_counter()
-        return progress.fraction
-
+    began = time.perf_counter()
     steps = solving(source.request(model), keep_state=False, statistics=source.statistics)
-    result = yield from reported(steps, report)
+    result = yield from now_and_then(steps)
     yield _Done(result, source.drawable(result.image), time.perf_counter() - began)

@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QCheckBox, QHBoxLayout
 
 from napari_tv.widgets.apply import ApplyBar
 from napari_tv.widgets.dock import Dock, button, open_dock
+from napari_tv.widgets.map_layers import MapLayers
 from napari_tv.widgets.preview import LivePreview
 
 _PEEK_KEY = "B"
@@ -31,7 +32,8 @@ class DenoiseDock(Dock):
         self.original_button = button(
             "Before", f"Hold this, or the {_PEEK_KEY} key, to see the original."
         )
-        self.apply_bar = ApplyBar(self.settings)
+        self.map_layers = MapLayers(self.settings, self.preview)
+        self.apply_bar = ApplyBar(self.settings, self.map_layers)
         self.influence_button = button(
             "Influence map…", "Click a pixel, and see how far it reaches in the result."
         )
@@ -39,7 +41,7 @@ class DenoiseDock(Dock):
         for widget in (self.preview_box, self.removed_box, self.original_button):
             row.addWidget(widget)
         self.column.addLayout(row)
-        for widget in (self.apply_bar, self.influence_button, self.status):
+        for widget in (self.map_layers, self.apply_bar, self.influence_button, self.status):
             self.column.addWidget(widget)
 
         self.preview_box.toggled.connect(self._wake)
@@ -60,6 +62,7 @@ class DenoiseDock(Dock):
         self._key_is_ours = _PEEK_KEY not in map(str, self.viewer.keymap)
         if self._key_is_ours:
             self.viewer.bind_key(_PEEK_KEY, self._peek_while_held)
+        self.map_layers.refresh()
         self._wake()
 
     def closed(self) -> None:

@@ -1,10 +1,18 @@
 """What all docks share: their frame, and when they are at work."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QEvent, QSize, QTimer
-from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtWidgets import (
+    QMainWindow,
+    QOpenGLWidget,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_tv.models.base import Model
 from napari_tv.solving.request import Request
@@ -30,38 +38,50 @@ class Dock(QWidget):
         self.viewer = viewer
         self.settings = Settings.of(viewer)
         self.is_open = False
+        self._canvases: list[QOpenGLWidget] = []
         self.setStyleSheet(_STYLE)
-        self.setMinimumWidth(300)
+        self.setMinimumWidth(320)
 
         self.sample_button = button("Open a sample", "A photograph with noise added.")
         self.sample_button.clicked.connect(self._open_sample)
         self.welcome = QWidget()
         advice = StatusLine()
         advice.say("No image is open. Drop a file on the canvas, or use File ▸ Open File(s).")
-        _column(self.welcome, advice, self.sample_button)
+        column_of(self.welcome, advice, self.sample_button)
 
         self.source_form, self.model_form = SourceForm(self.settings), ModelForm(self.settings)
         self.status = StatusLine()
         self.body = QWidget()
-        self.column = _column(self.body, self.source_form, self.model_form)
-        _column(self, self.welcome, self.body).setContentsMargins(8, 6, 8, 6)
-        self.layout().addStretch()
+        self.column = column_of(self.body, self.source_form, self.model_form)
+        self.page = QWidget()
+        column_of(self.page, self.welcome, self.body).setContentsMargins(8, 6, 8, 6)
+        self.page.layout().addStretch()
+        self.scroller = QScrollArea()
+        self.scroller.setWidget(self.page)
+        self.scroller.setWidgetResizable(True)
+        self.scroller.setFrameShape(QScrollArea.Shape.NoFrame)
+        self.scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.scroller.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        column_of(self, self.scroller)
 
-        self._warming = Runner(self)
+        self._warming, self._warm = Runner(self), set[type[Model]]()
+        self.settings.model_changed.connect(self._warm_up)
         self.settings.source_changed.connect(self._show_page)
 
     def sizeHint(self) -> QSize:
-        return QSize(320, super().sizeHint().height())
+        return QSize(330, min(self.page.sizeHint().height(), 700))
 
     def showEvent(self, event: QEvent) -> None:
         if not self.is_open:
+            self._canvases = _canvases(self)
+            self.viewer.layers.events.removing.connect(self._select_canvas)
             self.settings.acquire()
             self.is_open = True
             self.source_form.refresh()
             self.model_form.refresh()
             self._show_page()
             self.opened()
-            self._warming.start(self.warming(self.settings.model))
+            self._warm_up()
 
     def hideEvent(self, event: QEvent) -> None:
         # Minimising the window is spontaneous, and changes nothing.
@@ -71,6 +91,7 @@ class Dock(QWidget):
                 runner.cancel()
             self.closed()
             self.settings.release()
+            self.viewer.layers.events.removing.disconnect(self._select_canvas)
 
     def opened(self) -> None:
         """Begin to follow the viewer."""
@@ -81,7 +102,24 @@ class Dock(QWidget):
     @staticmethod
     def warming(model: Model) -> Job:
         """Do beforehand what would make the first answer slow."""
-        return compiling(model, np.float32)
+        for request in small_requests(model):
+            for _ in solving(request, keep_state=False):
+                yield None
+
+    def _warm_up(self) -> None:
+        model = self.settings.model
+        if self.is_open and type(model) not in self._warm:
+            self._warm.add(type(model))
+            self._warming.start(self.warming(model))
+
+    def _select_canvas(self) -> None:
+        """Make the canvas's OpenGL context the current one, before a layer is removed.
+
+        napari 0.9 then sends all waiting drawing commands to whichever context is current. If that
+        is the window's own, and a layer has changed since the last frame, the next one crashes.
+        """
+        for canvas in self._canvases:
+            canvas.makeCurrent()
 
     def _show_page(self) -> None:
         self.welcome.setVisible(self.settings.layer is None)
@@ -118,7 +156,16 @@ def soon(parent: Any, callback: Any) -> QTimer:
     return timer
 
 
-def _column(parent: QWidget, *widgets: QWidget) -> QVBoxLayout:
+def _canvases(widget: QWidget) -> list[QOpenGLWidget]:
+    """What the viewer draws on, in the main window that `widget` belongs to."""
+    while widget.parentWidget() is not None:
+        widget = widget.parentWidget()
+    middle = widget.centralWidget() if isinstance(widget, QMainWindow) else None
+    return [] if middle is None else middle.findChildren(QOpenGLWidget)
+
+
+def column_of(parent: QWidget, *widgets: QWidget) -> QVBoxLayout:
+    """Lay out `widgets` in `parent`, one below another."""
     column = QVBoxLayout(parent)
     column.setContentsMargins(0, 0, 0, 0)
     column.setSpacing(8)
@@ -127,10 +174,9 @@ def _column(parent: QWidget, *widgets: QWidget) -> QVBoxLayout:
     return column
 
 
-def compiling(model: Model, dtype: type[np.floating]) -> Job:
-    """Have the model's kernels compiled before they are needed."""
+def small_requests(model: Model) -> Iterator[Request]:
+    """Work that takes no time, once it has had the kernels of this kind of model compiled."""
     for ndim in range(2, model.most_axes + 1):
-        noise = np.random.default_rng(0).normal(size=(8,) * ndim).astype(dtype)
-        request = Request.checked(noise, type(model)(), tol=1e-6 if dtype is np.float64 else None)
-        for _ in solving(request, keep_state=False):
-            yield None
+        noise = np.random.default_rng(0).normal(size=(8,) * ndim).astype(np.float32)
+        noise.flat[0] = 100  # a rare patch
+        yield Request.checked(noise, type(model)())

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 from napari.utils import Colormap
-from qtpy.QtCore import QEvent, QPointF, QRectF, Qt
+from qtpy.QtCore import QEvent, QRectF, Qt
 from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from napari_tv.analysis.influence_figure import Figure
+from napari_tv.widgets.axes import Axes
 
+CURVES = ("#e8691f", "#8f7bf2")  # of the last figure, and of the one beside it
 _KEY_WIDTH = 8  # pixels
 
 
@@ -20,56 +22,37 @@ class FalloffPlot(QWidget):
         super().__init__()
         self._colormap = colormap
         self.figures: list[Figure] = []
+        self._beside: Figure | None = None
         self._threshold = 0.01
-        self.setFixedHeight(170)
+        self.setFixedHeight(140)
         self.setToolTip("The greatest influence at each distance. The dashed line is ε.")
 
-    def plot(self, figures: list[Figure], threshold: float) -> None:
+    def plot(self, figures: list[Figure], threshold: float, beside: Figure | None) -> None:
         """Show these figures in place of any others."""
-        self.figures, self._threshold = figures, threshold
+        self.figures, self._threshold, self._beside = figures, threshold, beside
         self.update()
 
     def paintEvent(self, event: QEvent) -> None:
         painter = QPainter(self)
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        ink = self.palette().windowText().color()
-        faint = QColor(ink.red(), ink.green(), ink.blue(), 45)
-        line = self.fontMetrics().height()
-        left = self.fontMetrics().horizontalAdvance("0.0001") + _KEY_WIDTH + 6
-        area = QRectF(self.rect()).adjusted(left, line / 2, -line, -2 * line - 2)
-        floor = math.log10(self._threshold / 10)
-        reach = max([5, *(len(figure.falloff) - 1 for figure in self.figures)])
-
-        def at(distance: float, influence: float) -> QPointF:
-            depth = min(1, math.log10(np.clip(influence, 10**floor, 1)) / floor)
-            x = area.left() + area.width() * distance / reach
-            return QPointF(x, area.top() + area.height() * depth)
-
-        def write(text: str, box: QRectF, side: Qt.AlignmentFlag) -> None:
-            painter.setPen(ink)
-            painter.drawText(box, int(side | Qt.AlignmentFlag.AlignVCenter), text)
-
-        self._paint_key(painter, area)
-        for power in range(0, math.ceil(floor - 1e-9) - 1, -1):
-            painter.setPen(faint)
-            painter.drawLine(at(0, 10.0**power), at(reach, 10.0**power))
-            box = QRectF(0, at(0, 10.0**power).y() - line / 2, left - _KEY_WIDTH - 5, line)
-            write(f"{10.0**power:g}", box, Qt.AlignmentFlag.AlignRight)
-        step = next(n * 10**p for p in range(9) for n in (1, 2, 5) if reach <= 7 * n * 10**p)
-        for distance in range(0, reach + 1, step):
-            painter.setPen(faint)
-            painter.drawLine(at(distance, 0), at(distance, 1))
-            box = QRectF(at(distance, 0).x() - 30, area.bottom() + 2, 60, line)
-            write(str(distance), box, Qt.AlignmentFlag.AlignHCenter)
-        box = QRectF(area.left(), area.bottom() + 2 + line, area.width(), line)
-        write("distance in pixels", box, Qt.AlignmentFlag.AlignHCenter)
+        curves: list[tuple[Figure | None, str | None]] = [
+            (figure, None) for figure in self.figures[:-1]
+        ]
+        curves += zip((self._beside, *self.figures[-1:]), CURVES[::-1], strict=False)
+        reach = max([5, *(len(figure.falloff) - 1 for figure, _ in curves if figure)])
+        level = math.log10(self._threshold)
+        axes = Axes(painter, self, (0, reach), (level - 1, 0), widest="0.0001", gap=_KEY_WIDTH + 5)
+        self._paint_key(painter, axes.area)
+        powers = range(math.ceil(level - 1 - 1e-9), 1)
+        axes.rule_rows({power: f"{10.0**power:g}" for power in powers})
+        axes.rule_columns("distance in pixels")
 
         painter.setPen(QPen(QColor("#1aa7c4"), 1.2, Qt.PenStyle.DashLine))
-        painter.drawLine(at(0, self._threshold), at(reach, self._threshold))
-        for figure in self.figures:
-            newest = figure is self.figures[-1]
-            painter.setPen(QPen(QColor("#f2762e"), 2.2) if newest else QPen(ink, 1))
-            painter.drawPolyline(QPolygonF([at(*point) for point in enumerate(figure.falloff)]))
+        painter.drawLine(axes.at(0, level), axes.at(reach, level))
+        for figure, colour in curves:
+            if figure:
+                heights = np.log10(figure.falloff.clip(self._threshold / 10, 1))
+                painter.setPen(QPen(QColor(colour), 2.2) if colour else QPen(axes.ink, 1))
+                painter.drawPolyline(QPolygonF([axes.at(*point) for point in enumerate(heights)]))
         painter.end()
 
     def _paint_key(self, painter: QPainter, area: QRectF) -> None:

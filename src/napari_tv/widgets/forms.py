@@ -4,12 +4,12 @@ import dataclasses
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox
 from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from napari_tv.models import MODELS, Model
-from napari_tv.models.parameters import Choice, Parameter, Strength
+from napari_tv.models.parameters import Parameter, Strength
 from napari_tv.widgets import layers
+from napari_tv.widgets.controls import control_for
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.strength import StrengthControl
 
@@ -23,7 +23,7 @@ class SourceForm(QWidget):
         self.image = _combo("The image to work on. It follows the layer that you select.")
         self.depth = _combo(
             "Smooth each plane alone, as for time points or channels, or through the stack too, "
-            "as for a z-stack. The layer's scale gives the spacing."
+            "as for a z-stack. The layer's scale gives the spacing. Some methods take planes only."
         )
         self.method = _combo("The denoiser.")
         self.method.addItems([kind.title for kind in MODELS])
@@ -48,18 +48,26 @@ class SourceForm(QWidget):
             self.image.addItem(layer.name)
             if layers.same(layer, settings.layer):
                 self.image.setCurrentIndex(place)
+        self._show_axes()
+        self._show_method()
+
+    def _show_axes(self) -> None:
+        settings = self._settings
+        depths = settings.depth_axes() if settings.source else {}
         self.depth.clear()
-        self.depth.addItem("Each plane alone")
-        for axis, name in (settings.depth_axes() if settings.source else {}).items():
+        if depths:
+            plane = ", ".join(settings.axis_names()[axis] for axis in settings.plane())
+            self.depth.addItem(f"Each plane alone (axes {plane})")
+        for axis, name in depths.items():
             self.depth.addItem(f"As a volume, along axis {name}", axis)
             if axis in settings.axes:
                 self.depth.setCurrentIndex(self.depth.count() - 1)
         for widget in (self._depth_label, self.depth):
-            widget.setVisible(self.depth.count() > 1)
-        self._show_method()
+            widget.setVisible(bool(depths))
 
     def _show_method(self) -> None:
         self.method.setCurrentIndex(MODELS.index(type(self._settings.model)))
+        self.depth.setEnabled(self._settings.model.most_axes > 2)
 
     def _on_image(self, place: int) -> None:
         self._settings.choose_layer(self._settings.images()[place])
@@ -105,8 +113,7 @@ class ModelForm(QWidget):
         for name, control in self.controls.items():
             value = getattr(model, name)
             if not isinstance(control, StrengthControl):
-                with control.changed.blocked():
-                    control.value = value
+                control.display(value)
             elif value is None and resolved and resolved.asked == model:
                 control.display(getattr(resolved.model, name), True, span)
             else:
@@ -131,13 +138,8 @@ class ModelForm(QWidget):
             strength.edited.connect(edit)
             form.addRow(strength)
             return strength
-        if isinstance(parameter, Choice):
-            control = ComboBox(choices=parameter.options, tooltip=parameter.help)
-            form.addRow(parameter.label, control.native)
-        else:
-            control = CheckBox(text=parameter.label, tooltip=parameter.help)
-            form.addRow(control.native)
-        control.changed.connect(edit)
+        control = control_for(parameter, edit)
+        form.addRow(*([] if control.labelled else [parameter.label]), control.native)
         return control
 
     def _edit(self, name: str, value: Any) -> None:

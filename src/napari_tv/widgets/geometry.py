@@ -56,6 +56,19 @@ def placement(
     }
 
 
+def placement_of_box(layer: Any, box: Box) -> dict[str, Any]:
+    """The settings that lay a new layer on the samples of `box`."""
+    origin, steps = zip(*((span.start, span.step) for span in box.values()), strict=True)
+    return placement(layer, origin, steps)
+
+
+def is_projected(viewer: Any, layer: Any) -> bool:
+    """Whether napari draws a projection of several of the layer's slices."""
+    thickness = viewer.dims.thickness_step[-layer.ndim :]
+    hidden = set(range(layer.ndim)) - set(displayed_axes(viewer, layer))
+    return layer.projection_mode != "none" and any(thickness[axis] for axis in hidden)
+
+
 def visible_box(viewer: Any, layer: Any) -> Box | None:
     """The pixels on screen, sampled no more finely than the screen shows them; None if none are."""
     shape = full_resolution(layer).shape[: layer.ndim]

@@ -3,26 +3,16 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Vectors
-from napari.utils import Colormap
-from napari.utils.colormaps import ensure_colormap
+from napari.layers import Image, Vectors
 
 from napari_tv.analysis.influence_figure import Figure
 from napari_tv.widgets import geometry
-from napari_tv.widgets.layers import Overlay
+from napari_tv.widgets.layers import Overlay, fading
 
+# It fades out at the low end, so that a map has no square edge.
+COLORMAP = fading("inferno", "influence", clear_below=1 / 4)
+OUTLINE = "#22d3ee"
 _LINE_WIDTH = 1.5  # screen pixels
-
-
-def _fading_inferno() -> Colormap:
-    """It fades out at the low end, so that a map has no square edge."""
-    places = np.linspace(0, 1, 17)
-    colors = ensure_colormap("inferno").map(0.2 + 0.8 * places)
-    colors[:, 3] = np.clip(4 * places, 0, 1)
-    return Colormap(colors, name="influence", controls=places)
-
-
-COLORMAP = _fading_inferno()
 
 
 class HeatMaps:
@@ -50,12 +40,13 @@ class HeatMaps:
             if figure is self._drawn[place]:
                 continue
             self._drawn[place] = figure
-            new = overlay.index is None
+            new, way = overlay.index is None, "on" if figure.map.reciprocal else "of"
             overlay.show(
                 figure.heat,
                 self._outlines.index,
-                name=f"log₁₀ influence of {figure.map.pixel}",
+                name=f"log₁₀ influence {way} {figure.map.pixel}",
                 contrast_limits=(figure.floor, 0),
+                visible=True,
                 **geometry.placement(source, figure.origin),
                 **({"rgb": False, "colormap": COLORMAP, "opacity": 0.9} if new else {}),
             )
@@ -63,13 +54,23 @@ class HeatMaps:
         self._outlines.show(
             np.concatenate(strokes),
             name="influence outlines",
-            edge_color="#22d3ee",
+            edge_color=OUTLINE,
             vector_style="line",
             opacity=1.0,
+            visible=True,
             blending="translucent_no_depth",
             edge_width=self._line_width(source),
             **geometry.placement(source),
         )
+
+    def lift(self) -> None:
+        """Bring the maps above all other images."""
+        ours = [*self._heat, self._outlines]
+        for overlay in ours:
+            stack, places = enumerate(self._viewer.layers), [each.index for each in ours]
+            others = [i for i, layer in stack if isinstance(layer, Image) and i not in places]
+            overlay.lift(max(others, default=-1) + 1)
+        self._outlines.lift(max((overlay.index or 0 for overlay in self._heat), default=0) + 1)
 
     def follow_zoom(self, source: Any) -> None:
         """Keep the outlines equally thick on screen."""

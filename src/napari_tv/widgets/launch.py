@@ -6,7 +6,7 @@ from pathlib import Path
 import napari
 from qtpy.QtWidgets import QApplication
 
-from napari_tv.models import ROF
+from napari_tv.models import ROF, LocalTV, Model, NLMeans, TVMeans
 from napari_tv.widgets.dock import PLUGIN, open_dock
 
 
@@ -34,7 +34,26 @@ def run(files: Sequence[Path], sample: str | None) -> None:
 
 def denoise_with_rof(viewer: napari.Viewer) -> None:
     """Open the Denoise dock on ROF."""
-    open_dock(viewer, "Denoise").settings.choose_method(ROF)
+    _denoise_with(ROF, viewer)
+
+
+def denoise_with_local_tv(viewer: napari.Viewer) -> None:
+    """Open the Denoise dock on Local TV."""
+    _denoise_with(LocalTV, viewer)
+
+
+def denoise_with_nl_means(viewer: napari.Viewer) -> None:
+    """Open the Denoise dock on NL-means."""
+    _denoise_with(NLMeans, viewer)
+
+
+def denoise_with_tv_means(viewer: napari.Viewer) -> None:
+    """Open the Denoise dock on TV-means."""
+    _denoise_with(TVMeans, viewer)
+
+
+def _denoise_with(kind: type[Model], viewer: napari.Viewer) -> None:
+    open_dock(viewer, "Denoise").settings.choose_method(kind)
 
 
 def _make_room(viewer: napari.Viewer) -> None:

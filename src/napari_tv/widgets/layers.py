@@ -1,11 +1,14 @@
 """The layers that the docks add, and how they are told from the user's own."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
+from napari.utils import Colormap
+from napari.utils.colormaps import ensure_colormap
 
-OVERLAY = "napari_tv_overlay"  # in the metadata of a layer that lasts only while its dock is open
+OVERLAY = "napari_tv_overlay"  # in the metadata of a dock's own layer: its `unique_id`, as text
 SOURCE = "napari_tv_source"  # in a result's metadata: the `unique_id` of its input, as text
 
 LOOK = (
@@ -30,8 +33,8 @@ def same(layer: Any, other: Any) -> bool:
 
 
 def is_image(layer: Any) -> bool:
-    """Whether this is an image that can be denoised."""
-    return isinstance(layer, Image) and OVERLAY not in layer.metadata
+    """Whether this is an image that can be denoised. The user's copy of a preview is one."""
+    return isinstance(layer, Image) and layer.metadata.get(OVERLAY) != str(layer.unique_id)
 
 
 def is_result(layer: Any, of: Any = None) -> bool:
@@ -53,6 +56,14 @@ def look(layer: Any) -> dict[str, Any]:
     return settings | {"colormap": layer.colormap.name}
 
 
+def fading(base: str, name: str, *, clear_below: float) -> Colormap:
+    """The brighter part of a colormap, which turns clear towards its low end."""
+    places = np.linspace(0, 1, 17)
+    colors = ensure_colormap(base).map(0.2 + 0.8 * places)
+    colors[:, 3] = np.clip(places / clear_below, 0, 1)
+    return Colormap(colors, name=name, controls=places)
+
+
 def index_of(viewer: Any, layer: Any) -> int | None:
     """Where a layer lies in the viewer's list, if it does."""
     return next((i for i, other in enumerate(viewer.layers) if same(layer, other)), None)
@@ -65,11 +76,17 @@ def family(viewer: Any, source: Any) -> dict[int, Any]:
 
 
 class Overlay:
-    """A layer that a dock keeps up to date, and takes away again."""
+    """A layer that a dock keeps up to date, and takes away again.
 
-    def __init__(self, viewer: Any, kind: Any = Image) -> None:
-        self._viewer, self._kind = viewer, kind
+    `on_edit` is given the name of each setting that anyone else changes.
+    """
+
+    def __init__(
+        self, viewer: Any, kind: Any = Image, on_edit: Callable[[str], None] | None = None
+    ) -> None:
+        self._viewer, self._kind, self._on_edit = viewer, kind, on_edit
         self._settings: dict[str, Any] = {}
+        self._updating = False
         self.layer: Any = None
 
     @property
@@ -86,13 +103,17 @@ class Overlay:
         """Show `data`. A new layer goes in at `index`, and the selection stays as it is."""
         if self.index is None:
             self._settings = settings
-            self.layer = self._kind(data, metadata={OVERLAY: True}, **settings)
+            self.layer = self._kind(data, **settings)
+            self.layer.metadata[OVERLAY] = str(self.layer.unique_id)
             stack = self._viewer.layers
             selected = list(stack.selection)
             stack.insert(len(stack) if index is None else index, self.layer)
             stack.selection.clear()
             for layer in selected:
                 stack.selection.add(layer)
+            for name in ("visible", "colormap", "contrast_limits", "gamma"):
+                if hasattr(self.layer.events, name):
+                    getattr(self.layer.events, name).connect(self._on_event)
         else:
             self.layer.data = data
             self.update(**settings)
@@ -101,11 +122,28 @@ class Overlay:
         """Change those settings that differ from the last ones. Each costs napari a redraw."""
         for name, value in settings.items():
             if self.layer is not None and not np.array_equal(self._settings.get(name, ()), value):
-                setattr(self.layer, name, value)
+                self._updating = True
+                try:
+                    setattr(self.layer, name, value)
+                finally:
+                    self._updating = False
                 self._settings[name] = value
+
+    def lift(self, index: int) -> None:
+        """Move it up to `index` in the viewer's list, if it lies lower."""
+        if (now := self.index) is not None and now < index:
+            self._viewer.layers.move(now, index)
 
     def remove(self) -> None:
         """Take it out of the viewer."""
         index, self.layer = self.index, None
         if index is not None:
             del self._viewer.layers[index]
+
+    def _on_event(self, event: Any) -> None:
+        if self._updating or not same(event.source, self.layer):
+            return
+        if event.type == "visible":
+            self._settings["visible"] = self.layer.visible
+        if self._on_edit is not None:
+            self._on_edit(event.type)

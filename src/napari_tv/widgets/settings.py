@@ -33,8 +33,9 @@ class Settings(QObject):
         self.problem = ""  # why the chosen layer has no source
         self.model: Model = MODELS[0]()
         self.resolved: Resolved | None = None
-        # A strength is in one image's units, so each layer keeps its own model.
-        self._models: dict[Any, Model] = {}
+        self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
+        # A strength is in one image's units, so each layer keeps its own model of each kind.
+        self._models: dict[tuple[Any, type[Model]], Model] = {}
         self._users = 0
 
     @classmethod
@@ -67,11 +68,19 @@ class Settings(QObject):
         """The chosen layer's two axes that span the screen."""
         return geometry.displayed_axes(self.viewer, self.layer)[-2:]
 
+    def axis_names(self) -> tuple[str, ...]:
+        """What the viewer calls the chosen layer's axes."""
+        return tuple(self.viewer.dims.axis_labels[-self.layer.ndim :])
+
     def depth_axes(self) -> dict[int, str]:
         """The axes that could make a volume with `plane`, and their names."""
         shape, plane = geometry.full_resolution(self.layer).shape, self.plane()
-        labels = self.viewer.dims.axis_labels[-self.layer.ndim :]
-        return {a: name for a, name in enumerate(labels) if a not in plane and shape[a] > 1}
+        names = enumerate(self.axis_names())
+        return {a: name for a, name in names if a not in plane and shape[a] > 1}
+
+    def last_model(self, kind: type[Model]) -> Model:
+        """A kind of model as it was left for the chosen layer, or at its defaults."""
+        return self._models.get(self._key(kind)) or kind()
 
     def choose_layer(self, layer: Any) -> None:
         """Work on this layer, or on none."""
@@ -79,11 +88,11 @@ class Settings(QObject):
             return
         if self.layer is not None:
             self.layer.events.disconnect(self._on_layer_event)
-            self._models[self.layer.unique_id] = self.model
+        self._models[self._key(type(self.model))] = self.model
         self.layer = layer
         if layer is not None:
             layer.events.connect(self._on_layer_event)
-            self.model = self._models.get(layer.unique_id, type(self.model)())
+            self.model = self.last_model(type(self.model))
         self._set_axes(() if layer is None else self._likely_axes())
 
     def choose_depth(self, axis: int | None) -> None:
@@ -91,21 +100,27 @@ class Settings(QObject):
         self._set_axes(self.plane() if axis is None else (axis, *self.plane()))
 
     def choose_method(self, kind: type[Model]) -> None:
-        """Use this kind of model, at its defaults unless it is in use already."""
+        """Use this kind of model, as it was left."""
         if type(self.model) is not kind:
-            self.choose_model(kind())
+            self.choose_model(self.last_model(kind))
 
     def choose_model(self, model: Model) -> None:
         """Use this model, with these values."""
-        if model != self.model:
-            self.model = model
-            self.model_changed.emit()
+        if model == self.model:
+            return
+        self._models[self._key(type(self.model))], self.model = self.model, model
+        if len(self.axes) != min(len(self._chosen_axes), model.most_axes):
+            self._set_axes(self._chosen_axes)
+        self.model_changed.emit()
 
     def learn(self, resolved: Resolved) -> None:
         """Take note of the automatic values that a job found."""
         if resolved != self.resolved:
             self.resolved = resolved
             self.resolved_changed.emit()
+
+    def _key(self, kind: type[Model]) -> tuple[Any, type[Model]]:
+        return None if self.layer is None else self.layer.unique_id, kind
 
     def _subscriptions(self) -> list[tuple[Any, Any]]:
         stack, dims = self.viewer.layers, self.viewer.dims
@@ -120,10 +135,11 @@ class Settings(QObject):
         ]
 
     def _set_axes(self, axes: tuple[int, ...]) -> None:
-        self.axes, self.source, self.problem, self.resolved = axes, None, "", None
+        self._chosen_axes, self.source, self.problem, self.resolved = axes, None, "", None
+        self.axes = axes if len(axes) <= self.model.most_axes else self.plane()
         if self.layer is not None:
             try:
-                self.source = Source.of(self.layer, axes)
+                self.source = Source.of(self.layer, self.axes)
             except (TypeError, ValueError) as error:
                 self.problem = f"This layer cannot be denoised: {error}"
         self.source_changed.emit()
@@ -160,13 +176,16 @@ class Settings(QObject):
     def _on_order(self) -> None:
         if self.layer is not None and self.layer.ndim <= self.viewer.dims.ndim:
             if not set(self.plane()) <= set(self.axes):
-                self._set_axes(self._likely_axes() if len(self.axes) == 3 else self.plane())
+                axes = self._chosen_axes
+                if not set(self.plane()) <= set(axes):
+                    axes = self._likely_axes() if len(axes) == 3 else self.plane()
+                self._set_axes(axes)
             self.plane_changed.emit()
 
     def _on_layer_event(self, event: Any) -> None:
         if event.type not in _RESHAPING:
             self.layer_changed.emit(event.type)
         elif self.source and self.layer.ndim == len(self.source.template.layout.spatial):
-            self._set_axes(self.axes)
+            self._set_axes(self._chosen_axes)
         else:
             self._set_axes(tuple(range(self.layer.ndim))[-2:])

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QValidator
-from qtpy.QtWidgets import QDoubleSpinBox, QGridLayout, QLabel, QPushButton, QSlider, QWidget
+from qtpy.QtWidgets import QGridLayout, QLabel, QPushButton, QSlider, QWidget
 from superqt.utils import signals_blocked
 
 from napari_tv.models.parameters import Strength
+from napari_tv.widgets.number_box import NumberBox
 
 _TICKS = 1000
 
@@ -75,40 +75,3 @@ class StrengthControl(QWidget):
 
     def _on_auto(self, checked: bool) -> None:
         self.edited.emit(None if checked else float(f"{self.number.value():.3g}"))
-
-
-class NumberBox(QDoubleSpinBox):
-    """A box for a number of any magnitude, such as 1400 or 2e-06. Its arrows step by a tenth."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setDecimals(300)
-        self.setRange(0, 1e300)
-        self.setKeyboardTracking(False)
-        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.setFixedWidth(120)
-
-    def textFromValue(self, value: float) -> str:
-        return f"{float(f'{value:.4g}'):g}"
-
-    def valueFromText(self, text: str) -> float:
-        # Leaving the box must not replace an automatic value with its rounded text.
-        return self.value() if text == self.textFromValue(self.value()) else _parsed(text)
-
-    def validate(self, text: str, position: int) -> tuple[Any, str, int]:
-        valid = self.minimum() <= _parsed(text) <= self.maximum()
-        state = QValidator.State.Acceptable if valid else QValidator.State.Intermediate
-        return state, text, position
-
-    def fixup(self, text: str) -> str:
-        return text
-
-    def stepBy(self, steps: int) -> None:
-        self.setValue(float(f"{(self.value() or 1.0) * 1.1**steps:.3g}"))
-
-
-def _parsed(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return math.nan

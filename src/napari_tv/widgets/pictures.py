@@ -1,0 +1,72 @@
+"""The preview's job: frames made ready to draw, and the words that go with them."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_tv.models.base import Model
+from napari_tv.solving.preview import Frame
+from napari_tv.solving.tiles import Box
+from napari_tv.widgets.jobs import Job
+from napari_tv.widgets.source import Resolved, Source
+from napari_tv.widgets.status import duration, exactness, status
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A frame, made ready to draw."""
+
+    frame: Frame
+    resolved: Resolved
+    limit: float | None  # of the contrast, if it shows what was removed
+
+
+def pictures(source: Source, model: Model, removed: bool, view: Box) -> Job:
+    """Yield a picture of `view` now and then, and always at the end."""
+    request, resolved = source.request(model), source.resolve(model)
+    for frame in source.preview.frames(request, source.channels(model), view, removed):
+        yield frame and _ready(frame, source, resolved)
+
+
+def describe(picture: Picture) -> str:
+    """The status line for a picture."""
+    frame, resolved = picture.frame, picture.resolved
+    strengths = [getattr(resolved.model, name) for name in resolved.model.strengths()]
+    if resolved.model != resolved.asked and not any(map(np.any, strengths)):
+        return "No noise was found, so Auto changes nothing. Drag the slider to smooth."
+    parts = [resolved.model.title]
+    if frame.certified:
+        nearness = (
+            "approximate at this strength" if frame.approximate else exactness(frame.distance)
+        )
+        parts = [nearness, f"{frame.iterations:,} iterations"]
+    if not frame.finished:
+        parts.append(f"{frame.fraction:.0%} of the view…" if frame.fraction else "refining…")
+    else:
+        parts.append(duration(frame.seconds))
+    if frame.finished and not frame.converged:
+        parts.append("stopped short of the tolerance")
+    if frame.cropped:
+        parts.append("middle only: zoom in to preview all of the view")
+    return status(*parts)
+
+
+def _ready(frame: Frame, source: Source, resolved: Resolved) -> Picture:
+    image, limit = frame.image, 1.0
+    if frame.removed:
+        values = (image[..., :3] if source.rgb else image).ravel()[:: image.size // 10_000 | 1]
+        values = values[np.isfinite(values)].astype(np.float64)
+        limit = 3 * float(np.sqrt(np.mean(values**2))) if values.any() else 1.0
+    if source.rgb:
+        # napari draws a NaN colour as black, so alpha must mark what is not solved.
+        known = ~np.isnan(image[..., 0])
+        dtype = source.template.image.dtype
+        opaque = np.iinfo(dtype).max if dtype.kind in "iu" and not frame.removed else 1
+        colour = image[..., :3] / (2 * limit) + 0.5 if frame.removed else image[..., :3]
+        alpha = image[..., 3] if image.shape[-1] == 4 and not frame.removed else opaque
+        image = np.nan_to_num(np.concatenate([colour, (known * alpha)[..., None]], -1, dtype="f4"))
+        image = image if frame.removed else source.drawable(image)
+    return Picture(
+        dataclasses.replace(frame, image=image), resolved, limit if frame.removed else None
+    )
