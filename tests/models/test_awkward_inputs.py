@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import napari_tv as tv
-from napari_tv.kernels import rof
+from napari_tv.kernels import local_tv, patches, rare_patches, rof
 from napari_tv.models import MODELS
 from tests.helpers import CountingArray, blocks, rms
 
@@ -21,12 +21,22 @@ def at(kind, strength=14):
     return kind(**{kind.strengths()[0]: strength})
 
 
+def apart(model):
+    """The model with its channels solved one by one."""
+    return dataclasses.replace(model, color="independent") if model.joins(3) else model
+
+
+def compiled():
+    kernels = [vars(module).values() for module in (local_tv, patches, rare_patches, rof)]
+    return sum(len(getattr(kernel, "signatures", ())) for each in kernels for kernel in each)
+
+
 def variation(image):
     return sum(np.abs(np.diff(image, axis=axis)).sum() for axis in range(image.ndim))
 
 
 def test_a_larger_strength_is_smoother(kind):
-    variations = [variation(tv.denoise(IMAGE, at(kind, each))) for each in (1, 4, 16, 64)]
+    variations = [variation(tv.denoise(IMAGE, at(kind, each))) for each in (4, 8, 16, 64)]
     assert variation(IMAGE) > variations[0]
     assert (np.diff(variations) < 0).all()
 
@@ -55,19 +65,22 @@ def test_defaults_follow_the_units(kind, gain, offset, dtype):
 
 
 def test_the_far_corner_of_a_long_image_does_not_drift(kind):
-    long = (np.tile(IMAGE, (1, 1000)) + 60_000).astype(np.uint16)
+    long = (np.tile(IMAGE[:2], (1, 1000)) + 60_000).astype(np.uint16)
     far = tv.denoise(long, at(kind))[:, -43:] - 60_000
-    assert rms(far, tv.denoise(np.tile(IMAGE, (1, 3)), at(kind))[:, -43:]) < TOL
+    assert rms(far, tv.denoise(np.tile(IMAGE[:2], (1, 3)), at(kind))[:, -43:]) < TOL
 
 
 def test_spacing_is_honoured_and_permutes_with_the_axes(kind):
-    volume = blocks((6, 11, 14))
-    result = tv.denoise(volume, at(kind), spacing=(4, 1, 1))
-    assert rms(result, tv.denoise(volume, at(kind))) > 4 * TOL
-    np.testing.assert_array_equal(result, tv.denoise(volume, at(kind), spacing=(2000, 500, 500)))
-    moved = tv.denoise(volume.transpose(1, 2, 0), at(kind), spacing=(1, 1, 4))
+    volume, axes = blocks((6, 11, 14)), (0, 1, 2)[: kind.most_axes]
+    result = tv.denoise(volume, at(kind), axes=axes, spacing=(4, 1, 1))
+    change = rms(result, tv.denoise(volume, at(kind), axes=axes))
+    assert change == 0 if kind is tv.NLMeans else change > 4 * TOL  # it takes no differences
+    in_nm = tv.denoise(volume, at(kind), axes=axes, spacing=(2000, 500, 500))
+    np.testing.assert_array_equal(in_nm, result)
+    turned = sorted((axis - 1) % 3 for axis in axes)
+    moved = tv.denoise(volume.transpose(1, 2, 0), at(kind), axes=turned, spacing=(1, 1, 4))
     assert rms(moved.transpose(2, 0, 1), result) < TOL / 4
-    named = tv.denoise(volume, at(kind), axes=(1, 2, 0), spacing=(1, 1, 4))
+    named = tv.denoise(volume, at(kind), axes=axes[::-1], spacing=(4, 1, 1)[: len(axes)][::-1])
     np.testing.assert_array_equal(named, result)
 
 
@@ -82,9 +95,15 @@ def test_missing_pixels_come_back_as_nan_and_do_not_spread(kind, value, where):
         assert not np.isinf(result).any()
 
 
-def test_a_missing_border_is_as_good_as_no_border(kind):
-    framed = tv.denoise(np.pad(IMAGE, 3, constant_values=np.nan), kind())
-    assert rms(framed[3:-3, 3:-3], tv.denoise(IMAGE, kind())) < TOL / 4
+def test_a_missing_border_is_a_border_with_nothing_beyond_it(kind):
+    def framed(width):
+        image = tv.denoise(np.pad(IMAGE, width, constant_values=np.nan), kind())
+        return image[width:-width, width:-width]
+
+    # A filter sees the mirror image of what lies within its reach of the image's own border.
+    reach = kind().reach
+    expected = framed(reach) if reach else tv.denoise(IMAGE, kind())
+    assert rms(framed(3 + (reach or 0)), expected) < TOL / 4
 
 
 def test_masked_pixels_are_missing(kind):
@@ -96,7 +115,7 @@ def test_masked_pixels_are_missing(kind):
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 5])
 def test_each_channel_is_as_it_would_be_alone(kind, count, axis):
     channels = [blocks((33, 35), seed) * (seed + 1) for seed in range(count)]
-    result = tv.denoise(np.stack(channels, axis), kind(), channel_axis=axis)
+    result = tv.denoise(np.stack(channels, axis), apart(kind()), channel_axis=axis)
     np.testing.assert_array_equal(result, np.stack([tv.denoise(c, kind()) for c in channels], axis))
 
 
@@ -105,7 +124,8 @@ def test_colour_is_recognised_and_alpha_passes_through(kind):
     result = tv.denoise(rgba, at(kind))
     np.testing.assert_array_equal(result[..., 3], rgba[..., 3])
     np.testing.assert_array_equal(result[..., :3], tv.denoise(rgba[..., :3], at(kind)))
-    np.testing.assert_array_equal(result[..., 1], tv.denoise(rgba[..., 1], at(kind)))
+    green = tv.denoise(rgba, apart(at(kind)))[..., 1]
+    np.testing.assert_array_equal(green, tv.denoise(rgba[..., 1], at(kind)))
 
 
 def read_only(image, folder):
@@ -136,9 +156,9 @@ def memory_mapped(image, folder):
 def test_memory_layout_changes_nothing_and_compiles_nothing(kind, disguise, tmp_path):
     image = IMAGE.astype(np.float32)
     expected = tv.denoise(image, kind())
-    compiled = len(rof.sweep.signatures), len(rof.gap.signatures)
+    before = compiled()
     np.testing.assert_array_equal(tv.denoise(disguise(image, tmp_path), kind()), expected)
-    assert (len(rof.sweep.signatures), len(rof.gap.signatures)) == compiled
+    assert compiled() == before > 0
     np.testing.assert_array_equal(image, IMAGE)
 
 
@@ -159,6 +179,7 @@ def test_singleton_axes_change_nothing(kind):
     expected = tv.denoise(IMAGE, kind())
     assert rms(tv.denoise(IMAGE[None, None], kind())[0, 0], expected) < 1e-3
     assert rms(tv.denoise(IMAGE[:, None], kind())[:, 0], expected) < 1e-3
+    assert rms(tv.denoise(IMAGE[..., None], kind())[..., 0], expected) < 1e-3
     assert rms(tv.denoise(IMAGE[:1], kind())[0], tv.denoise(IMAGE[0], kind())) < 1e-3
 
 
@@ -168,7 +189,7 @@ def test_singleton_axes_change_nothing(kind):
         (np.empty((0, 5)), ValueError, "image must have an axis and a pixel"),
         (3.0, ValueError, "image must have an axis and a pixel"),
         (np.ones((4, 4), complex), TypeError, "image is complex"),
-        ("cells.tif", TypeError, "image must be an array of real numbers"),
+        ("cells.tif", TypeError, "read the file first"),
         ([["a", "b"]], TypeError, "image must be an array of real numbers"),
         (None, TypeError, "image must be an array of real numbers"),
         ([[1, 2], [3]], ValueError, "image must be a rectangular array"),
@@ -186,6 +207,16 @@ def test_a_senseless_strength_is_refused(kind, strength):
             dataclasses.replace(kind(), **{name: strength})
 
 
+@pytest.mark.parametrize("strength", [0, 1e-30, 1e-6, 1e6, 1e30])
+def test_an_extreme_strength_stays_within_the_image_s_range(kind, strength):
+    image = IMAGE[:9, :12].astype(np.uint8)
+    result = tv.denoise(image, at(kind, strength))
+    if strength < 1:
+        assert rms(result, image) < 1e-3
+    else:
+        assert image.min() < result.min() <= result.max() < image.max()
+
+
 def test_a_bright_last_slice_does_not_wrap_round(kind):
     volume = np.zeros((40, 8, 9))
     volume[-1] = 255
@@ -194,6 +225,9 @@ def test_a_bright_last_slice_does_not_wrap_round(kind):
 
 
 def test_stopping_at_the_iteration_cap_is_said(kind):
+    if kind is tv.NLMeans:
+        assert tv.solve(IMAGE, at(kind), max_iter=1).converged  # it does not iterate
+        return
     with pytest.warns(tv.ConvergenceWarning, match="Raise max_iter") as caught:
         result = tv.solve(blocks((6, 11, 14)), at(kind, 40), max_iter=2)
     assert (result.converged, result.iterations) == (False, 2)

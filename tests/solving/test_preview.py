@@ -83,3 +83,35 @@ def test_what_was_removed_is_the_rest_and_alpha_passes_through():
     assert np.allclose((kept + removed)[..., :3], image[..., :3])
     assert np.array_equal(kept[..., 3], image[..., 3])
     assert rms(kept, tv.denoise(image)) < 1e-6
+
+
+@pytest.mark.parametrize("model", [tv.LocalTV(weight=14, window=5), tv.NLMeans(), tv.TVMeans()])
+def test_a_filter_s_tiles_are_the_whole_result(model):
+    image = np.dstack([noisy_photograph(np.s_[:150, :300], seed=seed) for seed in range(3)])
+    view = {0: range(100, 150), 1: range(0, 290, 2)}
+    last, whole = frames(image, model, view)[-1], tv.solve(image, model)
+    assert (last.finished, last.converged, last.approximate) == (True, True, False)
+    np.testing.assert_allclose(last.image, part(whole.image, view), atol=0.01)
+    for name, values in whole.maps.items():
+        np.testing.assert_array_equal(last.maps[name], part(values, view))
+
+
+def test_a_slow_model_fills_in_from_the_centre_and_keeps_its_tiles(monkeypatch):
+    for name in ("_FIRST_FRAME", "_NEXT_FRAME"):
+        monkeypatch.setattr(f"napari_tv.solving.preview.{name}", 0)
+    image, preview = noisy_photograph(np.s_[:384]), Preview()
+    model, view = tv.LocalTV(weight=14, window=3), dict.fromkeys((0, 1), range(384))
+    shown = frames(image, model, view, preview)
+    known = [~np.isnan(frame.image[::128, ::128]) for frame in shown]
+    assert [tiles.sum() for tiles in known] == list(range(1, 10))
+    assert known[0][1, 1]
+    assert not known[4][::2, ::2].any()
+
+    # After a pan only the new tiles are solved, and after an edit the old picture shows meanwhile.
+    solved, solver = [], tv.LocalTV.solver
+    monkeypatch.setattr(tv.LocalTV, "solver", lambda *given: solved.append(1) or solver(*given))
+    view[1] = range(128, 512)
+    panned = frames(image, model, view, preview)[-1].image
+    assert len(solved) == 3
+    first = frames(image, tv.LocalTV(weight=40, window=3), view, preview)[0].image
+    assert (first != panned)[::128, ::128].sum() == 1

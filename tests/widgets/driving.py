@@ -83,6 +83,18 @@ def centre_of(viewer, mask):
     return columns.mean() * ratio, rows.mean() * ratio
 
 
+def preview(dock):
+    return dock.preview.overlay.layer
+
+
+def choose(dock, kind, *, wait=True):
+    method = dock.source_form.method
+    method.setCurrentText(kind.title)
+    method.activated.emit(method.currentIndex())
+    if wait:
+        settle(dock)
+
+
 def set_weight(dock, weight):
     dock.model_form.controls["weight"].number.setValue(weight)
     settle(dock)

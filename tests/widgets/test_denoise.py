@@ -6,25 +6,25 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QMenu, QSlider
+from qtpy.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QMenu, QPushButton, QSlider
 from skimage import data
 
 import napari_tv as tv
+from napari_tv.models import MODELS
+from napari_tv.widgets.number_box import NumberBox
 from tests.helpers import CountingArray, blocks, noisy_photograph, rms
 from tests.widgets.driving import (
     apply,
     canvas,
+    choose,
     click,
     mouse,
     picture,
+    preview,
     set_weight,
     settle,
     wait_until,
 )
-
-
-def preview(dock):
-    return dock.preview.overlay.layer
 
 
 def test_with_no_image_it_offers_a_sample_and_previews_that_well(viewer, dock):
@@ -90,7 +90,8 @@ def test_it_shows_what_was_removed_and_the_original_while_held(viewer, dock):
     assert rms(picture(viewer), original) == 0
     mouse("release", denoise.original_button, (5, 5))
     assert rms(picture(viewer), denoised) < 0.5
-    for focus in (canvas(viewer), denoise.model_form.controls["weight"].slider):
+    weight = denoise.model_form.controls["weight"]
+    for focus in (canvas(viewer), weight.slider, weight.number):
         QTest.keyPress(focus, Qt.Key.Key_B)
         assert rms(picture(viewer), original) == 0
         QTest.keyRelease(focus, Qt.Key.Key_B)
@@ -203,19 +204,17 @@ def test_a_reader_s_error_shows_in_the_dock_as_text(viewer, dock):
     assert apply(denoise).data.shape == (40, 50)
 
 
-def test_the_filter_menu_opens_it(viewer):
-    viewer.add_image(blocks((40, 50)))
-    (action,) = {
-        action
-        for menu in viewer.window.layers_menu.findChildren(QMenu)
-        if menu.title() == "Filter"
-        for action in menu.actions()
-        if "ROF" in action.text()
-    }
-    action.trigger()
-    denoise = viewer.window.dock_widgets["Denoise (napari-tv)"]
-    settle(denoise)
-    assert preview(denoise) is not None
+def test_the_filter_menu_opens_it_on_each_model(viewer):
+    image = blocks((40, 50))
+    viewer.add_image(image)
+    menus = [m for m in viewer.window.layers_menu.findChildren(QMenu) if m.title() == "Filter"]
+    actions = {action.text().split(" (")[0]: action for menu in menus for action in menu.actions()}
+    for kind in MODELS[::-1]:
+        actions[kind.title].trigger()
+        denoise = viewer.window.dock_widgets["Denoise (napari-tv)"]
+        settle(denoise)
+        assert denoise.source_form.method.currentText() == kind.title
+        assert rms(preview(denoise).data, tv.denoise(image, kind())) < 0.01
 
 
 @pytest.mark.parametrize("name", ["Denoise", "Influence map"])
@@ -223,7 +222,22 @@ def test_a_dock_is_small_and_every_control_has_a_tooltip(viewer, dock, name):
     viewer.add_image(blocks((3, 40, 50)), name="a very long name " * 9)
     widget = dock(name)
     click(widget.model_form.fold)
-    assert widget.minimumSizeHint().width() <= widget.width() <= 380
-    assert widget.sizeHint().height() <= 700
-    for kind in (QAbstractButton, QAbstractSpinBox, QComboBox, QSlider):
-        assert all(control.toolTip() for control in widget.findChildren(kind))
+    for kind in MODELS:
+        choose(widget, kind)
+        assert widget.page.minimumSizeHint().width() <= widget.page.width() <= widget.width() <= 380
+        assert widget.page.sizeHint().height() <= 700
+        for control in (QPushButton, QCheckBox, QAbstractSpinBox, QComboBox, QSlider):
+            assert all(each.toolTip() for each in widget.findChildren(control))
+
+
+@pytest.mark.parametrize(
+    ("typed", "weight"), [("1,000", 1000), ("0,125", 0.125), ("2e1", 20), ("-3", 0), ("x", 14)]
+)
+def test_a_typed_number_is_read_as_it_was_meant(qtbot, typed, weight):
+    box = NumberBox()
+    qtbot.addWidget(box)
+    box.setValue(14)
+    box.selectAll()
+    QTest.keyClicks(box, typed)
+    QTest.keyClick(box, Qt.Key.Key_Return)
+    assert box.value() == weight

@@ -4,8 +4,19 @@ import numpy as np
 import pytest
 
 import napari_tv as tv
+from napari_tv.models import MODELS
 from tests.helpers import blocks
-from tests.widgets.driving import canvas, centre_of, click, mouse, picture, set_weight, settle
+from tests.widgets.driving import (
+    canvas,
+    centre_of,
+    choose,
+    click,
+    mouse,
+    picture,
+    set_weight,
+    settle,
+    wait_until,
+)
 
 IMAGE = blocks((60, 80))
 
@@ -100,3 +111,81 @@ def test_both_docks_share_their_settings(viewer, dock, influence):
     denoise = dock("Denoise")
     set_weight(denoise, 33)
     assert influence.model_form.controls["weight"].number.value() == 33
+
+
+def test_the_map_follows_the_method_and_can_be_reciprocal(viewer, influence):
+    influence.maps.pick((20, 30))
+    for kind in MODELS:
+        choose(influence, kind)
+        np.testing.assert_allclose(
+            maps(influence)[20, 30], tv.influence_map(IMAGE, (20, 30), kind())
+        )
+    choose(influence, tv.NLMeans)
+    click(influence.maps.reciprocal_box)
+    settle(influence)
+    expected = tv.influence_map(IMAGE, (20, 30), tv.NLMeans(), reciprocal=True)
+    np.testing.assert_allclose(maps(influence)[20, 30], expected)
+    assert influence.status.text().startswith("(20, 30) is shaped by")
+    assert "log₁₀ influence on (20, 30)" in [layer.name for layer in viewer.layers]
+
+
+def test_rof_s_map_goes_beside_another_model_s(influence):
+    panel = influence.maps
+    set_weight(influence, 33)
+    assert not panel.beside_box.isEnabled()
+    choose(influence, tv.NLMeans)
+    click(panel.beside_box)
+    for pixel in ((20, 30), (41, 7)):
+        panel.pick(pixel)
+        settle(influence)
+        assert panel.thumbnails.isVisible()
+        for answer, model in zip(
+            panel.thumbnails.answers, (tv.NLMeans(), tv.ROF(weight=33)), strict=True
+        ):
+            np.testing.assert_allclose(answer.figure.map, tv.influence_map(IMAGE, pixel, model))
+    assert influence.status.text().startswith("(41, 7) reaches")
+    click(panel.beside_box)
+    assert not panel.thumbnails.isVisible()
+
+
+def test_a_slow_map_shows_progress_and_can_be_cancelled(influence):
+    panel = influence.maps
+    choose(influence, tv.TVMeans)
+    click(panel.reciprocal_box)
+    panel.pick((20, 30))
+    assert influence.status.text() == "Mapping (20, 30)…"
+    wait_until(panel.bar.progress.isVisible)
+    click(panel.bar.cancel_button)
+    settle(influence)
+    assert influence.status.text() == "Cancelled."
+    assert not maps(influence)
+    assert panel.clear_button.isVisible()
+
+
+def test_a_survey_counts_the_radii_and_can_be_cancelled(influence):
+    survey = influence.survey
+    influence.tabs.setCurrentWidget(survey)
+    influence.settings.choose_model(tv.LocalTV(weight=1e5, window=5, width=np.inf))
+    survey.count.setValue(7)
+    click(survey.start_button)
+    settle(influence)
+    assert survey.histogram.counts.tolist() == [0, 0, 0, 7]  # each reaches a corner, √8 away
+    assert survey.status.text().startswith("Median radius 2.83, largest 2.83 · n = 7")
+
+    survey.count.setValue(100_000)
+    click(survey.start_button)
+    wait_until(lambda: len(survey.radii) > 2)
+    click(survey.bar.cancel_button)
+    settle(influence)
+    assert survey.status.text().startswith("Cancelled.")
+    assert survey.histogram.counts.sum() == len(survey.radii)
+    assert survey.start_button.isVisible()
+
+
+def test_the_maps_stay_above_an_image_that_is_moved_up(viewer, influence):
+    influence.maps.pick((20, 30))
+    settle(influence)
+    order = [layer.name for layer in viewer.layers]
+    viewer.layers.move(0, 3)
+    settle(influence)
+    assert [layer.name for layer in viewer.layers] == order

@@ -175,7 +175,7 @@ def _certify(
     a term is at least −s²/4ω, and at least −|s|·(|u| + max|f|); their sum is `mismatch`. At the
     centre ω = 1, so |e| ≤ √(slack + mismatch) + |s|/2.
     """
-    epsilon = np.finfo(f.dtype).eps
+    epsilon, tiny = np.finfo(f.dtype).eps, 100 * np.finfo(f.dtype).tiny
     largest = slack = mismatch = size = floor = centre = zeros(f)
     for c in range(len(cells)):
         data = magnitude(load(f, c * LANES))
@@ -203,7 +203,7 @@ def _certify(
             g_right = where(edge == edge, g_right, 0)
             length = magnitude(g_down) + magnitude(g_right)
             if isotropic:
-                length = sqrt(g_down * g_down + g_right * g_right + 1e-36)
+                length = sqrt(g_down * g_down + g_right * g_right + tiny)
             slack += length - g_down * p_down - g_right * p_right
 
             down, right = gain_down * p_down, gain_right * p_right
@@ -221,10 +221,10 @@ def _certify(
             if c == len(cells) // 2:
                 centre = residual
     # Rounding f moves the minimiser no further than it moves f.
-    moved = epsilon * sqrt(size + 1e-36)
+    moved = epsilon * sqrt(size + tiny)
     total = where(slack > 0, slack, 0) + mismatch + floor
-    store(out, 0, sqrt(total + 1e-36) + centre / 2 + moved)
-    store(out, LANES, sqrt(floor + 1e-36) + moved)
+    store(out, 0, sqrt(total + tiny) + centre / 2 + moved)
+    store(out, LANES, sqrt(floor + tiny) + moved)
     store(out, 2 * LANES, slack)
     store(out, 3 * LANES, mismatch)
 
@@ -235,19 +235,23 @@ def _least(a: Any, b: Any) -> Any:
 
 
 @kernel
-def moments(image: Array, centres: Array, offsets: Array, omega: Array, out: Array) -> None:
-    """Each window's weighted mean, less its centre's value, and its weighted variance."""
+def moments(
+    image: Array, centres: Array, offsets: Array, omega: Array, outside: Array, out: Array
+) -> None:
+    """Each window's weighted mean and variance, less its centre's value; and Σ|f − centre|."""
     for n in range(len(centres)):
         own = image[centres[n]]
-        total = first = second = 0.0
+        total = first = second = unevenness = 0.0
         for c in range(len(offsets)):
-            difference = image[centres[n] + offsets[c]] - own
+            difference = image[uintp(centres[n] + offsets[c])] - own + outside[c]
             present = difference == difference
             total += omega[c] if present else 0.0
             first += omega[c] * difference if present else 0.0
             second += omega[c] * difference * difference if present else 0.0
+            unevenness += abs(difference) if present else 0.0
         out[n, 0] = first / total
         out[n, 1] = second / total - (first / total) ** 2
+        out[n, 2] = unevenness
 
 
 @kernel

@@ -102,7 +102,7 @@ class FilterSolver(Solver):
         plane = (1, *problem.shape)[-2:]  # a signal is an image of one row
         self._image = problem.image.reshape(-1, *plane)
         self._out = self._image.astype(problem.dtype)
-        self._maps = {name: np.zeros(plane, np.float32) for name in model.maps}
+        self._maps = {name: np.zeros(plane, problem.dtype) for name in model.maps}
         self._shape = problem.shape
         self._steps = self._filter_tiles(model, problem)
 
@@ -118,13 +118,8 @@ class FilterSolver(Solver):
     def _filter_tiles(self, model: Filter, problem: Problem) -> Iterator[float]:
         image, reach = self._image, model.reach
         wanted = (slice(None), slice(None), *problem.wanted)[-2:]
-        side = max(32, math.isqrt(model.batch // len(image)) - 2 * reach)
-        cuts = []
-        for part, length in zip(wanted, image.shape[1:], strict=True):
-            start, stop, _ = part.indices(length)
-            ends = np.linspace(start, stop, math.ceil((stop - start) / side) + 1).astype(int)
-            cuts.append([slice(*pair) for pair in itertools.pairwise(ends)])
-        tiles = list(itertools.product(*cuts))
+        spans = [range(n)[part] for part, n in zip(wanted, image.shape[1:], strict=True)]
+        tiles = _tiles(spans, model.batch // len(image), reach)
         iterations, distance, rounding = 0, 0.0, 0.0
         for number, (rows, columns) in enumerate(tiles):
             down, across = map(mirrored, (rows, columns), image.shape[1:], (reach, reach))
@@ -139,6 +134,16 @@ class FilterSolver(Solver):
                 rounding = max(rounding, math.sqrt(np.mean(np.square(lost))))
         self.iterations, self.distance = iterations, distance + rounding
         self.rounding = self.distance  # no more work can be done
+
+
+def _tiles(spans: list[range], area: int, margin: int) -> list[tuple[slice, ...]]:
+    """Tiles of about `area` pixels with their margins: square, or long if the image is narrow."""
+    square, cuts = math.isqrt(area), []
+    for span, across in zip(spans, reversed(spans), strict=True):
+        side = max(32, area // min(square, len(across) + 2 * margin) - 2 * margin)
+        ends = np.linspace(span.start, span.stop, math.ceil(len(span) / side) + 1).astype(int)
+        cuts.append([slice(*pair) for pair in itertools.pairwise(ends)])
+    return list(itertools.product(*cuts))
 
 
 def mirrored(span: slice | range, length: int, margin: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from napari_tv.models.base import Statistics
-from napari_tv.models.filters import Filter, Filtering, Task
+from napari_tv.models.filters import Filter, Filtered, Filtering, Task
 from napari_tv.models.local_tv_windows import Windows
 from napari_tv.models.parameters import Choice, Count, Length, Mask, Shape, Strength
 
@@ -89,4 +89,10 @@ class LocalTV(Filter):
         mask = self._mask()
         rows, columns = np.ix_(*(np.arange(length) - length // 2 for length in mask.shape))
         omega = np.exp(-(rows**2 + columns**2) / 2 / self.width / self.width)
-        return Windows(task, mask, omega, self.scheme == "isotropic").solving()
+        # Every window is flat at this weight, so a larger one would add nothing but rounding.
+        span = np.fmax.reduce(task.stack, None) - np.fmin.reduce(task.stack, None)
+        flattening = float(omega.sum() * span / min(task.gains))
+        unit = flattening if 0 < flattening < 1 else 1.0
+        task = dataclasses.replace(task, stack=task.stack / unit, tol=task.tol / unit)
+        done = yield from Windows(task, mask, omega, self.scheme == "isotropic").solving()
+        return Filtered(done.change * unit, done.iterations, done.distance * unit)

@@ -62,10 +62,11 @@ class Windows:
     def _solve(self, centres: np.ndarray, changes: np.ndarray) -> Iterator[object]:
         # The rest of the tolerance is for rounding the result.
         tol, max_iter = 0.9 * self._task.tol, self._task.max_iter
-        moments = np.empty((len(centres), 2))
+        moments = np.empty((len(centres), 3))
 
         def measure(part: slice) -> None:
-            local_tv.moments(self._image, centres[part], self._offsets, self._omega, moments[part])
+            window = (self._offsets, self._omega, self._outside)
+            local_tv.moments(self._image, centres[part], *window, moments[part])
 
         yield from in_bursts(measure, len(centres), 20 * len(self._cells))
         means, spreads = moments[:, 0].copy(), np.sqrt(np.maximum(moments[:, 1], 1e-30))
@@ -91,7 +92,7 @@ class Windows:
             cost = (count + 3) * len(cells) * (12 + self._shape[1]) * cells.itemsize // 12
             return in_bursts(work, len(chosen), cost, LANES)
 
-        going, done = np.arange(len(centres)), 0
+        going, done = np.flatnonzero(moments[:, 2]), 0  # a flat window is its own solution
         while going.size and done < max_iter:
             count = min(max(_FIRST_ROUND, done // 3), _LONGEST_ROUND, max_iter - done)
             kinds = 2 * rungs[going] + double[going]

@@ -48,7 +48,9 @@ class Layout:
             channel_axis, alpha = ndim - 1, shape[-1] == 4
 
         spatial = [axis for axis in range(ndim) if axis != channel_axis]
-        smoothed = smoothed or spatial[-most_axes:]
+        # An axis of one pixel makes no plane, though it does say that an image is no volume.
+        ranked = sorted(spatial, key=lambda axis: most_axes == 2 and shape[axis] > 1)
+        smoothed = smoothed or sorted(ranked[-most_axes:])
         steps = _checked_spacing(spacing, smoothed, spatial, ndim)
         ordered = tuple(sorted(smoothed))
         smallest = min(steps[axis] for axis in ordered)

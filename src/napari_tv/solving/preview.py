@@ -168,7 +168,7 @@ class Preview:
         self._maps = {name: self._maps.get(name, Canvas()) for name in request.model.maps}
         for canvas in self._maps.values():
             spatial = tuple(layout.shape[axis] for axis in layout.spatial)
-            canvas.lay(dict(enumerate(box.values())), spatial, np.float32)
+            canvas.lay(dict(enumerate(box.values())), spatial, request.dtype)
 
     def _draw(
         self,

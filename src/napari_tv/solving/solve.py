@@ -118,7 +118,7 @@ def solving(
     total = len(channels) * math.prod(layout.shape[axis] for axis in layout.looped)
     states, distance, iterations, converged, certified = [], 0.0, 0, True, True
     spatial = tuple(layout.shape[axis] for axis in layout.spatial)
-    maps = {name: np.zeros(spatial, np.float32) for name in request.model.maps}
+    maps = {name: np.zeros(spatial, request.dtype) for name in request.model.maps}
 
     for number, (position, channel) in enumerate(itertools.product(layout.positions(), channels)):
         where, tol, resumed = (channel.index, position), channel.tol, None
