@@ -3,7 +3,7 @@
 python run.py [FILE...]            open napari on these images, or on a noisy sample
 python run.py test [ARG...]        run the tests; the arguments go to pytest
 python run.py lint                 run ruff, mypy and import-linter
-python run.py benchmark [NAME...]  time napari-tv beside scikit-image and prox_tv
+python run.py benchmark [NAME...]  time napari-tv beside scikit-image, prox_tv and OpenCV
 """
 
 import hashlib
@@ -49,8 +49,9 @@ def main() -> None:
             call(PYTHON.with_name(tool), *arguments, cwd=ROOT)
     elif first == "benchmark":
         set_up(WINDOW + VIRTUAL_SCREEN + PROX_TV_BUILD, "all")
-        # It is built from source, which not every system can do. The rest runs without it.
-        subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "prox_tv"])
+        # Not every system can build prox_tv. The rest runs without either.
+        for peer in ("prox_tv", "opencv-python-headless"):
+            subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", peer])
         screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"]
         call(*screen * bool(shutil.which(screen[0])), PYTHON, "-m", "benchmarks", *rest, cwd=ROOT)
     else:

@@ -8,15 +8,18 @@ from importlib.metadata import version
 
 os.environ["NAPARI_CONFIG"] = ""  # the user's napari settings are neither read nor written
 
-from benchmarks import docks, growth, peers, shapes
+from benchmarks import docks, filters, growth, peers, quality, shapes
 from benchmarks.measuring import duration, yardstick
 from napari_tv.kernels.pool import thread_count
 
 PARTS = {
     "peers": peers.rows,
     "volume": peers.volume_rows,
+    "filters": filters.rows,
     "growth": growth.rows,
     "docks": docks.rows,
+    "filter-docks": docks.filter_rows,
+    "quality": quality.rows,
     "shapes": shapes.rows,
     "multiscale": shapes.multiscale_rows,
 }

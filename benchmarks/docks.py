@@ -14,6 +14,7 @@ from qtpy.QtCore import QEventLoop, Qt, QTimer
 
 import napari_tv as tv
 from benchmarks.measuring import Row, duration, in_y, photograph, timed
+from napari_tv.models import Model
 from napari_tv.widgets.dock import open_dock
 from napari_tv.widgets.jobs import Runner
 
@@ -22,18 +23,13 @@ def rows() -> Iterator[Row]:
     """Each figure beside its budget."""
     for side in (512, 8192):
         image = photograph(side, side)
-        viewer = napari.Viewer()
-        viewer.window.set_geometry(0, 0, 1400, 860)
-        denoise = open_dock(viewer, "Denoise")
-        viewer.add_image(image, contrast_limits=(0, 255))
-        _settle(denoise)
-        denoise.window().setUpdatesEnabled(False)
+        viewer, denoise = _opened(image)
         yield from _slider_rows(denoise, f"{side}²", (14, 50, 500) if side == 512 else (14,))
         if side > 512:
             viewer.scene.camera.zoom = 1
             yield from _slider_rows(denoise, f"{side}² at 100% zoom", (14,))
         denoise.preview_box.setChecked(False)
-        yield from _click_rows(open_dock(viewer, "Influence map"), image)
+        yield from _click_rows(open_dock(viewer, "Influence map"), side)
         for part in (2048, 8192) if side > 512 else ():
             viewer.add_image(image[:part, :part], contrast_limits=(0, 255))
             denoise.settings.choose_model(tv.ROF(weight=500))
@@ -41,27 +37,68 @@ def rows() -> Iterator[Row]:
         viewer.close()
 
 
+def filter_rows() -> Iterator[Row]:
+    """The same for the models whose previews fill in tile by tile."""
+    image = photograph()
+    viewer, denoise = _opened(image)
+    models = (tv.LocalTV(weight=14), tv.NLMeans(h=18), tv.TVMeans(sigma=20))
+    for model in models:
+        yield _slider_row(denoise, model, model.title, None)
+    denoise.preview_box.setChecked(False)
+    influence = open_dock(viewer, "Influence map")
+    for model in (*models, tv.TVMeans(sigma=20, aggregate=False)):
+        yield _click_row(influence, model, f"influence map, {_name(model)}", 21, 2)
+    influence.maps.reciprocal_box.setChecked(True)
+    for model in (tv.ROF(weight=14), *models, tv.TVMeans(sigma=20, aggregate=False)):
+        yield _click_row(influence, model, f"reciprocal map, {_name(model)}", 3, None)
+    influence.maps.clear_button.click()
+    viewer.add_image(photograph(2048, 2048), contrast_limits=(0, 255))
+    for model in models:
+        denoise.settings.choose_model(model)
+        yield _cancel_row(denoise, f"2048², {model.title}")
+    viewer.close()
+
+
+def _name(model: Model) -> str:
+    return model.title + ("" if getattr(model, "aggregate", True) else ", plain")
+
+
+def _opened(image: np.ndarray) -> tuple[napari.Viewer, Any]:
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1400, 860)
+    denoise = open_dock(viewer, "Denoise")
+    viewer.add_image(image, contrast_limits=(0, 255))
+    _settle(denoise)
+    denoise.window().setUpdatesEnabled(False)
+    return viewer, denoise
+
+
 def _slider_rows(dock: Any, size: str, weights: tuple[float, ...]) -> Iterator[Row]:
-    slider = dock.model_form.controls["weight"].slider
     for weight in weights:
-        dock.settings.choose_model(tv.ROF(weight=weight))
-        _settle(dock)
-        first, whole, held = [], [], []
-        for ticks in (8, 8, -8, -8) * (5 if dock.preview.picture.frame.seconds < 0.5 else 2):
-            old = dock.preview.overlay.layer.data
-            began = time.perf_counter()
-            slider.setValue(slider.value() + ticks)  # about 7% of the weight
-            held.append(time.perf_counter() - began)
-            held.append(_wait(lambda old=old: dock.preview.overlay.layer.data is not old))
-            first.append(time.perf_counter() - began)
-            held.append(_settle(dock))
-            whole.append(time.perf_counter() - began)
-        row = in_y(f"Slider move, w = {weight}, {size}", statistics.median(first), 0.1)
-        measured = (
-            f"{row.measured}; all within tolerance after {duration(statistics.median(whole))}; "
-            f"the GUI thread held {duration(max(held))} at most"
-        )
-        yield Row(row.work, measured, f"{row.budget}; 50 ms", row.met and max(held) < 0.05)
+        yield _slider_row(dock, tv.ROF(weight=weight), f"w = {weight}, {size}", 0.1)
+
+
+def _slider_row(dock: Any, model: Model, case: str, budget: float | None) -> Row:
+    dock.settings.choose_model(model)
+    _settle(dock)
+    slider = dock.model_form.controls[model.strengths()[0]].slider
+    first, whole, held = [], [], []
+    for ticks in (8, 8, -8, -8) * (5 if dock.preview.picture.frame.seconds < 0.5 else 2):
+        old = dock.preview.overlay.layer.data
+        began = time.perf_counter()
+        slider.setValue(slider.value() + ticks)  # about 7% of the weight
+        held.append(time.perf_counter() - began)
+        held.append(_wait(lambda old=old: dock.preview.overlay.layer.data is not old))
+        first.append(time.perf_counter() - began)
+        held.append(_settle(dock))
+        whole.append(time.perf_counter() - began)
+    row = in_y(f"Slider move, {case}", statistics.median(first), budget)
+    measured = (
+        f"{row.measured}; all within tolerance after {duration(statistics.median(whole))}; "
+        f"the GUI thread held {duration(max(held))} at most"
+    )
+    met = row.met is not False and max(held) < 0.05
+    return Row(row.work, measured, f"{row.budget}; 50 ms".lstrip("; "), met)
 
 
 def _cancel_row(dock: Any, size: str) -> Row:
@@ -78,19 +115,22 @@ def _cancel_row(dock: Any, size: str) -> Row:
     return Row(work, f"{duration(max(waits))} at most", "200 ms", max(waits) <= 0.2)
 
 
-def _click_rows(dock: Any, image: np.ndarray) -> Iterator[Row]:
-    pixels = np.random.default_rng(0).integers(0, len(image), (21, 2)).tolist()
-    for weight in (14, 50, 500) if len(image) == 512 else (14,):
-        model = tv.ROF(weight=weight)
-        dock.maps.clear_button.click()
-        dock.settings.choose_model(model)
-        _settle(dock)
-        chosen = pixels if weight < 100 else pixels[:3]
-        times = [timed(lambda p=p: (dock.maps.pick(tuple(p)), _settle(dock)), 0) for p in chosen]
-        work = f"Click to influence map, w = {weight}, {len(image)}²"
-        row = in_y(work, statistics.median(times), 0.2 if weight == 14 else None)
-        slowest = f"; the slowest of {len(times)} pixels {duration(max(times))}"
-        yield Row(work, row.measured + slowest, row.budget, row.met)
+def _click_rows(dock: Any, side: int) -> Iterator[Row]:
+    for weight in (14, 50, 500) if side == 512 else (14,):
+        case, count = f"influence map, w = {weight}, {side}²", 21 if weight < 100 else 3
+        yield _click_row(dock, tv.ROF(weight=weight), case, count, 0.2 if weight == 14 else None)
+
+
+def _click_row(dock: Any, model: Model, case: str, count: int, budget: float | None) -> Row:
+    side = len(dock.settings.layer.data)
+    pixels = np.random.default_rng(0).integers(0, side, (count, 2)).tolist()
+    dock.maps.clear_button.click()
+    dock.settings.choose_model(model)
+    _settle(dock)
+    times = [timed(lambda p=p: (dock.maps.pick(tuple(p)), _settle(dock)), 0) for p in pixels]
+    row = in_y(f"Click to {case}", statistics.median(times), budget)
+    slowest = f"; the slowest of {count} pixels {duration(max(times))}"
+    return Row(row.work, row.measured + slowest, row.budget, row.met)
 
 
 def _settle(dock: Any) -> float:

@@ -1,10 +1,12 @@
 """What all benchmarks share: the test image, the clock, the unit Y and the rows they report."""
 
+import os
 import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from skimage import data
@@ -25,9 +27,15 @@ class Row:
         return f"| {self.work} | {self.measured} | {self.budget}{verdict} |"
 
 
-def noisy(clean: np.ndarray, sigma: float = 20) -> np.ndarray:
+def data_path(name: str) -> Path:
+    """Where a public test image would be: in the folder that NAPARI_TV_DATA names."""
+    beside_the_project = Path(__file__).parents[2] / "shared" / "data"
+    return Path(os.environ.get("NAPARI_TV_DATA", beside_the_project)) / name
+
+
+def noisy(clean: np.ndarray, sigma: float = 20, seed: int = 0) -> np.ndarray:
     """`clean` with seeded Gaussian noise, unclipped, in float32."""
-    noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+    noise = np.random.default_rng(seed).standard_normal(clean.shape, np.float32)
     return clean.astype(np.float32) + sigma * noise
 
 

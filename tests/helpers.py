@@ -1,6 +1,5 @@
 """Images and independent references that several test files use."""
 
-import os
 from pathlib import Path
 
 import cvxpy as cp
@@ -8,6 +7,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 from skimage import data
+
+from benchmarks.measuring import data_path
 
 ROOT = Path(__file__).parents[1]
 
@@ -31,7 +32,7 @@ def noisy_photograph(box=np.s_[:, :], sigma=20, seed=0):
 
 def data_file(name):
     """A public test image, from the folder that NAPARI_TV_DATA names."""
-    path = Path(os.environ.get("NAPARI_TV_DATA", ROOT.parent / "shared" / "data")) / name
+    path = data_path(name)
     if not path.exists():
         pytest.skip(f"{name} is not in the folder that NAPARI_TV_DATA names")
     return path
