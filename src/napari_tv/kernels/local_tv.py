@@ -5,8 +5,9 @@ close the duality gap. ADMM needs some tens, and all windows share its matrix. W
 
     p = project(t),    u = (ω − r·div ∇)⁻¹ (ω·f + div(2p − t)),    t ← t + ρ·(p + r·∇u − t).
 
-An array holds a vector for each cell in reading order, and a spare row. `cells` holds each cell's
-ω and the gains of its differences downwards and to the right, which are 0 at the window's edge.
+An array holds a vector for each cell in reading order, and a spare row. `cells` has a row for each:
+ω; the gains of its differences downwards and to the right, which are 0 at the window's edge; those
+two times ρ·r; and r times the square of the first.
 NaN in f marks a cell that is missing or not in the window, and holds its edges' duals at 0.
 """
 
@@ -32,7 +33,6 @@ Array = np.ndarray
 Inverses = tuple[Array, Array, int, int]  # the tiles, their plan, the width, and where rows fold
 
 TILE = 7  # rows and columns of a matrix that are multiplied at once
-_RELAXATION = 1.6  # ρ
 
 
 @inner
@@ -59,27 +59,29 @@ def _update(
     above: Array,
     cells: Array,
     width: int,
-    step: float,
+    rho: float,
     isotropic: bool,
 ) -> None:
-    """Add step·∇u to t. Then leave the next right-hand side in u, and t + ρ·(p − t) in t."""
+    """Add ρ·r·∇u to t. Then leave the next right-hand side in u, and t + ρ·(p − t) in t."""
     above[:] = 0
     for row in range(0, len(cells), width):
         left = zeros(f)
         for column in range(width):
             c = row + column
             i, below = c * LANES, (c + width) * LANES
-            gain_down, gain_right = repeat(cells, 3 * c + 1), repeat(cells, 3 * c + 2)
+            gain_down, gain_right = repeat(cells, 6 * c + 1), repeat(cells, 6 * c + 2)
             value = load(u, i)
-            t_down = load(t, 2 * i) + step * gain_down * (load(u, below) - value)
-            t_right = load(t, 2 * i + LANES) + step * gain_right * (load(u, i + LANES) - value)
+            t_down = load(t, 2 * i) + repeat(cells, 6 * c + 3) * (load(u, below) - value)
+            t_right = load(t, 2 * i + LANES) + repeat(cells, 6 * c + 4) * (
+                load(u, i + LANES) - value
+            )
             p_down, p_right = _project(t_down, t_right, f, i, below, isotropic)
             rest_down, rest_right = p_down - t_down, p_right - t_right
-            store(t, 2 * i, t_down + _RELAXATION * rest_down)
-            store(t, 2 * i + LANES, t_right + _RELAXATION * rest_right)
+            store(t, 2 * i, t_down + rho * rest_down)
+            store(t, 2 * i + LANES, t_right + rho * rest_right)
             down, right = gain_down * (p_down + rest_down), gain_right * (p_right + rest_right)
             data = load(f, i)
-            data = repeat(cells, 3 * c) * where(data == data, data, 0)
+            data = repeat(cells, 6 * c) * where(data == data, data, 0)
             store(u, i, data + (down - load(above, column * LANES)) + (right - left))
             store(above, column * LANES, down)
             left = right
@@ -125,7 +127,7 @@ def _fold(u: Array, row: int, width: int, split: int) -> None:
 
 
 @inner
-def _solve(u: Array, inverses: Inverses, cells: Array, penalty: float, x: Array, y: Array) -> None:
+def _solve(u: Array, inverses: Inverses, cells: Array, x: Array, y: Array) -> None:
     """u ← (ω − r·div ∇)⁻¹ u. The matrix is block tridiagonal: eliminate down the rows, and back.
 
     If the window is its own mirror image, the even and odd parts of the rows do not mix, which
@@ -139,15 +141,13 @@ def _solve(u: Array, inverses: Inverses, cells: Array, penalty: float, x: Array,
         _multiply(tiles, row, plan, u, row * width * LANES, y)
         for column in range(width):
             c = row * width + column
-            gain, value = repeat(cells, 3 * c + 1), load(y, column * LANES)
-            below = (c + width) * LANES
+            value, below = load(y, column * LANES), (c + width) * LANES
             store(u, c * LANES, value)
-            store(u, below, load(u, below) + penalty * gain * gain * value)
+            store(u, below, load(u, below) + repeat(cells, 6 * c + 5) * value)
     for row in range(height - 2, -1, -1):
         for column in range(width):
             c = row * width + column
-            gain = repeat(cells, 3 * c + 1)
-            store(x, column * LANES, penalty * gain * gain * load(u, (c + width) * LANES))
+            store(x, column * LANES, repeat(cells, 6 * c + 5) * load(u, (c + width) * LANES))
         _multiply(tiles, row, plan, x, 0, y)
         for column in range(width):
             i = (row * width + column) * LANES
@@ -164,7 +164,6 @@ def _certify(
     above: Array,
     cells: Array,
     width: int,
-    step: float,
     isotropic: bool,
     out: Array,
 ) -> None:
@@ -186,21 +185,18 @@ def _certify(
         for column in range(width):
             c = row + column
             i, below = c * LANES, (c + width) * LANES
-            gain_down, gain_right = repeat(cells, 3 * c + 1), repeat(cells, 3 * c + 2)
-            value, data, omega = load(u, i), load(f, i), repeat(cells, 3 * c)
-            g_down = gain_down * (load(u, below) - value)
-            g_right = gain_right * (load(u, i + LANES) - value)
-            t_down, t_right = (
-                load(t, 2 * i) + step * g_down,
-                load(t, 2 * i + LANES) + step * g_right,
-            )
+            gain_down, gain_right = repeat(cells, 6 * c + 1), repeat(cells, 6 * c + 2)
+            value, data, omega = load(u, i), load(f, i), repeat(cells, 6 * c)
+            g_down, g_right = load(u, below) - value, load(u, i + LANES) - value
+            t_down = load(t, 2 * i) + repeat(cells, 6 * c + 3) * g_down
+            t_right = load(t, 2 * i + LANES) + repeat(cells, 6 * c + 4) * g_right
             store(t, 2 * i, t_down)
             store(t, 2 * i + LANES, t_right)
             p_down, p_right = _project(t_down, t_right, f, i, below, isotropic)
             edge = data + load(f, below)
-            g_down = where(edge == edge, g_down, 0)
+            g_down = where(edge == edge, gain_down * g_down, 0)
             edge = data + load(f, i + LANES)
-            g_right = where(edge == edge, g_right, 0)
+            g_right = where(edge == edge, gain_right * g_right, 0)
             length = magnitude(g_down) + magnitude(g_right)
             if isotropic:
                 length = sqrt(g_down * g_down + g_right * g_right + tiny)
@@ -263,7 +259,7 @@ def iterate(
     outside: Array,
     cells: Array,
     inverses: Inverses,
-    penalty: float,
+    rho: float,
     isotropic: bool,
     count: int,
     tol: float,
@@ -287,7 +283,6 @@ def iterate(
     x, y = scratch[4 * part :][: padded * LANES], scratch[4 * part + padded * LANES :]
     stretch = y[padded * LANES :]
     group, middles, levels = np.empty(LANES, uintp), np.empty(LANES, np.intp), np.empty(LANES)
-    step = _RELAXATION * penalty
     for first in range(0, len(chosen), LANES):
         # The last window fills any lanes that are left.
         for lane in range(LANES):
@@ -311,9 +306,9 @@ def iterate(
             store(t, 2 * i + LANES, p_right + load(stretch, 0) * (t_right - p_right))
 
         for _ in range(count):
-            _update(f, u, t, x, cells, width, step, isotropic)
-            _solve(u, inverses, cells, penalty, x, y)
-        _certify(f, u, t, x, cells, width, step, isotropic, y)
+            _update(f, u, t, x, cells, width, rho, isotropic)
+            _solve(u, inverses, cells, x, y)
+        _certify(f, u, t, x, cells, width, isotropic, y)
 
         for lane, n in enumerate(group):
             out[n, 0] = u[size // 2 * LANES + lane] + means[n]

@@ -79,7 +79,14 @@ class Filter(Model):
         rows, columns = (1.0, *problem.spacing)[-2:]
         unit = float(scales.min())
         gains = (1 / rows, 1 / columns)
-        task = Task(values, gains, problem.tol / unit, problem.max_iter, problem.dtype)
+        # Some of the tolerance is left for rounding the result.
+        rounding = np.finfo(problem.dtype).eps * np.fmax.reduce(np.abs(stack), None, initial=0) / 2
+        tol = (
+            max(0.999 * problem.tol - float(rounding), problem.tol / 2)
+            if self.certified
+            else problem.tol
+        )
+        task = Task(values, gains, tol / unit, problem.max_iter, problem.dtype)
         done = yield from self._filtering(task)
         change[:, active] = done.change * scales
         return Filtered(change, done.iterations, done.distance * unit, done.maps)

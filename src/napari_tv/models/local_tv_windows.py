@@ -19,7 +19,8 @@ from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.filters import Filtered, Filtering, Task
 
 _RUNGS = (-8, 10)  # the penalty is 2·3^rung
-_FIRST_ROUND, _LONGEST_ROUND = 14, 400  # iterations
+_FIRST_ROUND, _LONGEST_ROUND = 16, 400  # iterations
+_RELAXATIONS = (1.5, 1.75)  # ρ in the first round, which settles flat windows, and in the others
 _SINGLE_PRECISION = 250  # iterations, after which rounding may be what holds a window back
 _STATES = 2**23  # numbers kept between rounds
 _SMALLEST_WEIGHT = 1e-30  # float32 holds it, and no error that it makes can be seen
@@ -60,8 +61,7 @@ class Windows:
         return Filtered(change, self._iterations, self._distance)
 
     def _solve(self, centres: np.ndarray, changes: np.ndarray) -> Iterator[object]:
-        # The rest of the tolerance is for rounding the result.
-        tol, max_iter = 0.9 * self._task.tol, self._task.max_iter
+        tol, max_iter = self._task.tol, self._task.max_iter
         moments = np.empty((len(centres), 3))
 
         def measure(part: slice) -> None:
@@ -70,21 +70,21 @@ class Windows:
 
         yield from in_bursts(measure, len(centres), 20 * len(self._cells))
         means, spreads = moments[:, 0].copy(), np.sqrt(np.maximum(moments[:, 1], 1e-30))
-        rungs = np.clip(np.rint(np.log(3 / spreads) / math.log(3)), *_RUNGS).astype(int)
+        rungs = np.clip(np.rint(np.log(6 / spreads) / math.log(3)), *_RUNGS).astype(int)
         double = np.full(len(centres), tol < 1e-3)
         states = np.empty((len(centres), 2 * len(self._cells)))
         stretches, out = np.zeros(len(centres)), np.zeros((len(centres), 5))
 
-        def iterate(chosen: np.ndarray, count: int) -> Iterator[float]:
+        def iterate(chosen: np.ndarray, count: int, rho: float) -> Iterator[float]:
             penalty = 2 * 3.0 ** int(rungs[chosen[0]])
             dtype = np.float64 if double[chosen[0]] else np.float32
-            cells = self._cells.astype(dtype)
+            cells = _table(self._cells, penalty, rho).astype(dtype)
             inverses = _inverses(self._cells.tobytes(), self._shape, penalty, dtype)
 
             def work(part: slice) -> None:
                 local_tv.iterate(
                     *(self._image, centres, means, self._offsets, self._outside, cells, inverses),
-                    *(penalty, self._isotropic, count, tol, chosen[part], states, stretches),
+                    *(rho, self._isotropic, count, tol, chosen[part], states, stretches),
                     aligned_zeros(local_tv.scratch_size(*self._shape), dtype),
                     out,
                 )
@@ -94,21 +94,28 @@ class Windows:
 
         going, done = np.flatnonzero(moments[:, 2]), 0  # a flat window is its own solution
         while going.size and done < max_iter:
-            count = min(max(_FIRST_ROUND, done // 3), _LONGEST_ROUND, max_iter - done)
+            count = min(max(_FIRST_ROUND, done // 4), _LONGEST_ROUND, max_iter - done)
             kinds = 2 * rungs[going] + double[going]
             for kind in np.unique(kinds):
-                yield from iterate(going[kinds == kind], count)
+                yield from iterate(going[kinds == kind], count, _RELAXATIONS[done > 0])
             done += count
             _, bound, rounding, slack, mismatch = out[going].T
             hopeless = double[going] & (rounding > tol) & (bound < 3 * rounding)
             double[going] |= (rounding > tol / 2) | (done > _SINGLE_PRECISION)
-            moves = (slack > 50 * mismatch).astype(int) - (slack < 5 * mismatch)
+            moves = (slack > 15 * mismatch).astype(int) - (slack < 1.5 * mismatch)
             moved = np.clip(rungs[going] + moves, *_RUNGS)
             stretches[going], rungs[going] = 3.0 ** (moved - rungs[going]), moved
             going = going[(bound > tol) & ~hopeless]
         changes[:] = out[:, 0]
         self._iterations = max(self._iterations, done)
         self._distance = max(self._distance, float(out[:, 1].max()))
+
+
+def _table(cells: np.ndarray, penalty: float, rho: float) -> np.ndarray:
+    """The cells as the kernel takes them."""
+    omega, down, right = cells.T
+    step = rho * penalty
+    return np.stack([omega, down, right, step * down, step * right, penalty * down**2], axis=1)
 
 
 @lru_cache(maxsize=64)
