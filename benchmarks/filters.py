@@ -10,7 +10,7 @@ from skimage import data
 from skimage.restoration import denoise_nl_means
 
 import napari_tv as tv
-from benchmarks.measuring import Row, duration, in_y, noisy, photograph, rms, timed
+from benchmarks.measuring import Row, duration, in_y, noisy, photograph, portrait, rms, timed
 
 _PEAK = """
 import resource, time, napari_tv as tv
@@ -23,7 +23,10 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter() - 
 
 def rows() -> Iterator[Row]:
     """Each figure beside its budget."""
-    image, others = photograph(), {"brick wall": data.brick(), "grass": data.grass()}
+    image, others = (
+        photograph(),
+        {"portrait": portrait(), "brick wall": data.brick(), "grass": data.grass()},
+    )
     for weight in (14, 20):
         yield _local_tv_row(f"Local TV, w = {weight}", image, weight)
     yield in_y("TV-means, aggregated", _seconds(image, tv.TVMeans(sigma=20)), 3)

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 
 import numpy as np
-from skimage import color, data
+from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_tv as tv
-from benchmarks.measuring import Row, duration, noisy, photograph, rms, timed
+from benchmarks.measuring import Row, duration, noisy, photograph, portrait, rms, timed
 
 _PATIENCE = 120  # seconds for one run of a peer
 
@@ -25,7 +25,7 @@ Peer = Callable[[int], np.ndarray]  # from an iteration count to an image
 def rows() -> Iterator[Row]:
     """The comparisons on planes."""
     image = photograph()
-    others = {"portrait": 255 * color.rgb2gray(data.astronaut()), "brick wall": data.brick()}
+    others = {"portrait": portrait(), "brick wall": data.brick()}
     yield _beside_scikit_image("ROF, w = 14", image, 14, 100)
     for name, clean in others.items():
         yield _beside_scikit_image(f"ROF, w = 14, {name}", noisy(clean), 14, 100)

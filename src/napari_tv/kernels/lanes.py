@@ -147,6 +147,16 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def least(_: Any, a: Any, b: Any) -> Any:
+    """The smaller of two vectors, in each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values), *values)
+
+    return a(a, a), emit
+
+
+@intrinsic
 def any_of(_: Any, mask: Any) -> Any:
     """Whether a mask holds in any lane."""
 

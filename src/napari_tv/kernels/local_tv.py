@@ -20,6 +20,7 @@ from napari_tv.kernels.jit import inner, kernel
 from napari_tv.kernels.lanes import (
     LANES,
     any_of,
+    least,
     load,
     magnitude,
     repeat,
@@ -211,8 +212,8 @@ def _certify(
             store(above, column * LANES, down)
             left = right
             reach, yielding = magnitude(value) + largest, residual / (4 * omega)
-            mismatch += residual * (yielding if c == len(cells) // 2 else _least(yielding, reach))
-            floor += 8 * epsilon * length + blur * _least(blur / (4 * omega), reach)
+            mismatch += residual * (yielding if c == len(cells) // 2 else least(yielding, reach))
+            floor += 8 * epsilon * length + blur * least(blur / (4 * omega), reach)
             size += where(data == data, omega * data * data, 0)
             if c == len(cells) // 2:
                 centre = residual
@@ -223,11 +224,6 @@ def _certify(
     store(out, LANES, sqrt(floor + tiny) + moved)
     store(out, 2 * LANES, slack)
     store(out, 3 * LANES, mismatch)
-
-
-@inner
-def _least(a: Any, b: Any) -> Any:
-    return where(a < b, a, b)
 
 
 @kernel

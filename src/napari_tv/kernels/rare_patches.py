@@ -9,11 +9,13 @@ vectors a cell. `offsets` lead from a centre to its patch's cells, in reading or
 from typing import Any
 
 import numpy as np
+from numba import uintp
 
 from napari_tv.kernels.jit import inner, kernel
 from napari_tv.kernels.lanes import (
     LANES,
     any_of,
+    least,
     load,
     repeat,
     sqrt,
@@ -25,6 +27,7 @@ from napari_tv.kernels.lanes import (
 Array = np.ndarray
 
 _BETWEEN_CHECKS = 6  # iterations
+_BETWEEN_LOOKS = 31  # cells of a distance, which is given up once it is too large
 
 
 @inner
@@ -141,34 +144,61 @@ def needed(rare: Array, width: int, search: int) -> tuple[Array, Array]:
 
 
 @inner
-def _distances(smoothed: Array, own: int, other: int, cells: int, gaps: bool, most: float) -> Any:
-    """d² from the patch at index `own` to the 16 at `other`, or something above `most`."""
-    a = b = count = zeros(smoothed)
-    if gaps:
+def _distances(
+    smoothed: Array, own: Array, other: int, cells: int, most: float, out: Array
+) -> bool:
+    """Whether d² < most from any of the four patches at `own` to the 16 at `other`; if so, all d²."""
+    a = b = c = d = zeros(smoothed)
+    for start in range(0, cells, _BETWEEN_LOOKS):
+        for i in range(start * LANES, min(start + _BETWEEN_LOOKS, cells) * LANES, LANES):
+            theirs = load(smoothed, other + i)
+            to_a, to_b = (
+                theirs - repeat(smoothed, own[0] + i),
+                theirs - repeat(smoothed, own[1] + i),
+            )
+            to_c, to_d = (
+                theirs - repeat(smoothed, own[2] + i),
+                theirs - repeat(smoothed, own[3] + i),
+            )
+            a, b, c, d = a + to_a * to_a, b + to_b * to_b, c + to_c * to_c, d + to_d * to_d
+        if not any_of(least(least(a, b), least(c, d)) < most * cells):
+            return False
+    store(out, 0, a / cells)
+    store(out, LANES, b / cells)
+    store(out, 2 * LANES, c / cells)
+    store(out, 3 * LANES, d / cells)
+    return True
+
+
+@inner
+def _distances_over_gaps(smoothed: Array, own: Array, other: int, cells: int, out: Array) -> None:
+    """All those d², over the pairs of pixels that are there."""
+    for n in range(4):
+        total = count = zeros(smoothed)
         for i in range(0, cells * LANES, LANES):
-            difference = load(smoothed, other + i) - repeat(smoothed, own + i)
-            a += where(difference == difference, difference * difference, 0)
-            count += where(difference == difference, b + 1, 0)
-        return a / count
-    c = d = b
-    last = (cells - cells % 4) * LANES
-    for i in range(last, cells * LANES, LANES):
-        difference = load(smoothed, other + i) - repeat(smoothed, own + i)
-        a += difference * difference
-    for start in range(0, last, 24 * LANES):
-        for i in range(start, min(start + 24 * LANES, last), 4 * LANES):
-            difference = load(smoothed, other + i) - repeat(smoothed, own + i)
-            a += difference * difference
-            difference = load(smoothed, other + i + LANES) - repeat(smoothed, own + i + LANES)
-            b += difference * difference
-            j = i + 2 * LANES
-            difference = load(smoothed, other + j) - repeat(smoothed, own + j)
-            c += difference * difference
-            difference = load(smoothed, other + j + LANES) - repeat(smoothed, own + j + LANES)
-            d += difference * difference
-        if not any_of((a + b) + (c + d) < most * cells):
-            break
-    return ((a + b) + (c + d)) / cells
+            difference = load(smoothed, other + i) - repeat(smoothed, own[n] + i)
+            total += where(difference == difference, difference * difference, 0)
+            count += where(difference == difference, zeros(smoothed) + 1, 0)
+        store(out, n * LANES, total / count)
+
+
+@inner
+def _add_mean(
+    f: Array, x: int, offsets: Array, smoothed: Array, own: int, replicas: Array, strip: Array
+) -> None:
+    """Add to `strip` the change from the patch at x to the mean of its smoothed replicas."""
+    cells, kept, lane = len(offsets), strip.shape[1], x % LANES
+    side = round(cells**0.5)
+    for c in range(len(f)):
+        for row in range(kept):
+            for column in range(kept):
+                k = (side - kept) // 2 * (side + 1) + row * side + column
+                i = (c * cells + k) * LANES
+                value, total = smoothed[uintp(own + i)], 0.0
+                for replica in replicas:
+                    difference = smoothed[uintp(replica + i)] - value
+                    total += difference if difference == difference else 0
+                strip[c, row, lane + column] += value + total / len(replicas) - f[c, x + offsets[k]]
 
 
 @kernel
@@ -180,7 +210,7 @@ def settle(
     width: int,
     search: int,
     limit: float,
-    least: int,
+    enough: int,
     level: int,
     gaps: bool,
     smoothed: Array,
@@ -188,56 +218,56 @@ def settle(
     levels: Array,
     strips: Array,
 ) -> None:
-    """Give each rare patch of `groups` that now has `least` replicas their mean, and its `level`.
+    """Give each rare patch of `groups` that now has `enough` replicas their mean, and its `level`.
 
     The change to the patch is added to its group's strip, (slot, channel, row, column), which is
     a patch high, or one pixel if only centres are wanted.
     """
-    channels, cells, radius = len(f), len(offsets), search // 2
-    side, kept = round(cells**0.5), strips.shape[2]
-    stride, flat = channels * cells * LANES, smoothed.reshape(-1)
+    cells, radius, flat = len(f) * len(offsets), search // 2, smoothed.reshape(-1)
     replicas, counts = np.empty((LANES, search * search), np.int64), np.empty(LANES, np.int64)
-    distances, mean = np.empty(LANES, f.dtype), np.empty(kept * kept, f.dtype)
+    near = False
+    distances, own = np.empty(4 * LANES, f.dtype), np.empty(LANES + 4, np.int64)
     for group in groups:
-        first, counts[:] = group * LANES, 0
+        first, base, counts[:] = group * LANES, slots[group] * cells * LANES, 0
         # Each group of candidates is fetched once, for all the rare patches here.
-        for shift in range(-radius * width, radius * width + 1, width):
-            lowest, highest = first + shift - radius, first + LANES - 1 + shift + radius
-            for other in range(lowest // LANES, highest // LANES + 1):
-                for lane in range(LANES):
-                    middle = first + lane + shift - other * LANES
-                    lo, hi = max(middle - radius, 0), min(middle + radius + 1, LANES)
-                    if lo >= hi or not rare[first + lane]:
+        for shift in range(first - radius * width, first + radius * width + 1, width):
+            for other in range(
+                (shift - radius) // LANES, (shift + radius + LANES - 1) // LANES + 1
+            ):
+                theirs, skew, count = slots[other] * cells * LANES, shift - other * LANES, 0
+                for lane in range(max(0, -skew - radius), min(LANES, LANES + radius - skew)):
+                    own[count] = base + lane
+                    count += rare[first + lane]
+                own[count : count + 3] = base
+                for n in range(count):
+                    if n % 4 == 0 and gaps:
+                        _distances_over_gaps(flat, own[n:], theirs, cells, distances)
+                    elif n % 4 == 0:
+                        near = _distances(flat, own[n:], theirs, cells, limit, distances)
+                    if not (gaps or (near and any_of(load(distances, n % 4 * LANES) < limit))):
                         continue
-                    own, theirs = slots[group] * stride + lane, slots[other] * stride
-                    found = _distances(smoothed, own, theirs, channels * cells, gaps, limit)
-                    if not any_of(found < limit):
-                        continue
-                    store(distances, 0, found)
-                    for k in range(lo, hi):
-                        x, y = first + lane, other * LANES + k
-                        if distances[k] < limit and not (
-                            gaps and np.isnan(f[:, x] - f[:, y]).all()
+                    lane = own[n] - base
+                    for k in range(
+                        max(lane + skew - radius, 0), min(lane + skew + radius + 1, LANES)
+                    ):
+                        if distances[n % 4 * LANES + k] < limit and not (
+                            gaps and _share_no_channel(f, first + lane, other * LANES + k)
                         ):
                             replicas[lane, counts[lane]] = theirs + k
                             counts[lane] += 1
-
         for lane in range(LANES):
-            if not rare[first + lane] or counts[lane] < least:
-                continue
-            rare[first + lane], levels[first + lane] = False, level
-            corner = (side - kept) // 2 * (side + 1)
-            for c in range(channels):
-                own, mean[:] = slots[group] * stride + lane, 0
-                for replica in replicas[lane, : counts[lane]]:
-                    for k in range(kept * kept):
-                        i = (c * cells + corner + k) * LANES
-                        difference = flat[replica + i] - flat[own + i]
-                        mean[k] += difference if difference == difference else 0
-                for k in range(kept * kept):
-                    value = flat[own + (c * cells + corner + k) * LANES] + mean[k] / counts[lane]
-                    change = value - f[c, first + lane + offsets[corner + k]]
-                    strips[slots[group], c, k // kept, lane + k % kept] += change
+            if rare[first + lane] and counts[lane] >= enough:
+                rare[first + lane], levels[first + lane] = False, level
+                found = replicas[lane, : counts[lane]]
+                _add_mean(f, first + lane, offsets, flat, base + lane, found, strips[slots[group]])
+
+
+@inner
+def _share_no_channel(f: Array, x: int, y: int) -> bool:
+    shared = 0
+    for c in range(len(f)):
+        shared += not np.isnan(f[c, x] - f[c, y])
+    return shared == 0
 
 
 @kernel

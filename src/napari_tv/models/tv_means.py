@@ -144,8 +144,8 @@ class TVMeans(PatchFilter):
 def _raise_lambda(smoothing: RarePatches, limit: float, replicas: int) -> Iterator[float]:
     """At each λ, settle the patches that have n₀·(1 − r·λ) replicas."""
     for level in range(1, _LEVELS + 1):
-        least = -(-replicas * (_LEVELS - level) // _LEVELS)
-        for _ in smoothing.settling(level, level * _STEP / 2, limit, least):
+        enough = -(-replicas * (_LEVELS - level) // _LEVELS)
+        for _ in smoothing.settling(level, level * _STEP / 2, limit, enough):
             yield level / (_LEVELS + 1)
 
 

@@ -53,8 +53,8 @@ class RarePatches:
         """The level at which each patch was settled, (image, row, column); 0 if it was not rare."""
         return self._unflat(self._levels)
 
-    def settling(self, level: int, weight: float, limit: float, least: int) -> Iterator[float]:
-        """Smooth at `weight`. Settle the patches that then have `least` others within `limit`."""
+    def settling(self, level: int, weight: float, limit: float, enough: int) -> Iterator[float]:
+        """Smooth at `weight`. Settle the patches that then have `enough` others within `limit`."""
         task, weights = self._task, (self._weight, weight)
         own, near = rare_patches.needed(self._rare, self._width, self._search)
         self._weight, reports = weight, [(self.iterations, self.distance)]
@@ -70,7 +70,7 @@ class RarePatches:
         def settle(part: slice) -> None:
             rare_patches.settle(
                 *(self._f, own[part], self._slots, self._offsets, self._width, self._search),
-                *(limit, least, level, self._gaps),
+                *(limit, enough, level, self._gaps),
                 *(self._smoothed, self._rare, self._levels, self._strips),
             )
 
