@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from skimage import data
+from skimage import color, data
 from skimage.restoration import denoise_tv_chambolle
 
 
@@ -43,6 +43,11 @@ def photograph(*shape: int) -> np.ndarray:
     """scikit-image's 512² photograph with σ = 20, mirrored out to `shape` if one is given."""
     pads = [(0, length - 512) for length in shape or (512, 512)]
     return noisy(np.pad(data.camera(), pads, "symmetric"))
+
+
+def portrait() -> np.ndarray:
+    """scikit-image's astronaut in grey, with no noise."""
+    return 255 * color.rgb2gray(data.astronaut())
 
 
 def rms(image: np.ndarray, other: np.ndarray) -> float:

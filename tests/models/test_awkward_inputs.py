@@ -1,13 +1,13 @@
 """Every model in MODELS must pass these."""
 
 import dataclasses
+import sys
 
 import dask.array as da
 import numpy as np
 import pytest
 
 import napari_tv as tv
-from napari_tv.kernels import local_tv, patches, rare_patches, rof
 from napari_tv.models import MODELS
 from tests.helpers import CountingArray, blocks, rms
 
@@ -27,7 +27,8 @@ def apart(model):
 
 
 def compiled():
-    kernels = [vars(module).values() for module in (local_tv, patches, rare_patches, rof)]
+    modules = [module for name, module in sys.modules.items() if "napari_tv.kernels." in name]
+    kernels = [vars(module).values() for module in modules]
     return sum(len(getattr(kernel, "signatures", ())) for each in kernels for kernel in each)
 
 

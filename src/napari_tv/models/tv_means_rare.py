@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from napari_tv.kernels import rare_patches
+from napari_tv.kernels import patch_rof, rare_patches
 from napari_tv.kernels.lanes import LANES, aligned_zeros
 from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.filters import Task
@@ -61,7 +61,7 @@ class RarePatches:
 
         def smooth(part: slice) -> None:
             reports.append(
-                rare_patches.smooth(
+                patch_rof.smooth(
                     *(self._f, near[part], self._slots, self._offsets, task.gains, weights),
                     *(task.tol, task.max_iter, self._smoothed, self._duals),
                 )
