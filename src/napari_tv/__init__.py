@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from napari_tv.analysis.influence import InfluenceMap, influence_map
-    from napari_tv.models import ROF, LocalTV, NLMeans, TVMeans
+    from napari_tv.analysis.matching import match_residual
+    from napari_tv.analysis.scale_space import ScaleSpace, bregman, flow, inverse_scale_space
+    from napari_tv.models import ROF, LocalTV, NLMeans, NonlocalROF, TVMeans
     from napari_tv.solving.result import ConvergenceWarning, Progress, Result
     from napari_tv.solving.solve import denoise, solve
 
@@ -18,11 +20,17 @@ __all__ = [
     "InfluenceMap",
     "LocalTV",
     "NLMeans",
+    "NonlocalROF",
     "Progress",
     "Result",
+    "ScaleSpace",
     "TVMeans",
+    "bregman",
     "denoise",
+    "flow",
     "influence_map",
+    "inverse_scale_space",
+    "match_residual",
     "solve",
 ]
 
@@ -30,13 +38,19 @@ _HOMES = {
     "ROF": "models",
     "LocalTV": "models",
     "NLMeans": "models",
+    "NonlocalROF": "models",
     "TVMeans": "models",
     "ConvergenceWarning": "solving.result",
     "InfluenceMap": "analysis.influence",
     "Progress": "solving.result",
     "Result": "solving.result",
+    "ScaleSpace": "analysis.scale_space",
+    "bregman": "analysis.scale_space",
     "denoise": "solving.solve",
+    "flow": "analysis.scale_space",
     "influence_map": "analysis.influence",
+    "inverse_scale_space": "analysis.scale_space",
+    "match_residual": "analysis.matching",
     "solve": "solving.solve",
 }
 

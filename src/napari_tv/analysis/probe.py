@@ -26,6 +26,11 @@ class Probe:
         """Its indices along the smoothed axes."""
         return tuple(self.position[axis] for axis in self.request.layout.axes)
 
+    @property
+    def rim(self) -> int:
+        """Influence is taken to have ended where it is negligible over this many pixels."""
+        return max(2, self.channel.model.link)
+
     def read(self, window: Window) -> np.ndarray:
         """The values on a window, in float64, with a first axis for the channels."""
         request = self.request

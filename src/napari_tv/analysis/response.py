@@ -17,7 +17,6 @@ from napari_tv.solving.loop import is_settled, iterate
 from napari_tv.solving.window import in_each_channel
 from napari_tv.steps import rescaled
 
-RIM = 2  # pixels; influence is taken to have ended where it is negligible over this many
 _FIRST_LOOK = 32  # iterations
 
 
@@ -52,7 +51,7 @@ def reciprocal(probe: Probe) -> Responding:
                 converged &= moves.converged
         strong = (values > probe.accuracy).any(axis=0)
         strong[centre] = True
-        waiting = maximum_filter(strong, 2 * RIM + 1, mode=edges) & ~tried
+        waiting = maximum_filter(strong, 2 * probe.rim + 1, mode=edges) & ~tried
     return Response(values[:, *probe.window.locate(probe.window.spans)], converged)
 
 

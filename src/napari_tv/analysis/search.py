@@ -8,7 +8,6 @@ import numpy as np
 
 from napari_tv.analysis import filter_response, response
 from napari_tv.analysis.probe import Probe, Responding, Response
-from napari_tv.analysis.response import RIM
 from napari_tv.solving.arrays import require_memory
 from napari_tv.solving.request import Channel
 from napari_tv.solving.window import Window
@@ -44,13 +43,13 @@ def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
     for ask in (response.forward, response.reciprocal)[: 1 + reciprocal]:
         share = 0.0 if reciprocal and ask is response.forward else 0.8
         while True:
-            margins = tuple(max(2 * RIM, math.ceil(radius / step)) for step in layout.spacing)
+            margins = tuple(max(2 * first.rim, math.ceil(radius / step)) for step in layout.spacing)
             window = Window.around(layout, first.window.spans, margins, model.border)
             trials = sum(map(len, first.deltas)) + 1
             require_memory(8 * model.memory(tuple(map(len, window.spans))) * trials)
             found = yield from rescaled(_asking(ask, probes, window), 1 - left, left * share)
             left *= 1 - share
-            if _rim_height(np.fmax.reduce(found.values), window) <= first.accuracy:
+            if _rim_height(np.fmax.reduce(found.values), window, first.rim) <= first.accuracy:
                 break
             radius *= 1.5
     return window, found
@@ -72,11 +71,11 @@ def _first_radius(channel: Channel, ndim: int) -> float:
     return on_plane ** (2 / ndim)
 
 
-def _rim_height(influence: np.ndarray, window: Window) -> float:
+def _rim_height(influence: np.ndarray, window: Window, rim: int) -> float:
     """The greatest influence along the sides where the window cuts the image."""
     height = 0.0
     for axis, cuts in enumerate(window.cuts):
-        for cut, side in zip(cuts, (slice(RIM), slice(-RIM, None)), strict=True):
+        for cut, side in zip(cuts, (slice(rim), slice(-rim, None)), strict=True):
             if cut:
                 height = np.fmax.reduce(influence.swapaxes(0, axis)[side], None, initial=height)
     return height

@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+TAG_MASK = 2**14 - 1
 
 _FAST = ("afn", "arcp", "contract", "nsz")
 
@@ -154,6 +155,30 @@ def least(_: Any, a: Any, b: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *values), *values)
 
     return a(a, a), emit
+
+
+@intrinsic
+def most(_: Any, a: Any, b: Any) -> Any:
+    """The larger of two vectors, in each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return a(a, a), emit
+
+
+@intrinsic
+def tagged(_: Any, vector: Any, tag: Any) -> Any:
+    """Finite float64 values, with a whole number of `TAG_MASK` or less in their last bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        integers = _Lanes(types.int64)
+        bits = builder.bitcast(values[0], context.get_value_type(integers))
+        bits = builder.and_(bits, bits.type(~TAG_MASK))
+        bits = builder.or_(bits, _widened(context, builder, values[1], tag, integers))
+        return builder.bitcast(bits, values[0].type)
+
+    return vector(vector, tag), emit
 
 
 @intrinsic

@@ -1,19 +1,24 @@
 """Means over similar patches, one offset at a time, for NL-means and the first step of TV-means.
 
-A block of the image is copied flat, with its margin, so that every pass is one run of vectors. What
-a pass computes within the margins' columns is never used. Each sum is taken afresh at each pixel,
-so no result depends on where its block begins. A block is (image, top, left, height, width) in the
-output; the input `stack` is (image, channel, row, column), and NaN where a pixel is missing.
+A block is (image, top, left, height, width) in the output. The input `stack` is (image, channel,
+row, column), and NaN where a pixel is missing.
 """
 
 from typing import Any
 
 import numpy as np
 
-from napari_tv.kernels.jit import helper, inner, kernel
-from napari_tv.kernels.lanes import LANES, exp_of_negative, load, repeat, store, where, zeros
+from napari_tv.kernels.jit import helper, kernel
+from napari_tv.kernels.lanes import LANES, exp_of_negative, load, store, where, zeros
+from napari_tv.kernels.patch_distances import blur, compare, distance, flat_box, workspace
 
 Array = np.ndarray
+
+
+def gaussian_taps(patch: int) -> Array:
+    """The weights along each side of a patch: a Gaussian of width (patch − 1)/4."""
+    k = np.arange(patch) - patch // 2
+    return np.exp(-(k**2) / (2 * (max(patch - 1, 1) / 4) ** 2))
 
 
 def blocks(shape: tuple[int, ...]) -> Array:
@@ -29,77 +34,21 @@ def blocks(shape: tuple[int, ...]) -> Array:
 
 
 @helper
-def _copy(planes: Array, top: int, left: int, height: int, width: int) -> Array:
-    """A box of each plane, one a row, with room for a vector to run over the end."""
-    flat = np.zeros((len(planes), height * width + 3 * LANES), planes.dtype)
-    for c in range(len(planes)):
-        for row in range(height):
-            for column in range(width):
-                flat[c, row * width + column] = planes[c, top + row, left + column]
-    return flat
-
-
-@inner
-def _blur(values: Array, taps: Array, width: int, lo: int, hi: int, temporary: Array) -> None:
-    """Replace `values` from lo to hi by their sums over patches, weighted by taps × taps."""
-    radius = len(taps) // 2
-    for source, out, stride, more in (
-        (values, temporary, width, radius),
-        (temporary, values, 1, 0),
-    ):
-        for i in range(lo - more, hi + more, 2 * LANES):
-            a = b = zeros(values)
-            for k in range(len(taps)):
-                j = i + (k - radius) * stride
-                a += repeat(taps, k) * load(source, j)
-                b += repeat(taps, k) * load(source, j + LANES)
-            store(out, i, a)
-            store(out, i + LANES, b)
-
-
-@helper
 def _similarities(
     f: Array, gaps: bool, taps: Array, limit: float, width: int, d: int, lo: int, hi: int, work: Any
 ) -> Array:
     """How alike the patches at i and i + d are, for i from lo to hi; 0 if a centre is missing.
 
-    That is exp(−d²/2), or whether d² < limit if there is a limit. d² is the weighted mean of the
-    squared differences, over the channels and the pairs of pixels that are there.
+    That is exp(−d²/2), or whether d² < limit if there is a limit.
     """
-    squares, pairs, temporary = work
-    channels, size = f.shape
-    reach = len(taps) // 2 * (width + 1)
-    for i in range(lo - reach, hi + reach, LANES):
-        total = count = zeros(f)
-        for c in range(channels):
-            difference = load(f, c * size + i + d) - load(f, c * size + i)
-            total += where(difference == difference, difference * difference, 0)
-            count += where(difference == difference, zeros(f) + 1, 0)
-        store(squares, i, total)
-        store(pairs, i, count)
-    _blur(squares, taps, width, lo, hi, temporary)
-    if gaps:
-        _blur(pairs, taps, width, lo, hi, temporary)
-    share = 1 / (channels * taps.sum() ** 2)
+    share, alike = compare(f, gaps, taps, width, d, lo, hi, work), work[0]
     for i in range(lo, hi, LANES):
-        if gaps:
-            there = zeros(f)
-            for c in range(channels):
-                both = load(f, c * size + i + d) - load(f, c * size + i)
-                there = where(both == both, 1, there)
-            distance = where(there > 0, load(squares, i) / load(pairs, i), np.inf)
-        else:
-            distance = load(squares, i) * share
+        square = distance(f, gaps, d, i, work, share)
         if limit:
-            store(squares, i, where(distance < limit, zeros(f) + 1, 0))
+            store(alike, i, where(square < limit, zeros(f) + 1, 0))
         else:
-            store(squares, i, exp_of_negative(distance * 0.5))
-    return squares
-
-
-@helper
-def _work(f: Array) -> tuple[Array, Array, Array]:
-    return np.zeros_like(f[0]), np.zeros_like(f[0]), np.zeros_like(f[0])
+            store(alike, i, exp_of_negative(square * 0.5))
+    return alike
 
 
 @helper
@@ -118,8 +67,8 @@ def means(
     margin = len(taps) // 2 + search // 2
     for image, top, left, rows, columns in blocks:
         width = columns + 2 * margin
-        f = _copy(stack[image], top, left, rows + 2 * margin, width)
-        gaps, work, (channels, size) = np.isnan(f).any(), _work(f), f.shape
+        f = flat_box(stack[image], top, left, rows + 2 * margin, width)
+        gaps, work, (channels, size) = np.isnan(f).any(), workspace(f), f.shape
         change, weights, total = np.zeros_like(f), np.ones_like(f), np.ones_like(f[0])
         lo, hi = margin * (width + 1), (margin + rows) * width - margin
         for d in _half_window(search, width):
@@ -156,8 +105,8 @@ def aggregate(
     margin = 2 * radius + search // 2
     for image, top, left, rows, columns in blocks:
         width = columns + 2 * margin
-        f = _copy(stack[image], top, left, rows + 2 * margin, width)
-        gaps, work, (channels, size) = np.isnan(f).any(), _work(f), f.shape
+        f = flat_box(stack[image], top, left, rows + 2 * margin, width)
+        gaps, work, (channels, size) = np.isnan(f).any(), workspace(f), f.shape
         change, share, pull = np.zeros_like(f), np.zeros_like(f[0]), np.zeros_like(f[0])
         lo, hi = margin * (width + 1), (margin + rows) * width - margin
         first, last = lo - radius * (width + 1), hi + radius * (width + 1)
@@ -169,7 +118,7 @@ def aggregate(
             for way, back in ((d, 0), (-d, d)):
                 for i in range(first, last, LANES):
                     store(pull, i, load(share, i) * load(alike, i - back))
-                _blur(pull, taps, width, lo, hi, work[2])
+                blur(pull, taps, width, lo, hi, work[2])
                 for i in range(lo, hi, LANES):
                     for j in range(i, channels * size, size):
                         a = load(f, j + way) - load(f, j)

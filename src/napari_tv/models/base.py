@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Problem:
     dtype: type[np.floating]  # of the result
     max_iter: int
     wanted: tuple[slice, ...] = ()  # if given, no other pixel of the result is looked at
+    guide: np.ndarray | None = None  # what patches are compared in, if not `image`
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -138,6 +139,20 @@ class Model(ABC):
                 filled[name] = values if len(values) > 1 and name in self.strengths() else values[0]
         return dataclasses.replace(self, **filled)
 
+    def edited(self, name: str, value: Any) -> Self:
+        """This model with one field changed, and any other that has to change with it."""
+        return dataclasses.replace(self, **{name: value})
+
+    def uses(self, name: str) -> bool:
+        """Whether this field has any effect, as the others stand."""
+        condition = self.parameters()[name].only_with
+        return condition is None or getattr(self, condition[0]) == condition[1]
+
+    def span(self, name: str, intensity_range: float) -> tuple[float, float]:
+        """The least and greatest useful values of a strength."""
+        low, high = cast(Strength, self.parameters()[name]).span
+        return low * (intensity_range or 1.0), high * (intensity_range or 1.0)
+
     def joins(self, channels: int) -> bool:
         """Whether so many channels are solved as one problem."""
         return False
@@ -146,6 +161,11 @@ class Model(ABC):
     def reach(self) -> int | None:
         """How many pixels away the result can look at all, if there is a limit."""
         return None
+
+    @property
+    def link(self) -> int:
+        """How many pixels away one pixel can be tied directly to another."""
+        return 1
 
     @property
     def border(self) -> str:
@@ -182,3 +202,42 @@ class Model(ABC):
     @abstractmethod
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
         """A solver that has not yet iterated."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regularised(Model):
+    """The minimiser of ½‖u − f‖² + weight·R(u), for a convex R. Scale spaces are built on these."""
+
+    graph_cut_needs: ClassVar[tuple[str, str]]  # a field, and its value
+
+    if TYPE_CHECKING:  # each model declares these in its own order
+        weight: float | tuple[float, ...] | None
+        algorithm: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        name, needed = self.graph_cut_needs
+        if self.algorithm == "graph_cut" and getattr(self, name) != needed:
+            raise ValueError(
+                f"algorithm 'graph_cut' cannot solve {name} {getattr(self, name)!r}: "
+                f"give {name}={needed!r}, or another algorithm"
+            )
+
+    @property
+    def _weight(self) -> float:
+        return cast(float, self.weight)
+
+    def edited(self, name: str, value: Any) -> Self:
+        other, needed = self.graph_cut_needs
+        changes = {name: value}
+        if (name, value) == ("algorithm", "graph_cut"):
+            changes[other] = needed
+        elif name == other and value != needed and self.algorithm == "graph_cut":
+            changes["algorithm"] = "auto"
+        return dataclasses.replace(self, **changes)
+
+    def flattest(self, image: np.ndarray) -> float:
+        """The value that every pixel nears as the weight grows, unless gaps cut the image apart."""
+        present = image[~np.isnan(image)]
+        grounded = self.border == "dirichlet" or not present.size
+        return 0.0 if grounded else float(present.mean(dtype=np.float64))

@@ -57,8 +57,7 @@ class NLMeans(PatchFilter):
 
     def _filtering(self, task: Task) -> Filtering:
         stack = task.stack.astype(task.dtype)
-        k = np.arange(self.patch) - self.patch // 2
-        taps = np.exp(-(k**2) / (2 * (max(self.patch - 1, 1) / 4) ** 2)).astype(task.dtype)
+        taps = patches.gaussian_taps(self.patch).astype(task.dtype)
         images, channels, rows, columns = stack.shape
         shape = (rows - 2 * self.reach, columns - 2 * self.reach)
         change = np.empty((images, channels, *shape), task.dtype)

@@ -16,6 +16,7 @@ class Parameter:
     label: str
     help: str
     advanced: bool = True
+    only_with: tuple[str, str] | None = None  # another field's value, without which it is idle
 
     def field(self, default: Any) -> Any:
         """A dataclass field that carries this declaration."""
@@ -34,13 +35,7 @@ class Strength(Parameter):
     advanced: bool = False
 
     def checked(self, name: str, value: Any) -> float | tuple[float, ...] | None:
-        if value is None:
-            return None
-        if isinstance(value, np.ndarray):
-            value = value.tolist()
-        if isinstance(value, list | tuple) and value:
-            return tuple(checked_number(name, item, zero=True) for item in value)
-        return checked_number(name, value, zero=True)
+        return checked_levels(name, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +110,17 @@ class Shape(Choice):
         if not mask[rows // 2, columns // 2]:
             raise ValueError(f"{name} must be True in its middle, which is the pixel itself")
         return tuple(tuple(map(bool, row)) for row in mask)
+
+
+def checked_levels(name: str, value: Any) -> float | tuple[float, ...] | None:
+    """`value` as None, a number of 0 or more, or a tuple of such."""
+    if value is None:
+        return None
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple) and value:
+        return tuple(checked_number(name, item, zero=True) for item in value)
+    return checked_number(name, value, zero=True)
 
 
 def checked_switch(name: str, value: Any) -> bool:

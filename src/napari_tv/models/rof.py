@@ -7,9 +7,11 @@ Lucier, "Some Variations on Total Variation–Based Image Smoothing".
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import ClassVar, Self, cast
+from typing import ClassVar, Self
 
-from napari_tv.models.base import Model, Problem, Solver, Start, Statistics
+from napari_tv.models.base import Problem, Regularised, Solver, Start, Statistics
+from napari_tv.models.graph import Lattice
+from napari_tv.models.graph_cut import GraphCutSolver
 from napari_tv.models.parameters import Choice, Strength, Switch
 from napari_tv.models.rof_multiscale import MultiscaleSolver
 from napari_tv.models.rof_scheme import Scheme
@@ -18,7 +20,7 @@ from napari_tv.models.unchanged import Unchanged
 
 
 @dataclass(frozen=True, kw_only=True)
-class ROF(Model):
+class ROF(Regularised):
     """Total-variation denoising: the minimiser of ½‖u − f‖² + weight·Σ|∇u|, in 1 to 3 dimensions.
 
     A solve stops when the duality gap proves that the RMS distance to the minimiser is within
@@ -33,6 +35,7 @@ class ROF(Model):
 
     title: ClassVar[str] = "ROF total variation"
     most_axes: ClassVar[int] = 3
+    graph_cut_needs: ClassVar[tuple[str, str]] = ("scheme", "anisotropic")
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -54,8 +57,9 @@ class ROF(Model):
     algorithm: str = Choice(
         label="Algorithm",
         help="All reach the same image. Auto is much the fastest; chambolle and projected are "
-        "the dual iterations of Chambolle, Levine and Lucier.",
-        options=("auto", "chambolle", "projected"),
+        "the dual iterations of Chambolle, Levine and Lucier. A graph cut is exact at every "
+        "pixel up to a grey-level step, and needs the anisotropic scheme.",
+        options=("auto", "chambolle", "projected", "graph_cut"),
     ).field("auto")
     multiscale: bool = Switch(
         label="Multiscale start",
@@ -70,10 +74,6 @@ class ROF(Model):
     @property
     def default_max_iter(self) -> int:
         return super().default_max_iter if self.algorithm == "auto" else 10_000_000
-
-    @property
-    def _weight(self) -> float:
-        return cast(float, self.weight)
 
     def fastest(self) -> Self:
         return dataclasses.replace(self, algorithm="auto", multiscale=False)
@@ -97,6 +97,8 @@ class ROF(Model):
         return math.ceil(min(max(16, 320 * relative), 2**30))
 
     def memory(self, shape: tuple[int, ...]) -> int:
+        if self.algorithm == "graph_cut":
+            return (24 + 14 * len(shape)) * math.prod(shape)
         duals = len(shape) * (2 if self.scheme == "upwind" else 1)
         return (2 + duals) * math.prod(length + 2 for length in shape)
 
@@ -106,6 +108,10 @@ class ROF(Model):
         untouched = Unchanged(problem, self._weight * scheme.divergence_bound)
         if untouched.distance <= max(problem.tol, 2 * untouched.rounding):
             return untouched
+        if self.algorithm == "graph_cut":
+            lattice = Lattice(problem.spacing, self.boundary == "periodic")
+            grounded = self.boundary == "dirichlet"
+            return GraphCutSolver(problem, self._weight, lattice, start, grounded)
         if self.multiscale and start is None:
             return MultiscaleSolver(problem, self._weight, scheme, self.algorithm, untouched)
         return ROFSolver(problem, self._weight, scheme, self.algorithm, start)

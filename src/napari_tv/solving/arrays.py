@@ -54,10 +54,10 @@ def read(part: Any) -> np.ndarray:
     return values
 
 
-def require_memory(needed: int) -> None:
+def require_memory(needed: int, cure: str = "Denoise a part of it at a time.") -> None:
     """Refuse work that takes `needed` bytes if they are not free."""
     if needed > 2**28 and needed > (free := psutil.virtual_memory().available):
         raise ValueError(
             f"image is too large: it needs about {needed / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB are free. Denoise a part of it at a time."
+            f"{free / 1e9:,.1f} GB are free. {cure}"
         )

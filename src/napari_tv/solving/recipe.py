@@ -31,7 +31,7 @@ def summary(model: Model) -> str:
     words = [type(model).__name__]
     for field in dataclasses.fields(model):
         value = getattr(model, field.name)
-        if value == field.default:
+        if value == field.default or not model.uses(field.name):
             continue
         if isinstance(value, str):
             words.append(value)

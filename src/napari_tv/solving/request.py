@@ -35,6 +35,8 @@ class Request:
     layout: Layout
     tol: float | None
     max_iter: int
+    guide: np.ndarray | None = None  # what patches are compared in, if not `image`
+    care: float = 1.0  # divides the default tolerance
 
     @classmethod
     def checked(
@@ -94,9 +96,8 @@ class Request:
         for model, known in zip(models, statistics or self.statistics(), strict=True):
             resolved = model.resolved(known, spacing)
             # No default asks for more than the result's dtype can hold.
-            tol = self.tol or max(
-                resolved.default_tol(known), 2 * float(np.finfo(self.dtype).eps) * known.magnitude
-            )
+            floor = 2 * float(np.finfo(self.dtype).eps) * known.magnitude
+            tol = self.tol or max(resolved.default_tol(known) / self.care, floor)
             channels.append(Channel(len(channels), resolved, tol, known))
         if not self.model.joins(len(channels)):
             return channels

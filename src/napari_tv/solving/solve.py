@@ -1,5 +1,6 @@
 """`solve` and `denoise`: a model run over every plane and channel of an image."""
 
+import dataclasses
 import itertools
 import math
 import warnings
@@ -125,6 +126,8 @@ def solving(
         if start is not None and len(start._states) == total:
             resumed = Start(layout.piece(start.image, *where), start._states[number])
         problem = request.problem(read(layout.piece(request.image, *where)), tol)
+        if request.guide is not None:
+            problem = dataclasses.replace(problem, guide=layout.piece(request.guide, *where))
         solver = channel.model.solver(problem, resumed)
         for fraction in iterate(solver, tol, request.max_iter):
             if fraction < 1:

@@ -1,0 +1,151 @@
+"""The three scale spaces of Gilboa, Darbon, Osher and Chan, each step a solve of the model.
+
+With T the denoiser at the weight w, and m the flat image that it nears as w grows:
+
+    flow       u₀ = f,          u' = T(u)
+    Bregman    u₀ = m, v₀ = 0,  u' = T(f + v),   v' = v + f − u'
+    inverse    u₀ = m, v₀ = 0,  ∂u = −p(u) + λ·(f − u + v),   ∂v = α·(f − u)
+
+The last is their relaxed form, with λ = 1/w and α = λ/4, in backward Euler steps of length w.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
+from typing import Any, cast
+
+import numpy as np
+
+from napari_tv.models.base import Model, Regularised
+from napari_tv.models.parameters import checked_integer
+from napari_tv.solving.arrays import read
+from napari_tv.solving.request import Request
+from napari_tv.solving.residual import Sigma, flattest, noise_levels, pooled, residuals
+from napari_tv.solving.result import Progress
+from napari_tv.solving.solve import solving
+from napari_tv.solving.statistics import ChannelStatistics
+from napari_tv.steps import reported
+
+# Given f and u₀, it yields what to denoise next, and is sent the result.
+_Recurrence = Generator[np.ndarray, np.ndarray, None]
+
+
+def _flow(f: np.ndarray, u: np.ndarray) -> _Recurrence:
+    while True:
+        u = yield u
+
+
+def _bregman(f: np.ndarray, u: np.ndarray) -> _Recurrence:
+    v = np.zeros_like(u)
+    while True:
+        u = yield f + v
+        v += f - u
+
+
+def _inverse(f: np.ndarray, u: np.ndarray) -> _Recurrence:
+    # u' − u = −w·p(u') + f − u' + v' and v' = v + (f − u')/4, solved for u'.
+    v = np.zeros_like(u)
+    while True:
+        u = yield f + (u - f + v) / 2.25
+        v += (f - u) / 4
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """One of the three."""
+
+    title: str
+    recurrence: Callable[[np.ndarray, np.ndarray], _Recurrence]
+    inverse: bool  # whether it runs from flat to f
+    share: float  # of the weight, that each solve takes
+    # The automatic weight over the denoiser's, for so many steps. It puts the stop near halfway.
+    automatic: Callable[[int], float]
+
+
+FLOW = Evolution("Flow", _flow, False, 1.0, lambda steps: 2 / steps)
+BREGMAN = Evolution("Bregman iteration", _bregman, True, 1.0, lambda steps: max(steps / 2, 1))
+INVERSE = Evolution("Inverse scale space", _inverse, True, 1 / 2.25, lambda steps: 0.7 + steps / 8)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One image of an evolution, and what is known by then."""
+
+    number: int
+    image: np.ndarray = field(repr=False)
+    residual: float
+    sigma: float
+    stop: int | None  # the first step that met the noise level
+    model: Model  # with its automatic values
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    """An evolution of an image. Making one reads no pixel."""
+
+    request: Request
+    evolution: Evolution
+    steps: int
+    sigma: Sigma
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.request.model, Regularised):
+            name = type(self.request.model).__name__
+            raise TypeError(f"model must be tv.ROF or tv.NonlocalROF, not tv.{name}")
+        if checked_integer("steps", self.steps) < 1:
+            raise ValueError(f"steps must be 1 or more, not {self.steps}")
+
+    def memory(self) -> int:
+        """The bytes that it takes, with all its images kept."""
+        image = math.prod(self.request.layout.shape) * np.dtype(self.request.dtype).itemsize
+        return (int(self.steps) + 6) * image + 2 * self.request.memory(keep_state=True)
+
+    def resolved(self, statistics: list[ChannelStatistics]) -> Regularised:
+        """The model with its automatic values."""
+        asked = cast(Regularised, self.request.model)
+        model = asked.filled_from([channel.model for channel in self.request.channels(statistics)])
+        return _scaled(model, self.evolution.automatic(self.steps) if asked.weight is None else 1)
+
+    def evolving(self, statistics: list[ChannelStatistics]) -> Iterator[Progress | Step]:
+        """Yield each step from 0 on, and the progress after each burst between them."""
+        evolution, model = self.evolution, self.resolved(statistics)
+        f = read(self.request.image[...]).astype(self.request.dtype, copy=False)
+        original = dataclasses.replace(self.request, image=f)
+        # Every solve has the graph of f, and the tolerance that goes with f.
+        request = dataclasses.replace(original, model=_scaled(model, evolution.share), guide=f)
+        sigma, ranges = pooled(noise_levels(self.sigma, statistics)), [s.range for s in statistics]
+        u = flattest(original, model) if evolution.inverse else f
+        recurrence, result, stop, converged = evolution.recurrence(f, u), None, None, True
+        for number in range(self.steps + 1):
+            left = residuals(original, u)
+            residual = pooled(left)
+            if stop is None and (residual <= sigma if evolution.inverse else residual >= sigma):
+                stop = number
+            yield Step(number, u, residual, sigma, stop, model, converged)
+            if number == self.steps:
+                break
+            data = recurrence.send(u) if number else next(recurrence)
+            if evolution.inverse:
+                request = dataclasses.replace(request, care=_care(left, ranges))
+            elif result is not None:
+                # A solve may keep a start that is within its tolerance, so that must move on too.
+                result = dataclasses.replace(result, image=u + (data - request.image))
+            request = dataclasses.replace(request, image=data)
+            steps = solving(request, result, keep_state=True, statistics=statistics)
+            result = yield from reported(steps, lambda step, n=number: self._share(step, n))
+            u, converged = result.image, converged and result.converged
+
+    def _share(self, step: Progress, number: int) -> Progress:
+        return Progress(fraction=(number + step.fraction) / self.steps, iterations=step.iterations)
+
+
+def _care(left: np.ndarray, ranges: list[float]) -> float:
+    """By how much to tighten the tolerance, so that it stays small beside a falling residual."""
+    pairs = zip(left, ranges, strict=True)
+    return min(max([1.0, *(span / 20 / residual for residual, span in pairs if residual)]), 30)
+
+
+def _scaled(model: Regularised, factor: float) -> Regularised:
+    return dataclasses.replace(model, **cast(Any, {"weight": np.multiply(model.weight, factor)}))

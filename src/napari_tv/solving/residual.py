@@ -1,0 +1,67 @@
+"""How far a result lies from its image, and the noise level that this is held against."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from napari_tv.models.base import Regularised
+from napari_tv.models.parameters import checked_levels
+from napari_tv.solving.arrays import read
+from napari_tv.solving.request import Request
+from napari_tv.solving.statistics import ChannelStatistics
+
+Sigma = float | tuple[float, ...] | None
+
+
+def checked_sigma(sigma: Any, request: Request) -> Sigma:
+    """One noise level, one a channel, or None to estimate it."""
+    value, count = checked_levels("sigma", sigma), request.layout.channels
+    if isinstance(value, tuple) and len(value) != count:
+        raise ValueError(
+            f"sigma has {len(value)} values but the image has {count} channel(s): "
+            "give one number, or one a channel"
+        )
+    return value
+
+
+def noise_levels(sigma: Sigma, statistics: list[ChannelStatistics]) -> np.ndarray:
+    """Each channel's."""
+    if sigma is None:
+        return np.array([known.sigma for known in statistics])
+    return np.full(len(statistics), sigma)
+
+
+def residuals(request: Request, result: np.ndarray) -> np.ndarray:
+    """RMS(result − image) in each channel, over the pixels that are there."""
+    sums, counts = np.zeros((2, request.layout.channels))
+    for channel, position, values in _pieces(request):
+        errors = np.subtract(values, request.layout.piece(result, channel, position), dtype=float)
+        missing = np.isnan(errors)
+        errors[missing] = 0
+        sums[channel] += np.square(errors, out=errors).sum()
+        counts[channel] += errors.size - np.count_nonzero(missing)
+    return np.sqrt(sums / np.maximum(counts, 1))
+
+
+def flattest(request: Request, model: Regularised) -> np.ndarray:
+    """What the result nears as the weight grows."""
+    out = np.empty(request.layout.shape, request.dtype)
+    for channel, position, values in _pieces(request):
+        flat = np.where(np.isnan(values), np.nan, model.flattest(values))
+        request.layout.piece(out, channel, position)[...] = flat
+    if request.layout.alpha:
+        out[..., -1] = request.image[..., -1]
+    return out
+
+
+def pooled(levels: np.ndarray) -> float:
+    """The RMS over channels."""
+    return float(np.sqrt(np.mean(np.square(levels))))
+
+
+def _pieces(request: Request) -> Iterator[tuple[int, dict[int, int], np.ndarray]]:
+    layout = request.layout
+    for position, channel in itertools.product(layout.positions(), range(layout.channels)):
+        yield channel, position, read(layout.piece(request.image, channel, position))
