@@ -9,6 +9,9 @@ contributions:
     - id: napari-tv.influence
       title: Influence map
       python_name: napari_tv.widgets.influence:InfluenceDock
+    - id: napari-tv.scale_space
+      title: Scale space
+      python_name: napari_tv.widgets.scale_space:ScaleSpaceDock
     - id: napari-tv.rof
       title: ROF total variation
       python_name: napari_tv.widgets.launch:denoise_with_rof
@@ -21,6 +24,9 @@ contributions:
     - id: napari-tv.tv_means
       title: TV-means
       python_name: napari_tv.widgets.launch:denoise_with_tv_means
+    - id: napari-tv.nonlocal_rof
+      title: Nonlocal ROF
+      python_name: napari_tv.widgets.launch:denoise_with_nonlocal_rof
     - id: napari-tv.photograph
       title: Open the noisy photograph
       python_name: napari_tv.samples:photograph
@@ -41,12 +47,15 @@ contributions:
       display_name: Denoise
     - command: napari-tv.influence
       display_name: Influence map
+    - command: napari-tv.scale_space
+      display_name: Scale space
   menus:
     napari/layers/filter:
       - command: napari-tv.rof
       - command: napari-tv.local_tv
       - command: napari-tv.nl_means
       - command: napari-tv.tv_means
+      - command: napari-tv.nonlocal_rof
   sample_data:
     - command: napari-tv.photograph
       key: photograph

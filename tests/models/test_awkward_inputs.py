@@ -101,10 +101,10 @@ def test_a_missing_border_is_a_border_with_nothing_beyond_it(kind):
         image = tv.denoise(np.pad(IMAGE, width, constant_values=np.nan), kind())
         return image[width:-width, width:-width]
 
-    # A filter sees the mirror image of what lies within its reach of the image's own border.
-    reach = kind().reach
+    # A filter or a patch sees the mirror image of what lies near the image's own border.
+    reach = kind().reach or getattr(kind, "patch", 0) // 2
     expected = framed(reach) if reach else tv.denoise(IMAGE, kind())
-    assert rms(framed(3 + (reach or 0)), expected) < TOL / 4
+    assert rms(framed(3 + reach), expected) < TOL / 4
 
 
 def test_masked_pixels_are_missing(kind):

@@ -13,7 +13,8 @@ import dataclasses
 import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
-from typing import Any, cast
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -56,16 +57,21 @@ class Evolution:
     """One of the three."""
 
     title: str
+    word: str  # for a layer's name
     recurrence: Callable[[np.ndarray, np.ndarray], _Recurrence]
     inverse: bool  # whether it runs from flat to f
     share: float  # of the weight, that each solve takes
-    # The automatic weight over the denoiser's, for so many steps. It puts the stop near halfway.
+    # The automatic weight over the denoiser's, for so many steps. It puts the stop mid-run.
     automatic: Callable[[int], float]
 
 
-FLOW = Evolution("Flow", _flow, False, 1.0, lambda steps: 2 / steps)
-BREGMAN = Evolution("Bregman iteration", _bregman, True, 1.0, lambda steps: max(steps / 2, 1))
-INVERSE = Evolution("Inverse scale space", _inverse, True, 1 / 2.25, lambda steps: 0.7 + steps / 8)
+FLOW = Evolution("Flow", "flow", _flow, False, 1.0, lambda steps: 2.5 / steps)
+BREGMAN = Evolution(
+    "Bregman iteration", "Bregman", _bregman, True, 1.0, lambda steps: max(steps / 2, 1)
+)
+INVERSE = Evolution(
+    "Inverse scale space", "inverse flow", _inverse, True, 1 / 2.25, lambda steps: 0.7 + steps / 8
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +110,10 @@ class Run:
 
     def resolved(self, statistics: list[ChannelStatistics]) -> Regularised:
         """The model with its automatic values."""
-        asked = cast(Regularised, self.request.model)
-        model = asked.filled_from([channel.model for channel in self.request.channels(statistics)])
-        return _scaled(model, self.evolution.automatic(self.steps) if asked.weight is None else 1)
+        asked, channels = self.request.model, self.request.channels(statistics)
+        model = cast(Regularised, asked.filled_from([channel.model for channel in channels]))
+        automatic = cast(Regularised, asked).weight is None
+        return _scaled(model, self.evolution.automatic(self.steps) if automatic else 1)
 
     def evolving(self, statistics: list[ChannelStatistics]) -> Iterator[Progress | Step]:
         """Yield each step from 0 on, and the progress after each burst between them."""
@@ -128,24 +135,20 @@ class Run:
                 break
             data = recurrence.send(u) if number else next(recurrence)
             if evolution.inverse:
-                request = dataclasses.replace(request, care=_care(left, ranges))
+                # The tolerance must stay small beside a falling residual.
+                limits = np.maximum(left / 50, np.divide(ranges, 30_000))
+                request = dataclasses.replace(request, tol_limits=tuple(limits.tolist()))
             elif result is not None:
                 # A solve may keep a start that is within its tolerance, so that must move on too.
                 result = dataclasses.replace(result, image=u + (data - request.image))
             request = dataclasses.replace(request, image=data)
             steps = solving(request, result, keep_state=True, statistics=statistics)
-            result = yield from reported(steps, lambda step, n=number: self._share(step, n))
+            result = yield from reported(steps, partial(self._share, number))
             u, converged = result.image, converged and result.converged
 
-    def _share(self, step: Progress, number: int) -> Progress:
+    def _share(self, number: int, step: Progress) -> Progress:
         return Progress(fraction=(number + step.fraction) / self.steps, iterations=step.iterations)
 
 
-def _care(left: np.ndarray, ranges: list[float]) -> float:
-    """By how much to tighten the tolerance, so that it stays small beside a falling residual."""
-    pairs = zip(left, ranges, strict=True)
-    return min(max([1.0, *(span / 20 / residual for residual, span in pairs if residual)]), 30)
-
-
 def _scaled(model: Regularised, factor: float) -> Regularised:
-    return dataclasses.replace(model, **cast(Any, {"weight": np.multiply(model.weight, factor)}))
+    return model.edited("weight", factor * np.array(model.weight))

@@ -8,6 +8,7 @@ import dataclasses
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -95,7 +96,7 @@ def matching(
     require_memory(2 * request.memory(keep_state=True))
     statistics = statistics or request.statistics()
     name, levels = request.model.strengths()[0], noise_levels(sigma, statistics)
-    automatic = dataclasses.replace(request.model, **cast(Any, {name: None}))
+    automatic = request.model.edited(name, None)
     channels = dataclasses.replace(request, model=automatic).channels(statistics)
     model = automatic.filled_from([channel.model for channel in channels])
     if isinstance(channels[0].index, slice):
@@ -108,10 +109,14 @@ def matching(
         for search in searches:
             search.check_below(ceilings)
 
+    request = dataclasses.replace(
+        request, tol_limits=tuple(s / 100 or math.inf for s in levels.tolist())
+    )
+
     def at_factors(factors: list[float]) -> Model:
         values = (first * factors).tolist()
         strength = tuple(values) if len(values) > 1 else values[0]
-        return dataclasses.replace(model, **cast(Any, {name: strength}))
+        return model.edited(name, strength)
 
     result, solves = None, 0
     while solves < _MOST_SOLVES and not all(search.done for search in searches):
@@ -123,7 +128,7 @@ def matching(
             statistics=statistics,
         )
         # Each solve takes a third of what is left.
-        result = yield from reported(steps, lambda step, n=solves: _share(step, n))
+        result = yield from reported(steps, partial(_share, solves))
         found, solves = residuals(request, result.image), solves + 1
         for search in searches:
             search.note(found, bounded=model.reach is not None)
@@ -134,7 +139,7 @@ def matching(
     return Match(chosen, worst.sigma, residual, solves, met)
 
 
-def _share(step: Progress, solves: int) -> Progress:
+def _share(solves: int, step: Progress) -> Progress:
     fraction = 1 - (2 / 3) ** solves * (1 - step.fraction / 3)
     return Progress(fraction=fraction, iterations=step.iterations)
 

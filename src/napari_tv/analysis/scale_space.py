@@ -69,7 +69,7 @@ def flow(
     image, progress
         As for `solve`.
     model : ROF or NonlocalROF, optional
-        An automatic weight is chosen so that the stop comes about halfway.
+        An automatic weight is chosen so that the stop comes well within the run.
     steps : int
         How many steps to take. The result has one image more.
     sigma : float or sequence of float, optional

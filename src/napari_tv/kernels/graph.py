@@ -92,7 +92,7 @@ def slack(penalty: int, edges: Any, energy: Any, u: Array, bands: Array, out: Ar
 
 
 @inner
-def _root(parents: Array, i: int) -> int:
+def _root(parents: Array, i: Any) -> int:
     while parents[i] != i:
         parents[i] = parents[parents[i]]
         i = parents[i]

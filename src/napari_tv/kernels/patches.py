@@ -15,10 +15,10 @@ from napari_tv.kernels.patch_distances import blur, compare, distance, flat_box,
 Array = np.ndarray
 
 
-def gaussian_taps(patch: int) -> Array:
-    """The weights along each side of a patch: a Gaussian of width (patch − 1)/4."""
+def gaussian_taps(patch: int, widths: int) -> Array:
+    """The weights along each side of a patch, which spans so many of the Gaussian's widths."""
     k = np.arange(patch) - patch // 2
-    return np.exp(-(k**2) / (2 * (max(patch - 1, 1) / 4) ** 2))
+    return np.exp(-(k**2) / (2 * (max(patch - 1, 1) / widths) ** 2))
 
 
 def blocks(shape: tuple[int, ...]) -> Array:

@@ -1,7 +1,7 @@
 """The threads that kernels run on. `NUMBA_NUM_THREADS` sets how many."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import TypeVar
@@ -50,7 +50,7 @@ def spread(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
 
 def in_bursts(
     work: Callable[[slice], object], count: int, cost: int, multiple: int = 1
-) -> Iterator[float]:
+) -> Generator[float, None, None]:
     """Call `work` on parts of range(count) on all cores, yielding the fraction done now and then.
 
     `cost` is about how many scalar operations an item takes. Parts are a `multiple` long.

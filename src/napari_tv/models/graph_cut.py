@@ -1,7 +1,7 @@
 """The exact minimiser of total variation on a graph, up to a grey-level step, by minimum cuts.
 
-The pixels where u > t are a minimum cut, in which each pixel is offered f − t. Cutting at the middle
-of the range parts the problem into two with half the range, and all such parts are cut at once. This
+The pixels where u > t are one side of a minimum cut in which each is offered f − t. A cut at
+the middle of the range leaves two problems of half the range, and all such are cut at once. This
 is Darbon and Sigelle's algorithm, as section 3 of Gilboa, Darbon, Osher and Chan uses it.
 """
 

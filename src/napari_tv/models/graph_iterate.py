@@ -34,13 +34,13 @@ class GraphIterate:
 
     def __init__(self, problem: Problem, energy: Energy, graph: Graph) -> None:
         self._problem, self._missing = problem, np.isnan(problem.image).ravel()
-        self._pixels = max(1, problem.image.size - np.count_nonzero(self._missing))
+        self._pixels = max(1, problem.image.size - int(np.count_nonzero(self._missing)))
         self.f = problem.image.astype(np.float64, order="C").ravel()
         sample = self.f[:: len(self.f) // 1024 | 1]
         self.centre = 0.0 if np.isnan(sample).all() else float(np.nanmedian(sample))
         self.f -= self.centre
         self.f[self._missing] = 0
-        self.unit = max(float(self.f.max()), -float(self.f.min())) or abs(self.centre) or 1.0
+        self.unit: float = max(float(self.f.max()), -float(self.f.min())) or abs(self.centre) or 1.0
         self.f /= self.unit
         self.u = self.f.copy()
         self._before, self._lag = self.f.copy(), 1.0  # v = u + lag·(u − before)
@@ -142,7 +142,7 @@ class GraphIterate:
 
 
 def _halves(graph: Graph, pixels: int) -> list[np.ndarray]:
-    """The even bands and the odd. The even ones share out the pixels, each taking all it touches."""
+    """The even bands and the odd. The even share out the pixels, each taking all it touches."""
     numbers = np.arange(len(graph.ends))
     firsts = np.clip(numbers * graph.band - graph.band // 2, 0, pixels)
     lasts = np.where(numbers + 2 < len(numbers), np.roll(firsts, -2), pixels)

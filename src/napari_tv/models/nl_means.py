@@ -57,7 +57,7 @@ class NLMeans(PatchFilter):
 
     def _filtering(self, task: Task) -> Filtering:
         stack = task.stack.astype(task.dtype)
-        taps = patches.gaussian_taps(self.patch).astype(task.dtype)
+        taps = patches.gaussian_taps(self.patch, widths=4).astype(task.dtype)
         images, channels, rows, columns = stack.shape
         shape = (rows - 2 * self.reach, columns - 2 * self.reach)
         change = np.empty((images, channels, *shape), task.dtype)

@@ -39,6 +39,7 @@ class NonlocalROF(Regularised):
 
     title: ClassVar[str] = "Nonlocal ROF"
     most_axes: ClassVar[int] = 2
+    preview_tile: ClassVar[int | None] = 512
     graph_cut_needs: ClassVar[tuple[str, str]] = ("penalty", "tv")
 
     weight: float | tuple[float, ...] | None = Strength(
@@ -99,7 +100,7 @@ class NonlocalROF(Regularised):
             # Fitted to the weights of best PSNR, with about 11 edges a pixel.
             share = 11 / (4 + 1.4 * self.neighbors)
             chosen["weight"] = share * (
-                1.0 if self.penalty == "quadratic" else 0.45 * statistics.sigma
+                1.2 if self.penalty == "quadratic" else 0.45 * statistics.sigma
             )
         if self.h is None:
             chosen["h"] = math.sqrt(2) * statistics.sigma
@@ -108,14 +109,17 @@ class NonlocalROF(Regularised):
         return dataclasses.replace(self, **chosen)
 
     def default_tol(self, statistics: Statistics) -> float:
-        return min(super().default_tol(statistics), self._pull(statistics.range) / 20)
+        tol = min(super().default_tol(statistics), self._pull(statistics.range) / 20)
+        # Under the other penalties the bound is nearly the true error, and falls fast.
+        return tol if self.penalty == "tv" else tol / 4
 
     def margin(self, statistics: Statistics) -> int:
+        # Measured on 8-bit photographs: 24 pixels at a weight of 9, and 110 at 40.
         if self.penalty == "quadratic":
-            spread = 4 * math.sqrt(self._weight)
+            links = 2.2 * math.sqrt(self._weight)
         else:
-            spread = 100 * self._weight / statistics.range if statistics.range else 0.0
-        return math.ceil(min(self.patch // 2 + self.link * max(4, spread), 2**30))
+            links = 220 * self._weight / statistics.range if statistics.range else 0.0
+        return math.ceil(min(self.patch // 2 + self.link * max(2.5, links), 2**30))
 
     def memory(self, shape: tuple[int, ...]) -> int:
         per_edge = 6 if self.algorithm == "auto" else 14

@@ -70,7 +70,8 @@ class PatchGraph:
         window = itertools.product(range(radius + 1), range(-radius, radius + 1))
         # Of equally good matches, the nearest wins.
         half = sorted((o for o in window if o > (0, 0)), key=lambda offset: math.hypot(*offset))
-        offsets, taps = np.array(half), patches.gaussian_taps(self.patch)
+        # The paper gives no width. Under NL-means' narrower one, matches follow the noise.
+        offsets, taps = np.array(half), patches.gaussian_taps(self.patch, widths=2)
         shape = (2 + min(self.neighbors, 2 * len(half)), *plane.shape)
         found, squares = np.empty(shape, np.int32), np.empty(shape)
         blocks = patches.blocks((1, *plane.shape))

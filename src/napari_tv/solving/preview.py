@@ -17,7 +17,7 @@ from napari_tv.solving.window import Window, in_each_channel
 _FIRST_FRAME, _NEXT_FRAME = 0.015, 0.1  # seconds of work before an unfinished frame is shown
 _MOST_PIXELS = 2**26  # that one preview solves: a few seconds of ROF
 _MOST_TILES = 1024  # of a slow model
-_KEPT_PIXELS = 2**22  # whose solvers are kept for warm starts: about 100 MB
+_KEPT_PIXELS = 2**22  # whose solvers are kept for warm starts: 100 MB for ROF
 _WIDEST_MARGIN = {1: 2**16, 2: 256, 3: 32}  # pixels, by the number of smoothed axes
 
 
@@ -48,6 +48,7 @@ class _Work:
     asked: object  # says how it is solved
     values: np.ndarray
     solver: Solver
+    size: float  # its pixels, each counting for more if its solver holds much
 
     def image(self, request: Request) -> np.ndarray:
         out = np.empty(self.values.shape, request.dtype)
@@ -103,8 +104,8 @@ class Preview:
             )
 
         for tile, window in zip(parts, windows, strict=True):
-            keep = done * layout.channels * math.prod(map(len, window.spans)) < _KEPT_PIXELS
             works = yield from self._begin(request, channels, tile, window)
+            keep = done * sum(work.size for work in works) < _KEPT_PIXELS
             solvers = [work.solver for work in works]
             if keep and solvers[0].gradual:
                 self._keep(works)
@@ -149,14 +150,15 @@ class Preview:
                 continue
             start = Start(before.image(request), before.solver.state()) if before else None
             problem = request.problem(values, channel.tol, wanted)
-            works.append(_Work(key, asked, values, channel.model.solver(problem, start)))
+            size = max(values.size, channel.model.memory(problem.shape) / 16)
+            works.append(_Work(key, asked, values, channel.model.solver(problem, start), size))
             yield None
         return works
 
     def _keep(self, works: list[_Work]) -> None:
         for work in works:
             self._kept.pop(work.key, None)
-            while sum(kept.values.size for kept in self._kept.values()) > 2 * _KEPT_PIXELS:
+            while sum(kept.size for kept in self._kept.values()) > 2 * _KEPT_PIXELS:
                 del self._kept[next(iter(self._kept))]
             self._kept[work.key] = work
 

@@ -36,7 +36,7 @@ class Request:
     tol: float | None
     max_iter: int
     guide: np.ndarray | None = None  # what patches are compared in, if not `image`
-    care: float = 1.0  # divides the default tolerance
+    tol_limits: tuple[float, ...] = ()  # for each channel, the most that its default may be
 
     @classmethod
     def checked(
@@ -97,7 +97,8 @@ class Request:
             resolved = model.resolved(known, spacing)
             # No default asks for more than the result's dtype can hold.
             floor = 2 * float(np.finfo(self.dtype).eps) * known.magnitude
-            tol = self.tol or max(resolved.default_tol(known) / self.care, floor)
+            limit = self.tol_limits[len(channels)] if self.tol_limits else math.inf
+            tol = self.tol or max(min(resolved.default_tol(known), limit), floor)
             channels.append(Channel(len(channels), resolved, tol, known))
         if not self.model.joins(len(channels)):
             return channels

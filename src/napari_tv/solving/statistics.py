@@ -10,6 +10,7 @@ import numpy as np
 from napari_tv.solving.arrays import read
 from napari_tv.solving.layout import Layout
 from napari_tv.solving.noise import noise_level
+from napari_tv.solving.sampling import spread_boxes
 
 _SAMPLE = 2**18  # pixels read, at most
 _BLOCKS = 16  # that a larger image's sample comes in
@@ -76,13 +77,7 @@ class ChannelStatistics:
                 room = max(1, room // sides[axis])
 
         blocks = []
-        for number in range(1 if whole else _BLOCKS):
-            box = {}
-            for axis, turn in zip(reversed(axes), itertools.cycle((1, 7, 5, 3))):
-                # A lattice: along each axis, the blocks take every sixteenth once.
-                place = (number * turn + turn // 2) % _BLOCKS
-                first = round((lengths[axis] - sides[axis]) * (place + 0.5) / _BLOCKS)
-                box[axis] = slice(first, first + sides[axis])
+        for box in spread_boxes(lengths, sides, 1 if whole else _BLOCKS):
             block = read(layout.piece(self._image, self._channel, box))
             places = [axes.index(axis) for axis in sorted(plane)]
             block = np.moveaxis(block, places, range(-len(plane), 0))

@@ -34,7 +34,6 @@ class ApplyBar(ProgressRow):
 
     said = Signal(str)
     failed = Signal(str)
-    adding = Signal()  # a result is about to be added
 
     def __init__(self, settings: Settings, maps: MapLayers) -> None:
         apply_button = button("Apply", "Denoise the whole image into a new layer.")
@@ -86,7 +85,7 @@ class ApplyBar(ProgressRow):
         if step.data.shape != geometry.full_resolution(source).shape:
             self.failed.emit("The layer's shape changed meanwhile. Apply again.")
             return
-        self.adding.emit()
+        self._settings.adding.emit()
         added = self._add_layers(source, result, step.data)
         report = duration(step.seconds)
         if result.error_bound is not None:
@@ -101,9 +100,7 @@ class ApplyBar(ProgressRow):
     def _add_layers(self, source: Any, result: Result, data: np.ndarray) -> str:
         """Add the result, and above it the maps that are ticked. Say how many that makes."""
         family = layers.family(self._viewer, source)
-        if layers.is_see_through(self._viewer, source):
-            for other in family.values():
-                other.visible = False
+        layers.uncover(self._viewer, source)
 
         def add(values: np.ndarray, name: str, **look: Any) -> Image:
             metadata = {"recipe": recipe_of(result), layers.SOURCE: str(source.unique_id)}

@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QCheckBox, QHBoxLayout
 from napari_tv.widgets.apply import ApplyBar
 from napari_tv.widgets.dock import Dock, button, open_dock
 from napari_tv.widgets.map_layers import MapLayers
+from napari_tv.widgets.match import MatchBar
 from napari_tv.widgets.preview import LivePreview
 
 _PEEK_KEY = "B"
@@ -32,17 +33,24 @@ class DenoiseDock(Dock):
         self.original_button = button(
             "Before", f"Hold this, or the {_PEEK_KEY} key, to see the original."
         )
+        self.match_bar = MatchBar(self.settings)
+        self.model_form.add_below_strength(self.match_bar)
         self.map_layers = MapLayers(self.settings, self.preview)
         self.apply_bar = ApplyBar(self.settings, self.map_layers)
         self.influence_button = button(
             "Influence map…", "Click a pixel, and see how far it reaches in the result."
         )
-        row = QHBoxLayout()
+        self.scale_button = button("Scale space…", "Play the image through all strengths.")
+        row, links = QHBoxLayout(), QHBoxLayout()
+        links.addWidget(self.influence_button)
+        links.addWidget(self.scale_button)
         for widget in (self.preview_box, self.removed_box, self.original_button):
             row.addWidget(widget)
         self.column.addLayout(row)
-        for widget in (self.map_layers, self.apply_bar, self.influence_button, self.status):
-            self.column.addWidget(widget)
+        self.column.addWidget(self.map_layers)
+        self.column.addWidget(self.apply_bar)
+        self.column.addLayout(links)
+        self.column.addWidget(self.status)
 
         self.preview_box.toggled.connect(self._wake)
         self.removed_box.toggled.connect(self.preview.show_removed)
@@ -50,8 +58,9 @@ class DenoiseDock(Dock):
         self.original_button.pressed.connect(self._begin_peek)
         self.original_button.released.connect(self._end_peek)
         self.influence_button.clicked.connect(self._open_influence)
+        self.scale_button.clicked.connect(self._open_scale_space)
         self.preview.dismissed.connect(self._on_dismissed)
-        self.apply_bar.adding.connect(self._rest)
+        self.settings.adding.connect(self._rest)
         for part in (self.preview, self.apply_bar):
             part.said.connect(self.status.say)
             part.failed.connect(self.status.complain)
@@ -69,6 +78,7 @@ class DenoiseDock(Dock):
         if self._key_is_ours:
             self.viewer.bind_key(_PEEK_KEY, None, overwrite=True)
         self.apply_bar.cancel()
+        self.match_bar.cancel()
         self._end_peek()
         self.preview.switch(False)
 
@@ -103,3 +113,6 @@ class DenoiseDock(Dock):
 
     def _open_influence(self) -> None:
         open_dock(self.viewer, "Influence map")
+
+    def _open_scale_space(self) -> None:
+        open_dock(self.viewer, "Scale space")

@@ -1,7 +1,7 @@
 """What all docks share: their frame, and when they are at work."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
@@ -33,6 +33,9 @@ QPushButton:checked { font-weight: bold; }
 class Dock(QWidget):
     """Works from when it is shown until it is hidden, for closing a dock sends no other event."""
 
+    family: ClassVar[type] = Model  # the models that it can use
+    own_fields: ClassVar[tuple[str, ...]] = ()  # of theirs, for which it has controls of its own
+
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         self.viewer = viewer
@@ -49,7 +52,8 @@ class Dock(QWidget):
         advice.say("No image is open. Drop a file on the canvas, or use File ▸ Open File(s).")
         column_of(self.welcome, advice, self.sample_button)
 
-        self.source_form, self.model_form = SourceForm(self.settings), ModelForm(self.settings)
+        self.source_form = SourceForm(self.settings, self.family)
+        self.model_form = ModelForm(self.settings, self.own_fields)
         self.status = StatusLine()
         self.body = QWidget()
         self.column = column_of(self.body, self.source_form, self.model_form)
@@ -64,6 +68,7 @@ class Dock(QWidget):
         self.scroller.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         column_of(self, self.scroller)
 
+        self._resolving: Runner | None = None
         self._warming, self._warm = Runner(self), set[type[Model]]()
         self.settings.model_changed.connect(self._warm_up)
         self.settings.source_changed.connect(self._show_page)
@@ -81,6 +86,7 @@ class Dock(QWidget):
             self.model_form.refresh()
             self._show_page()
             self.opened()
+            self._resolve()
             self._warm_up()
 
     def hideEvent(self, event: QEvent) -> None:
@@ -99,12 +105,27 @@ class Dock(QWidget):
     def closed(self) -> None:
         """Let go of the viewer, and take away the dock's layers."""
 
+    def keep_resolved(self) -> None:
+        """Find the values that Auto stands for. A dock with no preview needs this."""
+        self._resolving = Runner(self)
+        self._resolving.yielded.connect(self.settings.learn)
+        self._resolving.failed.connect(self.status.complain)
+        self.settings.model_changed.connect(self._resolve)
+        self.settings.source_changed.connect(self._resolve)
+
     @staticmethod
     def warming(model: Model) -> Job:
         """Do beforehand what would make the first answer slow."""
         for request in small_requests(model):
             for _ in solving(request, keep_state=False):
                 yield None
+
+    def _resolve(self) -> None:
+        source, model = self.settings.source, self.settings.model
+        if self._resolving and self.is_open and source is not None:
+            self._resolving.start(map(source.resolve, [model]))
+        elif self._resolving:
+            self._resolving.cancel()
 
     def _warm_up(self) -> None:
         model = self.settings.model

@@ -1,6 +1,5 @@
 """The controls that every dock opens with: the image, and the model with its parameters."""
 
-import dataclasses
 from functools import partial
 from typing import Any
 
@@ -15,9 +14,9 @@ from napari_tv.widgets.strength import StrengthControl
 
 
 class SourceForm(QWidget):
-    """Which layer, along which axes, and by which model."""
+    """Which layer, along which axes, and by which model of a `family`."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, family: type) -> None:
         super().__init__()
         self._settings = settings
         self.image = _combo("The image to work on. It follows the layer that you select.")
@@ -27,6 +26,8 @@ class SourceForm(QWidget):
         )
         self.method = _combo("The denoiser.")
         self.method.addItems([kind.title for kind in MODELS])
+        for place, kind in enumerate(MODELS):
+            self.method.model().item(place).setEnabled(issubclass(kind, family))
         self._depth_label = QLabel("Smooth")
         form = form_layout(self)
         form.addRow("Image", self.image)
@@ -80,11 +81,11 @@ class SourceForm(QWidget):
 
 
 class ModelForm(QWidget):
-    """A control for each parameter that the chosen model declares."""
+    """A control for each parameter that the chosen model declares, but those `left_out`."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, left_out: tuple[str, ...]) -> None:
         super().__init__()
-        self._settings = settings
+        self._settings, self._left_out = settings, left_out
         self._kind: type[Model] | None = None
         self.controls: dict[str, Any] = {}
         basic, self._folded = QWidget(), QWidget()
@@ -102,22 +103,26 @@ class ModelForm(QWidget):
         for signal in (settings.source_changed, settings.model_changed, settings.resolved_changed):
             signal.connect(self.refresh)
 
+    def add_below_strength(self, widget: QWidget) -> None:
+        """Put a dock's own controls above the advanced ones."""
+        self.layout().insertWidget(1, widget)
+
     def refresh(self) -> None:
         """Show the settings."""
-        model, resolved, layer = self._settings.model, self._settings.resolved, self._settings.layer
+        model, resolved = self._settings.model, self._settings.resolved
         if type(model) is not self._kind:
             self._build(type(model))
-        # The contrast limits stand in for the range until a job has read the image.
-        low, high = (0, 1) if layer is None else layer.contrast_limits
-        span = resolved.range if resolved else abs(high - low)
         for name, control in self.controls.items():
-            value = getattr(model, name)
+            value = asked = getattr(model, name)
             if not isinstance(control, StrengthControl):
                 control.display(value)
-            elif value is None and resolved and resolved.asked == model:
-                control.display(getattr(resolved.model, name), True, span)
-            else:
-                control.display(value, value is None, span)
+                continue
+            if asked is None and resolved and resolved.asked == model:
+                value = getattr(resolved.model, name)
+            control.display(
+                value, asked is None, model.span(name, self._settings.intensity_range())
+            )
+            control.setVisible(model.uses(name))
 
     def _unfold(self, unfolded: bool) -> None:
         self.fold.setText(f"{'▾' if unfolded else '▸'} Advanced")
@@ -129,7 +134,8 @@ class ModelForm(QWidget):
             while form.rowCount():
                 form.removeRow(0)
         for name, parameter in kind.parameters().items():
-            self.controls[name] = self._add_control(parameter, partial(self._edit, name))
+            if name not in self._left_out:
+                self.controls[name] = self._add_control(parameter, partial(self._edit, name))
 
     def _add_control(self, parameter: Parameter, edit: Any) -> Any:
         form = self._advanced if parameter.advanced else self._basic
@@ -143,7 +149,7 @@ class ModelForm(QWidget):
         return control
 
     def _edit(self, name: str, value: Any) -> None:
-        self._settings.choose_model(dataclasses.replace(self._settings.model, **{name: value}))
+        self._settings.choose_model(self._settings.model.edited(name, value))
 
 
 def form_layout(widget: QWidget) -> QFormLayout:

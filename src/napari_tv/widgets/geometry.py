@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.utils.transforms import CompositeAffine
+from scipy.linalg import block_diag
 
 from napari_tv.solving.tiles import Box
 
@@ -60,6 +61,21 @@ def placement_of_box(layer: Any, box: Box) -> dict[str, Any]:
     """The settings that lay a new layer on the samples of `box`."""
     origin, steps = zip(*((span.start, span.step) for span in box.values()), strict=True)
     return placement(layer, origin, steps)
+
+
+def with_first_axis(settings: dict[str, Any], label: str) -> dict[str, Any]:
+    """A `placement`, for a layer that has one more axis, of plain numbers, before the others."""
+    own = CompositeAffine(settings["scale"], shear=settings["shear"], ndim=len(settings["scale"]))
+    sheared = own.linear_matrix / np.array(settings["scale"])
+    return {
+        "scale": (1, *settings["scale"]),
+        "translate": (0, *settings["translate"]),
+        "rotate": block_diag(1, settings["rotate"]),
+        "shear": block_diag(1, sheared),
+        "affine": block_diag(1, settings["affine"]),
+        "units": ("pixel", *settings["units"]),
+        "axis_labels": (label, *settings["axis_labels"]),
+    }
 
 
 def is_projected(viewer: Any, layer: Any) -> bool:
@@ -138,6 +154,12 @@ def look_at(viewer: Any, layer: Any, pixel: tuple[int, ...], reach: float) -> No
 def world_pixel_size(viewer: Any, layer: Any, axis: int) -> float:
     """How long a pixel is drawn along one of its axes, in the world's units."""
     return float(np.linalg.norm(_linear_part(layer)[:, axis] / _unit_factors(viewer, layer)))
+
+
+def screen_pixel_size(viewer: Any, layer: Any) -> float:
+    """How many of the screen's pixels one of the layer's is wide."""
+    axis = displayed_axes(viewer, layer)[-1]
+    return world_pixel_size(viewer, layer, axis) * viewer.scene.camera.zoom
 
 
 def _faces_screen(viewer: Any, layer: Any) -> bool:

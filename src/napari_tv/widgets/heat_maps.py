@@ -79,6 +79,4 @@ class HeatMaps:
 
     def _line_width(self, source: Any) -> float:
         """In the source's pixels."""
-        axis = geometry.displayed_axes(self._viewer, source)[-1]
-        size = geometry.world_pixel_size(self._viewer, source, axis)
-        return min(1.0, _LINE_WIDTH / (size * self._viewer.scene.camera.zoom))
+        return min(1.0, _LINE_WIDTH / geometry.screen_pixel_size(self._viewer, source))

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget
 from napari_tv.analysis.influence import mapping_influence
 from napari_tv.models.base import Model
 from napari_tv.widgets.dock import Dock, small_requests
-from napari_tv.widgets.jobs import Job, Runner
+from napari_tv.widgets.jobs import Job
 from napari_tv.widgets.map_panel import MapPanel
 from napari_tv.widgets.number_box import NumberBox
 from napari_tv.widgets.picking import clicked_pixel, clicking
@@ -39,17 +39,11 @@ class InfluenceDock(Dock):
 
         self.maps.said.connect(self.status.say)
         self.maps.failed.connect(self.status.complain)
-        # With no pixel to map, nothing else would find the values that Auto stands for.
-        self._resolving = Runner(self)
-        self._resolving.yielded.connect(self.settings.learn)
-        self._resolving.failed.connect(self.status.complain)
-        self.settings.model_changed.connect(self._resolve)
-        self.settings.source_changed.connect(self._resolve)
+        self.keep_resolved()
 
     def opened(self) -> None:
         self.viewer.mouse_drag_callbacks.append(self._on_mouse)
         self.maps.switch(True)
-        self._resolve()
 
     def closed(self) -> None:
         self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
@@ -62,13 +56,6 @@ class InfluenceDock(Dock):
         for request in small_requests(model):
             for _ in mapping_influence(request, (0,) * request.image.ndim, [1]):
                 yield None
-
-    def _resolve(self) -> None:
-        source, model = self.settings.source, self.settings.model
-        if self.is_open and source is not None:
-            self._resolving.start(map(source.resolve, [model]))
-        else:
-            self._resolving.cancel()
 
     def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
         where = event.position, event.view_direction

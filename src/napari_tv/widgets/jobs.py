@@ -65,7 +65,7 @@ class Runner(QObject):
         if self._worker is None or self._worker.abort_requested:
             return
         if isinstance(value, Exception):
-            self.failed.emit(_in_words(value))
+            self.failed.emit(in_words(value))
         else:
             self.yielded.emit(value)
 
@@ -112,7 +112,8 @@ def is_exiting() -> bool:
     return not threading.main_thread().is_alive()
 
 
-def _in_words(error: Exception) -> str:
+def in_words(error: Exception) -> str:
+    """An error as a dock says it."""
     if isinstance(error, MemoryError):
         return "There is not enough memory for this."
     text = str(error)

@@ -75,6 +75,13 @@ def family(viewer: Any, source: Any) -> dict[int, Any]:
     return {i: layer for i, layer in stack if same(layer, source) or is_result(layer, source)}
 
 
+def uncover(viewer: Any, source: Any) -> None:
+    """Hide `source` and its results, if a new result would be mixed with them."""
+    if is_see_through(viewer, source):
+        for other in family(viewer, source).values():
+            other.visible = False
+
+
 class Overlay:
     """A layer that a dock keeps up to date, and takes away again.
 

@@ -12,6 +12,7 @@ from napari_tv.widgets.falloff import FalloffPlot
 from napari_tv.widgets.heat_maps import COLORMAP, HeatMaps
 from napari_tv.widgets.jobs import Runner
 from napari_tv.widgets.mapping import Answer, Pixel, Question, describe, mapping
+from napari_tv.widgets.neighbours import NeighbourLayers
 from napari_tv.widgets.number_box import NumberBox
 from napari_tv.widgets.progress import ProgressRow
 from napari_tv.widgets.settings import Settings
@@ -44,6 +45,7 @@ class MapPanel(QWidget):
         )
         self.beside_box = QCheckBox("Beside ROF's")
         self.beside_box.setToolTip("Map the same pixel under ROF too, as you last set that.")
+        self.neighbours = NeighbourLayers(settings)
         self.thumbnails, self.plot = Thumbnails(COLORMAP), FalloffPlot(COLORMAP)
         self.zoom_button = button("Zoom to map", "Fill the canvas with the last map.")
         self.pin_button = button("Pin", "Keep this map when you click another pixel.")
@@ -54,12 +56,14 @@ class MapPanel(QWidget):
         boxes = QHBoxLayout()
         boxes.addWidget(self.reciprocal_box)
         boxes.addWidget(self.beside_box)
-        column_of(self, self.thumbnails, self.plot, self.bar).insertLayout(0, boxes)
+        column_of(self, self.neighbours, self.thumbnails, self.plot, self.bar).insertLayout(
+            0, boxes
+        )
 
         self.runner = Runner(self)
         self.runner.yielded.connect(self._on_step)
         self.runner.failed.connect(self._on_failure)
-        self._timer, self._lifting = soon(self, self._start_over), soon(self, self._heat_maps.lift)
+        self._timer, self._lifting = soon(self, self._start_over), soon(self, self._lift)
         self.zoom_button.clicked.connect(self._zoom)
         self.pin_button.clicked.connect(self._pin)
         self.clear_button.clicked.connect(self._clear)
@@ -84,15 +88,21 @@ class MapPanel(QWidget):
             self._start_over()
         else:
             self._answers, self._beside = {}, None
+            self._show_neighbours()
             self._draw()
 
     def pick(self, pixel: Pixel) -> None:
         """Map this pixel, in place of the last one unless that is pinned."""
         self._pixels = [*(p for p in self._pixels if p in self._pinned and p != pixel), pixel]
         self._outdated.add(pixel)
+        self._show_neighbours()
         self._run(patiently=False)
 
+    def _show_neighbours(self) -> None:
+        self.neighbours.follow(self._pixels[-1] if self._on and self._pixels else None)
+
     def _on_source(self) -> None:
+        self.neighbours.pause()
         self.runner.cancel()
         self._timer.start()
 
@@ -103,9 +113,14 @@ class MapPanel(QWidget):
     def _on_zoom(self) -> None:
         if self._settings.layer is not None:
             self._heat_maps.follow_zoom(self._settings.layer)
+            self.neighbours.follow_zoom()
 
     def _on_reordered(self) -> None:
         self._lifting.start()
+
+    def _lift(self) -> None:
+        self._heat_maps.lift()
+        self.neighbours.lift()
 
     def _start_over(self) -> None:
         """Keep the pixels for as long as they mean the same."""
@@ -118,6 +133,7 @@ class MapPanel(QWidget):
             self._clear()
         self._outdated = set(self._pixels)
         self._beside = None
+        self._show_neighbours()
         self._remap()
 
     def _remap(self) -> None:
@@ -181,6 +197,7 @@ class MapPanel(QWidget):
         undone = {pixel for pixel, asked in self._wanted() if asked == self._questions()[0]}
         self._pixels = [pixel for pixel in self._pixels if pixel not in undone]
         self._pinned -= undone
+        self._show_neighbours()
         self._draw()
 
     def _draw(self) -> None:
@@ -190,6 +207,7 @@ class MapPanel(QWidget):
         asked = self._questions()[1] if last else None
         beside = self._beside if last and _answers(self._beside, self._pixels[-1], asked) else None
         self._heat_maps.draw(figures, self._settings.layer)
+        self.neighbours.lift()
         self.plot.plot(figures, self._threshold.value(), beside.figure if beside else None)
         self.thumbnails.setVisible(bool(asked))
         self.thumbnails.compare([answer for answer in (last, beside) if answer])
@@ -206,6 +224,7 @@ class MapPanel(QWidget):
     def _clear(self) -> None:
         self.runner.cancel()
         self._pixels, self._pinned = [], set()
+        self._show_neighbours()
         self._draw()
         problem = self._settings.problem
         (self.failed if problem else self.said).emit(problem or _INVITATION)

@@ -32,8 +32,8 @@ def pictures(source: Source, model: Model, removed: bool, view: Box) -> Job:
 def describe(picture: Picture) -> str:
     """The status line for a picture."""
     frame, resolved = picture.frame, picture.resolved
-    strengths = [getattr(resolved.model, name) for name in resolved.model.strengths()]
-    if resolved.model != resolved.asked and not any(map(np.any, strengths)):
+    name = resolved.model.strengths()[0]
+    if getattr(resolved.asked, name) is None and not np.any(getattr(resolved.model, name)):
         return "No noise was found, so Auto changes nothing. Drag the slider to smooth."
     parts = [resolved.model.title]
     if frame.certified:

@@ -29,6 +29,11 @@ class ProgressRow(QWidget):
             row.addWidget(widget)
         self.show_fraction(None)
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether the progress bar is showing."""
+        return not self.cancel_button.isHidden()
+
     def show_fraction(self, fraction: float | None) -> None:
         """Show how much is done, or with None that no job is at work."""
         self.progress.setValue(int(100 * (fraction or 0)))

@@ -21,6 +21,7 @@ class Settings(QObject):
     plane_changed = Signal()  # which of its axes span the screen
     model_changed = Signal()
     resolved_changed = Signal()
+    adding = Signal()  # a result is about to be added to the viewer
 
     _shared: ClassVar[WeakValueDictionary[int, Any]] = WeakValueDictionary()
 
@@ -77,6 +78,11 @@ class Settings(QObject):
         shape, plane = geometry.full_resolution(self.layer).shape, self.plane()
         names = enumerate(self.axis_names())
         return {a: name for a, name in names if a not in plane and shape[a] > 1}
+
+    def intensity_range(self) -> float:
+        """The chosen layer's. Its contrast limits stand in until a job has read it."""
+        low, high = (0, 1) if self.layer is None else self.layer.contrast_limits
+        return self.resolved.range if self.resolved else abs(high - low)
 
     def last_model(self, kind: type[Model]) -> Model:
         """A kind of model as it was left for the chosen layer, or at its defaults."""

@@ -9,6 +9,7 @@ import numpy as np
 from napari_tv.models.base import Model
 from napari_tv.solving.preview import Preview
 from napari_tv.solving.request import Channel, Request
+from napari_tv.solving.residual import noise_levels, pooled
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.widgets import geometry
 
@@ -20,6 +21,7 @@ class Resolved:
     asked: Model
     model: Model  # with its automatic values
     range: float
+    sigma: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,8 @@ class Source:
     def resolve(self, model: Model) -> Resolved:
         """`model` with its automatic values. This reads pixels, the first time."""
         filled = model.filled_from([channel.model for channel in self.channels(model)])
-        return Resolved(model, filled, max(known.range for known in self.statistics))
+        sigma = pooled(noise_levels(None, self.statistics))
+        return Resolved(model, filled, max(known.range for known in self.statistics), sigma)
 
     def drawable(self, image: np.ndarray) -> np.ndarray:
         """A result in the type for a layer. napari takes float colour as 0–1, in part."""

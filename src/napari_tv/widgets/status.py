@@ -9,14 +9,14 @@ from qtpy.QtWidgets import QLabel, QSizePolicy
 class StatusLine(QLabel):
     """Plain words, so that a layer's name is never read as markup."""
 
-    def __init__(self) -> None:
+    def __init__(self, lines: int = 4) -> None:
         super().__init__()
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
         self.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.setMinimumHeight(4 * self.fontMetrics().lineSpacing())
+        self.setMinimumHeight(lines * self.fontMetrics().lineSpacing())
 
     def say(self, text: str, *, error: bool = False) -> None:
         """Show `text`."""

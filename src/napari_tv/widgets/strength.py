@@ -21,7 +21,6 @@ class StrengthControl(QWidget):
 
     def __init__(self, parameter: Strength) -> None:
         super().__init__()
-        self._span = parameter.span
         self._low, self._high = parameter.span
 
         self.slider = QSlider(Qt.Orientation.Horizontal)
@@ -34,7 +33,7 @@ class StrengthControl(QWidget):
         self.auto.setCheckable(True)
         self.auto.setMinimumWidth(52)
         self.auto.setToolTip("Choose it from the noise in the image.")
-        label = QLabel(parameter.label)
+        self.label = label = QLabel(parameter.label)
         for widget in (label, self.slider, self.number):
             widget.setToolTip(parameter.help)
 
@@ -49,7 +48,7 @@ class StrengthControl(QWidget):
         self.number.valueChanged.connect(self._on_number)
         self.auto.clicked.connect(self._on_auto)
 
-    def display(self, value: Any, automatic: bool, intensity_range: float) -> None:
+    def display(self, value: Any, automatic: bool, span: tuple[float, float]) -> None:
         """Show a value, which is None while an automatic one is not yet known."""
         with signals_blocked(self.slider), signals_blocked(self.number):
             self.auto.setChecked(automatic)
@@ -59,7 +58,7 @@ class StrengthControl(QWidget):
             # Neither the handle nor its scale may move under the user's hand.
             if self.slider.isSliderDown():
                 return
-            self._low, self._high = (end * (intensity_range or 1.0) for end in self._span)
+            self._low, self._high = span
             if number is not None and number != self._value_at(self.slider.value()):
                 place = math.log(max(number, self._low) / self._low, self._high / self._low)
                 self.slider.setValue(round(_TICKS * min(place, 1)))

@@ -46,7 +46,7 @@ class SurveyPanel(QWidget):
 
     def cancel(self) -> None:
         """Stop, if at work."""
-        if not self.bar.cancel_button.isHidden():
+        if self.bar.is_busy:
             self.runner.cancel()
             self.bar.show_fraction(None)
             self.status.say(f"Cancelled.\n{self._describe()}" if self.radii else "Cancelled.")

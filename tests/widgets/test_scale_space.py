@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+import napari_tv as tv
+from tests.helpers import CountingArray, blocks, noisy_photograph, rms
+from tests.widgets.driving import choose, click, picture, preview, settle, wait_until
+
+IMAGE = blocks((40, 50))
+
+
+def run(widget):
+    click(widget.run_button)
+    settle(widget)
+    return widget.shown.layer
+
+
+def test_a_run_is_played_plotted_and_kept(viewer, dock):
+    viewer.add_image(IMAGE, name="<b>cells")
+    denoise, widget = dock(), dock("Scale space")
+    widget.form.steps.setValue(8)
+    for place, evolve in enumerate([tv.flow, tv.bregman, tv.inverse_scale_space]):
+        widget.form.kind.setCurrentIndex(place)
+        layer, expected = run(widget), evolve(IMAGE, tv.ROF(), steps=8)
+        np.testing.assert_array_equal(layer.data, expected.images)
+        assert widget.form.weight.number.value() == pytest.approx(expected.model.weight)
+        assert widget.plot.residuals == pytest.approx(expected.residuals)
+        assert viewer.dims.point[0] == widget.plot.stop == widget.plot.current == expected.stop
+        assert widget.status.text().startswith(f"Step {expected.stop} meets the noise level")
+    assert preview(denoise) is None  # it would cover the run
+    assert widget.settings.layer.name == "<b>cells"
+
+    at_stop = picture(viewer)
+    viewer.dims.set_point(0, 0)
+    assert widget.plot.current == 0
+    assert rms(picture(viewer), at_stop) > 10
+    click(widget.plot, (widget.plot.width() - 1, 40))
+    assert viewer.dims.point[0] == 8
+    click(widget.keep_button)
+    np.testing.assert_array_equal(viewer.layers[f"step 8 of {layer.name}"].data, layer.data[8])
+    click(widget.stop_button)
+    assert rms(picture(viewer), at_stop) == 0
+
+
+def test_the_layer_fills_in_and_cancel_keeps_its_steps(viewer, dock):
+    viewer.add_image(noisy_photograph(np.s_[:200, :200]))
+    widget = dock("Scale space")
+    choose(widget, tv.NonlocalROF)
+    widget.form.steps.setValue(2000)
+    click(widget.run_button)
+    wait_until(lambda: widget.shown and len(widget.shown.layer.data) > 3)
+    layer = widget.shown.layer
+    assert viewer.dims.point[0] == len(layer.data) - 1
+    viewer.dims.set_point(0, 1)
+    count = len(layer.data)
+    wait_until(lambda: len(layer.data) > count)
+    assert viewer.dims.point[0] == 1
+    click(widget.bar.cancel_button)
+    settle(widget)
+    assert count < len(layer.data) == len(widget.plot.residuals) < 2000
+    assert widget.status.text().startswith("Cancelled.")
+
+    click(widget.run_button)
+    wait_until(lambda: widget.shown)
+    del viewer.layers[-1]
+    settle(widget)
+    assert [each.unique_id for each in viewer.layers][1:] == [layer.unique_id]
+    assert widget.run_button.isVisible()
+    assert not widget.keep_button.isEnabled()
+
+
+@pytest.mark.parametrize("shape", [(40, 50, 3), (5, 20, 30)])
+def test_the_layer_and_a_kept_step_lie_on_their_source(viewer, dock, shape):
+    ndim = 2 if shape[-1] == 3 else 3
+    place = {"scale": (4, 2, 3)[-ndim:], "translate": (1, 7, -5)[-ndim:], "units": "um"}
+    source = viewer.add_image(
+        blocks(shape).astype(np.uint8),
+        rotate=20,
+        shear=(0, 0, 0.3) if ndim == 3 else (0.3,),
+        **place,
+    )
+    widget = dock("Scale space")
+    widget.form.steps.setValue(3)
+    layer = run(widget)
+    click(widget.keep_button)
+    kept, pixel = viewer.layers[1], (3, 11, 17)[-ndim:]
+    assert layer.data.shape == (4, *shape)
+    assert layer.rgb == kept.rgb == source.rgb
+    assert layer.data.dtype == (np.uint8 if source.rgb else np.float32)
+    assert layer.data_to_world((2, *pixel)) == pytest.approx((2, *source.data_to_world(pixel)))
+    assert kept.data_to_world(pixel) == pytest.approx(source.data_to_world(pixel))
+    assert layer.units[1:] == kept.units == source.units
+
+
+def test_a_run_too_large_for_memory_is_refused_beforehand(viewer, dock):
+    image = CountingArray(np.broadcast_to(blocks((60,)), (200_000, 50, 60)))
+    viewer.add_image(image, contrast_limits=(0, 255))
+    widget = dock("Scale space")
+    widget.form.steps.setValue(10_000)
+    before = image.pixels_read
+    click(widget.run_button)
+    settle(widget)
+    assert "GB of memory" in widget.status.text()
+    assert (len(viewer.layers), image.pixels_read) == (1, before)
+
+
+def test_a_method_with_no_scale_space_is_said(viewer, dock):
+    viewer.add_image(IMAGE)
+    choose(dock(), tv.NLMeans)
+    widget = dock("Scale space")
+    assert "NL-means has no scale space" in widget.status.text()
+    assert not widget.run_button.isEnabled()
+    choose(widget, tv.ROF)
+    widget.form.weight.number.setValue(0.01)
+    run(widget)
+    assert widget.status.text().startswith("No step meets")
+    assert widget.settings.model == tv.ROF()
