@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 os.environ["NAPARI_CONFIG"] = ""  # the user's napari settings are neither read nor written
 
-from benchmarks import docks, filters, growth, peers, quality, shapes
+from benchmarks import docks, filters, graphs, growth, peers, quality, shapes
 from benchmarks.measuring import duration, yardstick
 from napari_tv.kernels.pool import thread_count
 
@@ -20,6 +20,9 @@ PARTS = {
     "docks": docks.rows,
     "filter-docks": docks.filter_rows,
     "quality": quality.rows,
+    "graphs": graphs.rows,
+    "graph-docks": docks.graph_rows,
+    "graph-quality": graphs.quality_rows,
     "shapes": shapes.rows,
     "multiscale": shapes.multiscale_rows,
 }

@@ -59,6 +59,22 @@ def filter_rows() -> Iterator[Row]:
     viewer.close()
 
 
+def graph_rows() -> Iterator[Row]:
+    """The same for nonlocal ROF."""
+    viewer, denoise = _opened(photograph())
+    model = tv.NonlocalROF(weight=9)
+    yield _slider_row(denoise, model, model.title, None)
+    denoise.preview_box.setChecked(False)
+    influence = open_dock(viewer, "Influence map")
+    yield _click_row(influence, model, f"influence map, {model.title}", 21, 2)
+    influence.maps.clear_button.click()
+    viewer.add_image(photograph(2048, 2048), contrast_limits=(0, 255))
+    for algorithm in ("auto", "graph_cut"):
+        denoise.settings.choose_model(model.edited("algorithm", algorithm))
+        yield _cancel_row(denoise, f"2048², {model.title}, {algorithm}", latest=12)
+    viewer.close()
+
+
 def _name(model: Model) -> str:
     return model.title + ("" if getattr(model, "aggregate", True) else ", plain")
 
@@ -101,12 +117,12 @@ def _slider_row(dock: Any, model: Model, case: str, budget: float | None) -> Row
     return Row(row.work, measured, f"{row.budget}; 50 ms".lstrip("; "), met)
 
 
-def _cancel_row(dock: Any, size: str) -> Row:
+def _cancel_row(dock: Any, size: str, latest: float = 1) -> Row:
     bar, waits = dock.apply_bar, []
-    for delay in np.linspace(0.05, 1, 8):
+    for delay in np.linspace(0.05, latest, 8):
         bar.apply_button.click()
         due = time.perf_counter() + delay
-        _wait(lambda due=due: time.perf_counter() > due)
+        _wait(lambda due=due: time.perf_counter() > due or not bar.runner.busy)
         began = time.perf_counter()
         bar.cancel_button.click()
         _wait(lambda: not bar.runner.busy)

@@ -55,6 +55,11 @@ def rms(image: np.ndarray, other: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(image - other, dtype=np.float64))))
 
 
+def psnr(image: np.ndarray, clean: np.ndarray) -> float:
+    """In decibels, for a peak of 255."""
+    return float(20 * np.log10(255 / rms(image, clean)))
+
+
 def timed(work: Callable[[], object], budget: float = 1.0) -> float:
     """The median seconds that `work` takes, over as many calls as fit in `budget` seconds."""
     times: list[float] = []

@@ -7,7 +7,7 @@ import numpy as np
 from skimage import data, io
 
 import napari_tv as tv
-from benchmarks.measuring import Row, data_path, noisy, rms
+from benchmarks.measuring import Row, data_path, noisy, psnr, rms
 
 IMAGES = ("barbara", "lena", "boat", "house", "peppers256")
 PUBLISHED = {
@@ -41,8 +41,8 @@ def rows() -> Iterator[Row]:
 
 
 def _psnr(clean: np.ndarray, model: object) -> float:
-    errors = [rms(tv.denoise(noisy(clean, 20, seed), model), clean) for seed in range(_DRAWS)]
-    return float(np.mean(20 * np.log10(255 / np.array(errors))))
+    results = (tv.denoise(noisy(clean, 20, seed), model) for seed in range(_DRAWS))
+    return float(np.mean([psnr(result, clean) for result in results]))
 
 
 def _distances_from_rof(image: np.ndarray) -> list[float]:

@@ -49,10 +49,14 @@ def moves(image, pixel, model, deltas, **options):
 @pytest.mark.parametrize("pixel", [(19, 22), (1, 44)])
 @pytest.mark.parametrize("model", FILTERS, ids=repr)
 def test_the_map_matches_brute_force(model, pixel):
-    influence = tv.influence_map(IMAGE, pixel, model)
+    image = IMAGE
+    if isinstance(model, tv.LocalTV):  # which is slow, and reaches 6 pixels
+        top, left = (max(0, index - 8) for index in pixel)
+        image, pixel = IMAGE[top : top + 17, left : left + 19], (pixel[0] - top, pixel[1] - left)
+    influence = tv.influence_map(image, pixel, model)
     assert influence.converged
     assert influence.radius > 1
-    np.testing.assert_allclose(influence, moves(IMAGE, pixel, model, GREY_LEVELS), atol=0.005)
+    np.testing.assert_allclose(influence, moves(image, pixel, model, GREY_LEVELS), atol=0.005)
 
 
 @pytest.mark.parametrize("model", SMALL, ids=repr)

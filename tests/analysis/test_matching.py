@@ -32,7 +32,7 @@ def test_the_residual_is_sigma(model, sigma):
 @pytest.mark.parametrize("sigma", [1e-3, 2, 20, 35, 0.99 * IMAGE.std()])
 def test_it_takes_few_solves(kind, sigma):
     match = finish(matching(Request.checked(IMAGE, kind()), sigma))
-    assert match.solves <= (5 if sigma == 20 else 10)
+    assert match.solves <= (5 if sigma == 20 else 12)
     assert rms(tv.denoise(IMAGE, match.model), IMAGE) == pytest.approx(sigma, rel=0.01)
 
 

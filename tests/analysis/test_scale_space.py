@@ -17,7 +17,7 @@ DISC = np.hypot(*np.ogrid[-32:33, -32:33]) <= 12
         tv.ROF(weight=20),
         tv.NonlocalROF(weight=25, h=60),
         tv.NonlocalROF(weight=25, h=60, penalty="smooth"),
-        tv.NonlocalROF(weight=5, h=60, penalty="quadratic"),
+        tv.NonlocalROF(weight=7, h=60, penalty="quadratic"),
     ],
 )
 def test_proposition_2(model):

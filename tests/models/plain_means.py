@@ -49,8 +49,8 @@ def smoothed(patches, weight, spacing):
     return u + 0 * patches
 
 
-def tv_means(image, sigma, aggregate, patch, search, replicas, spacing=(1, 1)):
-    """Sections 7.2 and 7.3. Returns the result, and the λ of each pixel's patch."""
+def tv_means(image, sigma, patch, search, replicas, spacing=(1, 1)):
+    """Sections 7.2 and 7.3. Returns the plain and aggregated results, and each patch's λ."""
     tau, middle = 2 * sigma**2 * (1 + 2.33 * np.sqrt(2) / patch), patch // 2
     noisy = patches_of(image, patch, middle + search // 2)
     rows, columns = (length + 2 * middle for length in image.shape[1:])
@@ -60,7 +60,10 @@ def tv_means(image, sigma, aggregate, patch, search, replicas, spacing=(1, 1)):
     waiting = set(map(tuple, np.argwhere(present)))
     for step in itertools.count():
         strength = step * sigma / 20
-        patches = smoothed(noisy, strength / 2, spacing)
+        patches, needed = noisy.copy(), np.zeros(noisy.shape[:2], bool)
+        for row, column in waiting:
+            needed[row : row + search, column : column + search] = True
+        patches[needed] = smoothed(noisy[needed], strength / 2, spacing)
         for row, column in list(waiting):
             window = patches[row : row + search, column : column + search]
             own = window[search // 2, search // 2]
@@ -74,9 +77,10 @@ def tv_means(image, sigma, aggregate, patch, search, replicas, spacing=(1, 1)):
         if not waiting:
             break
 
-    out = np.full(image.shape, np.nan)
-    offsets = list(np.ndindex(patch, patch)) if aggregate else [(middle, middle)]
+    plain, aggregated = np.full((2, *image.shape), np.nan)
+    offsets = list(np.ndindex(patch, patch))
     for row, column in np.argwhere(np.isfinite(image[0])):
         over = [estimates[row + patch - 1 - i, column + patch - 1 - j, :, i, j] for i, j in offsets]
-        out[:, row, column] = np.nanmean(over, axis=0)
-    return out, lambdas[middle : rows - middle, middle : columns - middle]
+        plain[:, row, column] = over[len(over) // 2]
+        aggregated[:, row, column] = np.nanmean(over, axis=0)
+    return (plain, aggregated), lambdas[middle : rows - middle, middle : columns - middle]

@@ -67,8 +67,8 @@ def test_defaults_follow_the_units(kind, gain, offset, dtype):
 
 def test_the_far_corner_of_a_long_image_does_not_drift(kind):
     long = (np.tile(IMAGE[:2], (1, 1000)) + 60_000).astype(np.uint16)
-    far = tv.denoise(long, at(kind))[:, -43:] - 60_000
-    assert rms(far, tv.denoise(np.tile(IMAGE[:2], (1, 3)), at(kind))[:, -43:]) < TOL
+    short = tv.solve(np.tile(IMAGE[:2], (1, 3)), at(kind))
+    assert rms(tv.denoise(long, short.model)[:, -43:] - 60_000, short.image[:, -43:]) < TOL
 
 
 def test_spacing_is_honoured_and_permutes_with_the_axes(kind):

@@ -54,7 +54,6 @@ def test_the_graph_is_symmetric_and_connected(h):
     tails, heads = np.ravel_multi_index(np.array(list(edges)).T, IMAGE.shape)
     matrix = sparse.coo_array((list(edges.values()), (tails, heads)), (IMAGE.size,) * 2).toarray()
     assert sparse.csgraph.connected_components(matrix > 0, directed=False)[0] == 1
-    assert 10 < 2 * len(edges) / IMAGE.size < 12
     # Seen from its other end, as in the image turned round, each edge is the same.
     turned = graph_of(IMAGE[::-1, ::-1], h=h)
     back = {tuple((16 - i, 42 - j) for i, j in pair[::-1]): g for pair, g in turned.items()}

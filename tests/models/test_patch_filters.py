@@ -33,37 +33,37 @@ def test_nl_means_is_the_paper_s_formula(name, patch, search):
     np.testing.assert_allclose(single, expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("aggregate", [False, True])
 @pytest.mark.parametrize(
     ("name", "spacing"), [*((name, (1, 1)) for name in IMAGES), ("photograph", (2, 1))]
 )
-def test_tv_means_is_the_paper_s_algorithm(name, spacing, aggregate):
-    image, fields = IMAGES[name], {"aggregate": aggregate, "patch": 5, "search": 7, "replicas": 8}
+def test_tv_means_is_the_paper_s_algorithm(name, spacing):
+    image, fields = IMAGES[name], {"patch": 5, "search": 7, "replicas": 8}
     expected, lambdas = plain_means.tv_means(image, 17, **fields, spacing=spacing)
-    model = tv.TVMeans(sigma=17, **fields)
-    result = tv.solve(image, model, channel_axis=0, spacing=spacing, tol=1e-4)
-    np.testing.assert_allclose(result.image, expected, atol=1e-3)
-    np.testing.assert_allclose(result.maps["lambda"], lambdas)
-    np.testing.assert_array_equal(result.maps["rare"], lambdas > 0)
+    for aggregate in (False, True):
+        model = tv.TVMeans(sigma=17, aggregate=aggregate, **fields)
+        result = tv.solve(image, model, channel_axis=0, spacing=spacing, tol=1e-4)
+        np.testing.assert_allclose(result.image, expected[aggregate], atol=1e-3)
+        np.testing.assert_allclose(result.maps["lambda"], lambdas)
+        np.testing.assert_array_equal(result.maps["rare"], lambdas > 0)
     assert lambdas.any()
 
 
 @pytest.mark.parametrize(("aggregate", "replicas"), [(False, 10), (True, 6)])
 def test_tv_means_at_its_defaults_is_the_paper_s_algorithm(aggregate, replicas):
     image = noisy_photograph(np.s_[150:160, 270:287])
-    expected, lambdas = plain_means.tv_means(image[None], 20, aggregate, 11, 15, replicas)
+    expected, lambdas = plain_means.tv_means(image[None], 20, 11, 15, replicas)
     result = tv.solve(image.astype(np.float32), tv.TVMeans(sigma=20, aggregate=aggregate))
     assert result.model.replicas == replicas
     assert lambdas.any()
     # At the default tolerance, a patch that is all but a replica can fall on either side.
     assert np.mean(result.maps["lambda"] != lambdas) < 0.02
-    assert np.median(np.abs(result.image - expected[0])) < 0.02
-    assert rms(result.image, expected[0]) < 0.2
+    assert np.median(np.abs(result.image - expected[aggregate][0])) < 0.02
+    assert rms(result.image, expected[aggregate][0]) < 0.2
 
 
 @pytest.mark.parametrize("model", [tv.NLMeans(h=18), tv.TVMeans(sigma=20)])
 def test_a_large_image_has_no_seams(model):
-    image, reach = np.tile(noisy_photograph(np.s_[100:170, 180:270]), (11, 9)), 17
+    image, reach = np.tile(noisy_photograph(np.s_[40:110, 130:220]), (11, 9)), 17
     result = tv.denoise(image[:, :760], model)
     np.testing.assert_allclose(
         result[reach:-87, reach:-107], result[87:-reach, 107:-reach], atol=1e-3
@@ -91,7 +91,7 @@ def test_the_automatic_strength_takes_most_of_the_noise_away(kind):
 
 def test_tv_means_memory_does_not_grow_with_pixels_times_patch_size():
     def peak(side):
-        image = np.tile(noisy_photograph(np.s_[:256, :256]), (side // 256,) * 2).astype("f")
+        image = np.tile(noisy_photograph(np.s_[:128, 60:188]), (side // 128,) * 2).astype("f")
         tracemalloc.start()
         tv.denoise(image, tv.TVMeans(sigma=20))
         most = tracemalloc.get_traced_memory()[1]

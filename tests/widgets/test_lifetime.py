@@ -151,10 +151,11 @@ def test_500_slider_moves_leak_no_memory(viewer, dock):
         gc.collect()
         return tracemalloc.get_traced_memory()[0], len(gc.get_objects())
 
-    tracemalloc.start()
+    (_, objects_before), (_, objects_after) = after(20), after(500)
+    assert objects_after - objects_before < 250
+    tracemalloc.start()  # which makes every move several times slower
     try:
-        (bytes_before, objects_before), (bytes_after, objects_after) = after(20), after(500)
+        (bytes_before, _), (bytes_after, _) = after(10), after(50)
     finally:
         tracemalloc.stop()
-    assert bytes_after - bytes_before < 4 * image.nbytes
-    assert objects_after - objects_before < 250
+    assert bytes_after - bytes_before < image.nbytes

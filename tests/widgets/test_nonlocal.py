@@ -69,7 +69,7 @@ def test_a_pixel_s_graph_neighbours_are_drawn_with_their_weights(viewer, dock):
     viewer.add_image(np.stack([IMAGE[::-1], IMAGE]))
     influence = dock("Influence map")
     shown = influence.maps.neighbours
-    assert not shown.isVisible()
+    assert not shown.box.isVisible()
     influence.settings.choose_model(tv.NonlocalROF(weight=2, h=28))
     click(shown.box)
     edges = plain_graph(IMAGE, 28)

@@ -109,10 +109,6 @@ def matching(
         for search in searches:
             search.check_below(ceilings)
 
-    request = dataclasses.replace(
-        request, tol_limits=tuple(s / 100 or math.inf for s in levels.tolist())
-    )
-
     def at_factors(factors: list[float]) -> Model:
         values = (first * factors).tolist()
         strength = tuple(values) if len(values) > 1 else values[0]
@@ -121,12 +117,11 @@ def matching(
     result, solves = None, 0
     while solves < _MOST_SOLVES and not all(search.done for search in searches):
         tried = at_factors([search.factor for search in searches]).fastest()
-        steps = solving(
-            dataclasses.replace(request, model=tried),
-            result,
-            keep_state=True,
-            statistics=statistics,
-        )
+        limits = np.empty(len(levels))
+        for search, channel in zip(searches, channels, strict=True):
+            limits[channel.index] = search.tol(resumes=isinstance(model, Regularised))
+        attempt = dataclasses.replace(request, model=tried, tol_limits=tuple(limits.tolist()))
+        steps = solving(attempt, result, keep_state=True, statistics=statistics)
         # Each solve takes a third of what is left.
         result = yield from reported(steps, partial(_share, solves))
         found, solves = residuals(request, result.image), solves + 1
@@ -165,6 +160,11 @@ class _Search:
     @property
     def best(self) -> tuple[float, float]:
         return min(self._points, key=lambda point: abs(point[1]))
+
+    def tol(self, *, resumes: bool) -> float:
+        """A solve keeps a start that is within its tolerance, so that must be below the miss."""
+        miss = abs(self._points[-1][1]) if resumes and self._points and not self.done else 1.0
+        return self.sigma * min(_PROMISE, 0.8 * miss) or math.inf
 
     def check_below(self, ceilings: np.ndarray) -> None:
         if not self.done and self.sigma > (ceiling := pooled(ceilings[self._index])):

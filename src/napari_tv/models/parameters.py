@@ -65,6 +65,7 @@ class Count(Parameter):
 
     limits: tuple[int, int]
     odd: bool = False
+    paired: bool = False  # whether its control shares a row with the one before
     automatic: bool = False  # whether it may be None
 
     def checked(self, name: str, value: Any) -> int | None:

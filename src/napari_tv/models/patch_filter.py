@@ -18,6 +18,7 @@ SEARCH = Count(
     help="How many pixels across the window is in which similar patches are sought.",
     limits=(1, 101),
     odd=True,
+    paired=True,
 )
 
 

@@ -62,6 +62,7 @@ def _count(parameter: Count, edit: Edit) -> Control:
     box.setSpecialValueText("auto" if parameter.automatic else "")
     box.setSingleStep(1 + parameter.odd)
     box.setKeyboardTracking(False)
+    box.setStyleSheet("min-width: 52px;")  # two fit in a row
     box.setAlignment(Qt.AlignmentFlag.AlignCenter)
     box.setToolTip(parameter.help)
 

@@ -3,10 +3,18 @@
 from functools import partial
 from typing import Any
 
-from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_tv.models import MODELS, Model
-from napari_tv.models.parameters import Parameter, Strength
+from napari_tv.models.parameters import Count, Parameter, Strength
 from napari_tv.widgets import layers
 from napari_tv.widgets.controls import control_for
 from napari_tv.widgets.settings import Settings
@@ -145,7 +153,13 @@ class ModelForm(QWidget):
             form.addRow(strength)
             return strength
         control = control_for(parameter, edit)
-        form.addRow(*([] if control.labelled else [parameter.label]), control.native)
+        if isinstance(parameter, Count) and parameter.paired:
+            row = form.itemAt(form.rowCount() - 1, QFormLayout.ItemRole.FieldRole).layout()
+            row.addWidget(QLabel(parameter.label))
+        else:
+            row = QHBoxLayout()
+            form.addRow(*([] if control.labelled else [parameter.label]), row)
+        row.addWidget(control.native, 1)
         return control
 
     def _edit(self, name: str, value: Any) -> None:

@@ -45,7 +45,7 @@ class MapPanel(QWidget):
         )
         self.beside_box = QCheckBox("Beside ROF's")
         self.beside_box.setToolTip("Map the same pixel under ROF too, as you last set that.")
-        self.neighbours = NeighbourLayers(settings)
+        self.neighbours = NeighbourLayers(self, settings)
         self.thumbnails, self.plot = Thumbnails(COLORMAP), FalloffPlot(COLORMAP)
         self.zoom_button = button("Zoom to map", "Fill the canvas with the last map.")
         self.pin_button = button("Pin", "Keep this map when you click another pixel.")
@@ -56,9 +56,9 @@ class MapPanel(QWidget):
         boxes = QHBoxLayout()
         boxes.addWidget(self.reciprocal_box)
         boxes.addWidget(self.beside_box)
-        column_of(self, self.neighbours, self.thumbnails, self.plot, self.bar).insertLayout(
-            0, boxes
-        )
+        boxes.addWidget(self.neighbours.box)
+        parts = (self.neighbours.note, self.thumbnails, self.plot, self.bar)
+        column_of(self, *parts).insertLayout(0, boxes)
 
         self.runner = Runner(self)
         self.runner.yielded.connect(self._on_step)

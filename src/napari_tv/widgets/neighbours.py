@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Points, Vectors
-from qtpy.QtWidgets import QCheckBox, QWidget
+from qtpy.QtCore import QObject
+from qtpy.QtWidgets import QCheckBox
 
 from napari_tv.analysis.neighbours import Pixel, neighbours
 from napari_tv.models import Model, NonlocalROF
 from napari_tv.steps import reported
 from napari_tv.widgets import geometry
-from napari_tv.widgets.dock import column_of
 from napari_tv.widgets.jobs import Job, Runner
 from napari_tv.widgets.layers import Overlay
 from napari_tv.widgets.settings import Settings
@@ -21,21 +21,20 @@ _COLOUR = "#a3e635"
 _LEGIBLE = 20  # screen pixels that one of the image's must span for its weight to be written
 
 
-class NeighbourLayers(QWidget):
+class NeighbourLayers(QObject):
     """A box that only nonlocal ROF has. Ticked, it draws a line to each neighbour, and its g."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__()
+    def __init__(self, parent: QObject, settings: Settings) -> None:
+        super().__init__(parent)
         self._settings, self._viewer = settings, settings.viewer
         self._pixel: Pixel | None = None
         self.found: dict[Pixel, float] = {}
         self.lines, self.marks = Overlay(self._viewer, Vectors), Overlay(self._viewer, Points)
-        self.box = QCheckBox("Graph neighbours")
+        self.box = QCheckBox("Graph")
         self.box.setToolTip(
-            "Show which pixels the last one is joined to. Zoom in to read each edge's weight."
+            "Show the last pixel's neighbours in the graph. Zoom in to read each edge's weight."
         )
         self.note = StatusLine(lines=1)
-        column_of(self, self.box, self.note).setSpacing(2)
         self.runner = Runner(self)
         self.runner.yielded.connect(self._draw)
         self.runner.failed.connect(self.note.complain)
@@ -69,7 +68,7 @@ class NeighbourLayers(QWidget):
 
     def _refresh(self) -> None:
         source, model = self._settings.source, self._settings.model
-        self.setVisible(isinstance(model, NonlocalROF))
+        self.box.setVisible(isinstance(model, NonlocalROF))
         if self._pixel and source and self.box.isChecked() and isinstance(model, NonlocalROF):
             self.runner.start(_finding(source, model, self._pixel), patiently=True)
         else:

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QLabel, QSizePolicy
 class StatusLine(QLabel):
     """Plain words, so that a layer's name is never read as markup."""
 
-    def __init__(self, lines: int = 4) -> None:
+    def __init__(self, lines: int = 3) -> None:
         super().__init__()
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
