@@ -11,9 +11,10 @@ import napari
 from PIL import Image
 from qtpy.QtTest import QTest
 
+from napari_tv import NonlocalROF
 from napari_tv.widgets.dock import open_dock
 from napari_tv.widgets.launch import open_viewer
-from tests.widgets.driving import set_weight, settle
+from tests.widgets.driving import choose, set_weight, settle
 
 
 def save(viewer: napari.Viewer, name: str) -> None:
@@ -40,6 +41,14 @@ def main() -> None:
     settle(denoise, influence)
     set_weight(denoise, 18)
     save(viewer, "window")
+
+    influence.maps.clear_button.click()
+    scales = open_dock(viewer, "Scale space")
+    choose(scales, NonlocalROF)
+    scales.run_button.click()
+    settle(scales)
+    viewer.reset_view()
+    save(viewer, "scale_space")
     viewer.close()
 
 

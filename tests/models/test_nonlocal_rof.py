@@ -1,4 +1,6 @@
 import dataclasses
+import gc
+import tracemalloc
 from functools import cache
 
 import numpy as np
@@ -161,3 +163,19 @@ def test_the_influence_map_matches_brute_force():
     found = tv.influence_map(image, (60, 50), model, deltas=[2, -128])
     assert found.values.size < image.size
     assert np.abs(np.asarray(found) - np.max(moves, axis=0)).max() < 0.005
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "graph_cut"])
+def test_a_plane_s_memory_is_freed_before_the_next_is_solved(algorithm):
+    model, peaks = tv.NonlocalROF(weight=9, h=28, algorithm=algorithm), []
+    tv.denoise(IMAGE, model)
+    gc.disable()
+    try:
+        for planes in (1, 8):
+            tracemalloc.start()
+            tv.denoise(np.stack([np.tile(IMAGE, (3, 1))] * planes), model)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+    finally:
+        gc.enable()
+    assert peaks[1] < 1.5 * peaks[0]

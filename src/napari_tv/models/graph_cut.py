@@ -13,14 +13,14 @@ from napari_tv.kernels import cuts
 from napari_tv.models.base import Problem, Start
 from napari_tv.models.graph import Plan
 from napari_tv.models.graph_iterate import Energy, GraphIterate
-from napari_tv.models.graph_solver import GraphSolver
+from napari_tv.models.graph_solver import GraphWork
 
 # A maximum flow may start from any feasible flow, and these sweeps find most of it cheaply.
 _MOST_SWEEPS = 200
-_BURST = 2**18  # pixels visited: about 15 ms
+_BURST = 2**16  # pixels visited, in no order: up to 50 ms
 
 
-class GraphCutSolver(GraphSolver):
+class GraphCuts(GraphWork):
     """An iteration is one cut. Its distance is half the step, and holds at every pixel."""
 
     gradual = False
@@ -32,12 +32,9 @@ class GraphCutSolver(GraphSolver):
         super().__init__(problem, Energy(weight), plan, start)
         self._grounded = grounded
 
-    def advance(self, limit: int) -> None:
-        super().advance(_MOST_SWEEPS)  # no burst holds more than one cut
-
-    def _solving(self) -> Iterator[None]:
+    def solving(self) -> Iterator[None]:
         iterate = yield from self._preparing()
-        for measured in self._iterating(iterate):
+        for measured in self._iterating(iterate, lambda: _MOST_SWEEPS):
             if measured and (measured[0] >= _MOST_SWEEPS or measured[1] <= self._problem.tol):
                 break
             yield
@@ -87,8 +84,8 @@ class _Network:
     def linking(self, iterate: GraphIterate) -> Iterator[None]:
         count, first = len(iterate.flow), np.zeros(len(self._labels) + 1, np.int64)
         parts = [
-            tuple(array[start : start + 4 * _BURST] for array in iterate.edges)
-            for start in range(0, count, 4 * _BURST)
+            tuple(array[start : start + 8 * _BURST] for array in iterate.edges)
+            for start in range(0, count, 8 * _BURST)
         ]
         for tails, heads, _, _ in parts:
             cuts.count_arcs(tails, heads, first[1:])
@@ -111,6 +108,8 @@ class _Network:
         while len(open_):
             reached = yield from self._reached(open_, excess[open_] > 0, backward=False)
             open_ = yield from self._reached(reached, excess[reached] < 0, backward=True)
+            if len(reached) > _BURST:
+                yield
             above[reached[labels[reached] == cuts.OUT]] = True
             waiting = open_[excess[open_] > 0][::-1]
             ring, done, end = self._queue[: len(open_) + 1], 0, len(waiting)
@@ -120,8 +119,8 @@ class _Network:
                 most = min(_BURST, 2 * len(open_) - done)
                 done, end = cuts.discharge(self._arcs, excess, labels, ring, done, end, most)
                 yield
-        for start in range(0, len(above), 4 * _BURST):
-            cuts.sever(self._arcs, above, start, min(start + 4 * _BURST, len(above)))
+        for start in range(0, len(above), 8 * _BURST):
+            cuts.sever(self._arcs, above, start, min(start + 8 * _BURST, len(above)))
             yield
         return above
 
@@ -133,8 +132,8 @@ class _Network:
         labels[among] = np.where(first, 0, cuts.UNSEEN)
         self._queue[:end] = among[first]
         while done < end:
-            done, end = cuts.search(self._arcs, backward, labels, self._queue, done, end, _BURST)
-            if done < end:
+            if end > _BURST:
                 yield
+            done, end = cuts.search(self._arcs, backward, labels, self._queue, done, end, _BURST)
         labels[among[labels[among] == cuts.UNSEEN]] = cuts.OUT
         return self._queue[:end].copy()

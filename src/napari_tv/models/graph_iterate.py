@@ -13,7 +13,7 @@ from napari_tv.models.base import Problem
 from napari_tv.models.graph import Graph
 
 _PENALTIES = {"tv": kernels.TV, "smooth": kernels.SMOOTH, "quadratic": kernels.QUADRATIC}
-_BURST = 2**22  # edges for one thread: about 10 ms
+_BURST = 2**22  # edges for one thread: about 20 ms
 _SMALLEST_SHARE = 2**16  # edges; less is not worth waking a thread for
 
 

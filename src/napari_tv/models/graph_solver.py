@@ -5,7 +5,7 @@ of it. The step is then set by one edge, and not by the pixel that has the most.
 """
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from napari_tv.models.graph import Graph, Plan
 from napari_tv.models.graph_iterate import Energy, GraphIterate
 from napari_tv.steps import reported
 
+_LARGE = 2**22  # edges, from which making the arrays is a burst of its own
 _FLATTEN_FROM = 64  # iterations; trying flat regions costs about five
 
 
@@ -32,40 +33,57 @@ class GraphState:
 
 
 class GraphSolver(Solver):
+    """Steps through some `GraphWork`. Being apart from it, it is freed without a collection."""
+
+    def __init__(self, work: "GraphWork") -> None:
+        self._work, self._steps, self.gradual = work, work.solving(), work.gradual
+
+    def advance(self, limit: int) -> None:
+        work = self._work
+        work.limit = limit
+        next(self._steps)
+        self.iterations, self.distance = work.iterations, work.distance
+        self.rounding, self.fraction = work.rounding, work.fraction
+
+    def write(self, out: np.ndarray) -> None:
+        self._work.write(out)
+
+    def state(self) -> GraphState | None:
+        return self._work.state
+
+
+class GraphWork:
     """Makes the graph, unless its start has it already, and then iterates."""
+
+    gradual = True
 
     def __init__(self, problem: Problem, energy: Energy, plan: Plan, start: Start | None) -> None:
         self._problem, self._energy, self._plan = problem, energy, plan
         self._start = start if start and isinstance(start.state, GraphState) else None
-        self._state: GraphState | None = self._start.state if self._start else None
         self._shown: tuple[GraphIterate, np.ndarray] | None = None
-        self._limit = 0
-        self._steps: Iterator[None] | None = None
-
-    def advance(self, limit: int) -> None:
-        self._limit, self._steps = limit, self._steps or self._solving()
-        next(self._steps)
+        self.state: GraphState | None = self._start.state if self._start else None
+        self.limit, self.iterations = 0, 0
+        self.distance, self.rounding, self.fraction = math.inf, 0.0, 0.0
 
     def write(self, out: np.ndarray) -> None:
+        """Put the image that `distance` describes in `out`."""
         if self._shown is not None:
             self._shown[0].write(self._shown[1], out)
         else:
             out[...] = (self._start or self._problem).image
 
-    def state(self) -> GraphState | None:
-        return self._state
-
-    def _solving(self) -> Iterator[None]:
+    def solving(self) -> Iterator[None]:
+        """Yield after each burst, without end."""
         iterate = yield from self._preparing()
         self.rounding = iterate.rounding
-        for measured in self._iterating(iterate):
+        for measured in self._iterating(iterate, lambda: self.limit):
             if measured:
                 self.iterations, self.distance, values = measured
                 self._shown = iterate, values
             yield
 
     def _preparing(self) -> Generator[None, None, GraphIterate]:
-        problem, old = self._problem, self._state
+        problem, old = self._problem, self.state
         guide = problem.image if problem.guide is None else problem.guide
         if old and old.plan == self._plan and np.array_equal(old.guide, guide, equal_nan=True):
             guide, graph = old.guide, old.graph
@@ -73,6 +91,8 @@ class GraphSolver(Solver):
             guide = guide.copy()
             graph = yield from reported(self._plan.building(guide), self._note_building)
         iterate = GraphIterate(problem, self._energy, graph)
+        if len(graph.tails) > _LARGE:
+            yield
         if old and self._start and old.energy.penalty == self._energy.penalty:
             # Full edges stay full if the flow grows with the weight. Far off, that is no guide.
             growth = self._energy.weight / old.energy.weight
@@ -85,13 +105,15 @@ class GraphSolver(Solver):
             iterate.start_from(self._start.image)
         else:
             self._start = None
-        self._state = GraphState(self._plan, guide, graph, self._energy, iterate.flow, iterate.unit)
+        self.state = GraphState(self._plan, guide, graph, self._energy, iterate.flow, iterate.unit)
         return iterate
 
     def _note_building(self, fraction: float) -> None:
         self.fraction = fraction / 4
 
-    def _iterating(self, iterate: GraphIterate) -> Iterator[tuple[int, float, np.ndarray] | None]:
+    def _iterating(
+        self, iterate: GraphIterate, limit: Callable[[], int]
+    ) -> Iterator[tuple[int, float, np.ndarray] | None]:
         """Yield after each burst: now and then the iterations, the bound and the estimate."""
         tol, done, age, wait, boldness = self._problem.tol, 0, 0, 12, 0.4
         best = (0, math.inf)  # when the distance last fell by a tenth, and to what
@@ -103,7 +125,7 @@ class GraphSolver(Solver):
                 age = int(min(3 * self._energy.weight / distance, 1000))
             wait = 8 + age // 4
         while True:
-            count = max(1, min(wait, self._limit - done))
+            count = max(1, min(wait, limit() - done))
             ages = np.arange(age, age + count)
             yield from iterate.running((4 + np.log2(1 + ages / 16)) / (ages + 5), boldness)
             done, age = done + count, age + count

@@ -12,9 +12,9 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 
 from napari_tv.models.base import Problem, Regularised, Solver, Start, Statistics
-from napari_tv.models.graph_cut import GraphCutSolver
+from napari_tv.models.graph_cut import GraphCuts
 from napari_tv.models.graph_iterate import Energy
-from napari_tv.models.graph_solver import GraphSolver
+from napari_tv.models.graph_solver import GraphSolver, GraphWork
 from napari_tv.models.parameters import Choice, Count, Strength
 from napari_tv.models.patch_filter import PATCH, SEARCH
 from napari_tv.models.patch_graph import PatchGraph
@@ -137,9 +137,9 @@ class NonlocalROF(Regularised):
         if untouched.distance <= max(problem.tol, 2 * untouched.rounding):
             return untouched
         if self.algorithm == "graph_cut":
-            return GraphCutSolver(problem, self._weight, plan, start, grounded=False)
+            return GraphSolver(GraphCuts(problem, self._weight, plan, start, grounded=False))
         energy = Energy(self._weight, self.penalty, cast(float, self.epsilon))
-        return GraphSolver(problem, energy, plan, start)
+        return GraphSolver(GraphWork(problem, energy, plan, start))
 
     def _pull(self, jump: float) -> float:
         """The most that one edge moves a pixel, across a jump of this size."""

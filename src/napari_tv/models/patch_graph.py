@@ -44,7 +44,7 @@ class PatchGraph:
                 matches.drop_repeats(found, squares, columns, *spans[band], kept)
                 sizes[band] = np.count_nonzero(kept[:, slice(*spans[band])])
 
-        cost = 40 * len(found) * spans[0][1]
+        cost = 150 * len(found) * spans[0][1]
         yield from rescaled(in_bursts(count_edges, len(spans), cost), 0.8, 0.1)
         ends = np.cumsum(sizes)
         arrays = (np.empty(ends[-1], np.uint32), np.empty(ends[-1], np.uint32), np.empty(ends[-1]))
@@ -67,6 +67,7 @@ class PatchGraph:
         margin = self.patch // 2 + radius
         down, across = (mirrored(range(length), length, margin) for length in plane.shape)
         padded = np.divide(plane.take(down, 0).take(across, 1)[None], unit, dtype=np.float64)
+        yield 0.0
         window = itertools.product(range(radius + 1), range(-radius, radius + 1))
         # Of equally good matches, the nearest wins.
         half = sorted((o for o in window if o > (0, 0)), key=lambda offset: math.hypot(*offset))
@@ -78,7 +79,10 @@ class PatchGraph:
         yield from in_bursts(
             lambda part: matches.find_best(padded, blocks[part], taps, offsets, found, squares),
             len(blocks),
-            int(np.prod(blocks[0, 3:] + 2 * margin)) * len(half) * (self.patch + 2 * len(found)),
+            int(np.prod(blocks[0, 3:] + 2 * margin))
+            * len(half)
+            * 2
+            * (self.patch + 2 * len(found)),
         )
         return found.reshape(len(found), -1), squares.reshape(len(found), -1)
 

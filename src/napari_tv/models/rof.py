@@ -11,7 +11,8 @@ from typing import ClassVar, Self
 
 from napari_tv.models.base import Problem, Regularised, Solver, Start, Statistics
 from napari_tv.models.graph import Lattice
-from napari_tv.models.graph_cut import GraphCutSolver
+from napari_tv.models.graph_cut import GraphCuts
+from napari_tv.models.graph_solver import GraphSolver
 from napari_tv.models.parameters import Choice, Strength, Switch
 from napari_tv.models.rof_multiscale import MultiscaleSolver
 from napari_tv.models.rof_scheme import Scheme
@@ -111,7 +112,7 @@ class ROF(Regularised):
         if self.algorithm == "graph_cut":
             lattice = Lattice(problem.spacing, self.boundary == "periodic")
             grounded = self.boundary == "dirichlet"
-            return GraphCutSolver(problem, self._weight, lattice, start, grounded)
+            return GraphSolver(GraphCuts(problem, self._weight, lattice, start, grounded))
         if self.multiscale and start is None:
             return MultiscaleSolver(problem, self._weight, scheme, self.algorithm, untouched)
         return ROFSolver(problem, self._weight, scheme, self.algorithm, start)
