@@ -67,12 +67,14 @@ def test_a_sigma_out_of_reach_is_told_the_largest(model):
         tv.match_residual(IMAGE, model, 500)
     largest = float(re.search(r"is ([\d.]+)$", str(error.value))[1])
     flattest = tv.denoise(IMAGE, model.edited(model.strengths()[0], 1e12))
+    tv.match_residual(IMAGE, model, largest)
     assert largest == pytest.approx(rms(flattest, IMAGE), rel=0.002)
 
 
 def test_islands_cannot_be_flattened_into_one():
-    with pytest.raises(ValueError, match=r"the largest possible is 1$"):
-        tv.match_residual([0, 2, np.nan, 100, 102], tv.ROF(), 20)
+    for sigma in (20, 200):
+        with pytest.raises(ValueError, match=r"the largest possible is (1|0\.99\d+)$"):
+            tv.match_residual([0, 2, np.nan, 100, 102], tv.ROF(), sigma)
 
 
 def test_a_residual_that_jumps_over_sigma_is_said():

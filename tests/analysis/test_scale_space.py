@@ -134,3 +134,17 @@ def test_a_step_that_stops_short_is_said():
     with pytest.warns(tv.ConvergenceWarning, match="Raise max_iter") as caught:
         assert not tv.flow(IMAGE, tv.ROF(weight=30), steps=2, max_iter=2).converged
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("kind", [tv.ROF, tv.NonlocalROF])
+@pytest.mark.parametrize("evolve", EVOLUTIONS)
+@pytest.mark.parametrize(
+    ("noise", "sigma"), [(0, None), (20, 8), (20, 30)], ids=["estimated", "low", "high"]
+)
+def test_the_automatic_weight_follows_sigma(evolve, kind, noise, sigma):
+    image = noisy_photograph(np.s_[120:160, 230:280], noise)
+    assert 1 < evolve(image, kind(), steps=np.uint8(12), sigma=sigma).stop < 12
+
+
+def test_an_image_with_no_noise_still_evolves():
+    assert tv.flow(100.0 * DISC, steps=4).images[-1].max() < 70

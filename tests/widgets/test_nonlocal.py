@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from qtpy.QtTest import QTest
 
 import napari_tv as tv
 from tests.helpers import CountingArray, noisy_photograph, rms
 from tests.models.plain_graph import plain_graph
-from tests.widgets.driving import choose, click, preview, settle
+from tests.widgets.driving import choose, click, preview, set_weight, settle
 
 IMAGE = noisy_photograph(np.s_[110:150, 220:270])
 
@@ -30,7 +31,8 @@ def test_match_noise_level_sets_the_strength(viewer, dock):
     bar.noise.setValue(900)
     click(bar.button)
     settle(denoise)
-    assert bar.note.text().endswith(f"the largest possible is {IMAGE.std():.4g}")
+    largest = float(bar.note.text().split("the largest possible is ")[1])
+    assert IMAGE.std() - 0.01 < largest <= IMAGE.std()
     assert denoise.settings.model == before
 
 
@@ -63,6 +65,23 @@ def test_controls_that_depend_on_each_other_move_together(viewer, dock):
     settle(denoise)
     assert denoise.settings.model == tv.NonlocalROF(penalty="smooth")
     assert form.controls["epsilon"].isVisible()
+    set_weight(denoise, 40)
+    form.controls["penalty"].native.setCurrentText("quadratic")  # whose weight has no unit
+    assert denoise.settings.model == tv.NonlocalROF(penalty="quadratic")
+
+
+def test_a_sigma_typed_over_the_estimate_is_taken_by_all_docks(viewer, dock):
+    viewer.add_image(IMAGE)
+    scales, denoise = dock("Scale space"), dock()
+    box = denoise.match_bar.noise
+    box.lineEdit().deselect()
+    QTest.keyClicks(box, "15.5")
+    click(denoise.match_bar.button)
+    settle(denoise)
+    assert rms(preview(denoise).data, IMAGE) == pytest.approx(15.5, rel=0.01)
+    assert scales.noise.value() == 15.5
+    viewer.add_image(IMAGE / 255)
+    assert scales.noise.value() == box.value() == 0
 
 
 def test_a_pixel_s_graph_neighbours_are_drawn_with_their_weights(viewer, dock):

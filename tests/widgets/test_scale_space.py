@@ -114,3 +114,25 @@ def test_a_method_with_no_scale_space_is_said(viewer, dock):
     run(widget)
     assert widget.status.text().startswith("No step meets")
     assert widget.settings.model == tv.ROF()
+
+
+def test_the_step_is_an_axis_of_its_own_beside_a_stack(viewer, dock):
+    viewer.add_image(np.zeros((5, 40, 50)), scale=(300, 500, 500), units="nm")
+    viewer.add_image(IMAGE, scale=(0.5, 0.5), units="um")
+    widget = dock("Scale space")
+    widget.form.steps.setValue(6)
+    run(widget)
+    layer, depths = run(widget), viewer.dims.range[1]
+    assert layer.data.shape == (7, 1, 40, 50)
+    assert tuple(viewer.dims.range[0]) == (0, 6, 1)
+    assert viewer.dims.nsteps[1] == 5
+    for other in viewer.layers[:-1]:
+        other.visible = False
+    pictures = []
+    for depth in depths[:2]:
+        viewer.dims.set_point(1, depth)
+        pictures.append(picture(viewer))
+    assert rms(*pictures) == 0
+    assert (pictures[0] > 0).mean() > 0.3
+    click(widget.keep_button)
+    assert viewer.layers[-2].data.shape == IMAGE.shape

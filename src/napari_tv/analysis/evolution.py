@@ -18,6 +18,7 @@ from typing import cast
 
 import numpy as np
 
+from napari_tv.analysis.matching import matching, on_sample
 from napari_tv.models.base import Model, Regularised
 from napari_tv.models.parameters import checked_integer
 from napari_tv.solving.arrays import read
@@ -27,6 +28,8 @@ from napari_tv.solving.result import Progress
 from napari_tv.solving.solve import solving
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.steps import reported
+
+_SAMPLE = 2**18  # pixels that an automatic weight is found on
 
 # Given f and u₀, it yields what to denoise next, and is sent the result.
 _Recurrence = Generator[np.ndarray, np.ndarray, None]
@@ -61,16 +64,16 @@ class Evolution:
     recurrence: Callable[[np.ndarray, np.ndarray], _Recurrence]
     inverse: bool  # whether it runs from flat to f
     share: float  # of the weight, that each solve takes
-    # The automatic weight over the denoiser's, for so many steps. It puts the stop mid-run.
+    # The automatic weight over that which matches σ, for so many steps. It puts the stop mid-run.
     automatic: Callable[[int], float]
 
 
-FLOW = Evolution("Flow", "flow", _flow, False, 1.0, lambda steps: 2.5 / steps)
+FLOW = Evolution("Flow", "flow", _flow, False, 1.0, lambda steps: 2 / steps)
 BREGMAN = Evolution(
-    "Bregman iteration", "Bregman", _bregman, True, 1.0, lambda steps: max(steps / 2, 1)
+    "Bregman iteration", "Bregman", _bregman, True, 1.0, lambda steps: 1 + steps / 4
 )
 INVERSE = Evolution(
-    "Inverse scale space", "inverse flow", _inverse, True, 1 / 2.25, lambda steps: 0.7 + steps / 8
+    "Inverse scale space", "inverse flow", _inverse, True, 1 / 2.25, lambda steps: 0.7 + steps / 10
 )
 
 
@@ -102,22 +105,29 @@ class Run:
             raise TypeError(f"model must be tv.ROF or tv.NonlocalROF, not tv.{name}")
         if checked_integer("steps", self.steps) < 1:
             raise ValueError(f"steps must be 1 or more, not {self.steps}")
+        object.__setattr__(self, "steps", int(self.steps))
 
     def memory(self) -> int:
         """The bytes that it takes, with all its images kept."""
         image = math.prod(self.request.layout.shape) * np.dtype(self.request.dtype).itemsize
-        return (int(self.steps) + 6) * image + 2 * self.request.memory(keep_state=True)
+        return (self.steps + 6) * image + 2 * self.request.memory(keep_state=True)
 
-    def resolved(self, statistics: list[ChannelStatistics]) -> Regularised:
+    def resolving(
+        self, statistics: list[ChannelStatistics]
+    ) -> Generator[Progress, None, Regularised]:
         """The model with its automatic values."""
         asked, channels = self.request.model, self.request.channels(statistics)
         model = cast(Regularised, asked.filled_from([channel.model for channel in channels]))
-        automatic = cast(Regularised, asked).weight is None
-        return _scaled(model, self.evolution.automatic(self.steps) if automatic else 1)
+        if cast(Regularised, asked).weight is not None:
+            return model
+        steps = matching(on_sample(self.request, _SAMPLE), self.sigma, statistics, rough=True)
+        match = yield from reported(steps, lambda step: Progress(fraction=0.0, iterations=0))
+        matched = model.edited("weight", cast(Regularised, match.model).weight)
+        return _scaled(matched, self.evolution.automatic(self.steps))
 
     def evolving(self, statistics: list[ChannelStatistics]) -> Iterator[Progress | Step]:
         """Yield each step from 0 on, and the progress after each burst between them."""
-        evolution, model = self.evolution, self.resolved(statistics)
+        evolution, model = self.evolution, (yield from self.resolving(statistics))
         f = read(self.request.image[...]).astype(self.request.dtype, copy=False)
         original = dataclasses.replace(self.request, image=f)
         # Every solve has the graph of f, and the tolerance that goes with f.

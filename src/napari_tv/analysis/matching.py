@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from napari_tv.analysis.strength_search import PROMISE, StrengthSearch
 from napari_tv.models.base import Model, Regularised
 from napari_tv.solving.arrays import require_memory
 from napari_tv.solving.request import Request
@@ -25,13 +26,13 @@ from napari_tv.solving.residual import (
     residuals,
 )
 from napari_tv.solving.result import Progress
+from napari_tv.solving.sampling import sample
 from napari_tv.solving.solve import Callback, finish, solving, warn_if_short
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.steps import reported
 
 Kind = TypeVar("Kind", bound=Model)
 
-_AIM, _PROMISE = 0.002, 0.01  # relative errors in the residual
 _MOST_SOLVES = 30
 
 
@@ -90,9 +91,16 @@ def describe_miss(match: Match) -> str:
 
 
 def matching(
-    request: Request, sigma: Sigma, statistics: list[ChannelStatistics] | None = None
+    request: Request,
+    sigma: Sigma,
+    statistics: list[ChannelStatistics] | None = None,
+    *,
+    rough: bool = False,
 ) -> Generator[Progress, None, Match]:
-    """`match_residual`, yielding after each burst of work."""
+    """`match_residual`, yielding after each burst of work.
+
+    A `rough` match never fails. Where σ is zero or out of reach, it takes one that is not.
+    """
     require_memory(2 * request.memory(keep_state=True))
     statistics = statistics or request.statistics()
     name, levels = request.model.strengths()[0], noise_levels(sigma, statistics)
@@ -101,102 +109,58 @@ def matching(
     model = automatic.filled_from([channel.model for channel in channels])
     if isinstance(channels[0].index, slice):
         model = channels[0].model
+    ceilings = np.full(len(levels), np.inf)
+    if isinstance(model, Regularised):
+        flat = flattest(request, model)
+        ceilings, gaps = residuals(request, flat), bool(np.isnan(flat).any())
+        if rough:
+            levels = np.where(levels, np.minimum(levels, 0.9 * ceilings), ceilings / 4)
+        elif gaps and (levels > ceilings).any():  # each island is flat at a level of its own
+            heavy = dataclasses.replace(request, model=model.fastest().edited(name, 1e150))
+            steps = solving(heavy, keep_state=False, statistics=statistics)
+            ceilings = residuals(request, (yield from steps).image)
+        del flat
+    searches = [StrengthSearch(levels, channel.index, rough) for channel in channels]
+    for search in searches:
+        if search.sigma > (ceiling := pooled(ceilings[search.index])):
+            raise search.out_of_reach(ceiling)
     first = np.atleast_1d(getattr(model, name))
     first = np.where(first > 0, first, levels)
-    searches = [_Search(levels, channel.index) for channel in channels]
-    if isinstance(model, Regularised):
-        ceilings = residuals(request, flattest(request, model))
-        for search in searches:
-            search.check_below(ceilings)
 
     def at_factors(factors: list[float]) -> Model:
         values = (first * factors).tolist()
-        strength = tuple(values) if len(values) > 1 else values[0]
-        return model.edited(name, strength)
+        return model.edited(name, tuple(values) if len(values) > 1 else values[0])
 
-    result, solves = None, 0
+    result, solves, limits = None, 0, np.empty(len(levels))
     while solves < _MOST_SOLVES and not all(search.done for search in searches):
         tried = at_factors([search.factor for search in searches]).fastest()
-        limits = np.empty(len(levels))
-        for search, channel in zip(searches, channels, strict=True):
-            limits[channel.index] = search.tol(resumes=isinstance(model, Regularised))
+        for search in searches:
+            limits[search.index] = search.tol(resumes=isinstance(model, Regularised))
         attempt = dataclasses.replace(request, model=tried, tol_limits=tuple(limits.tolist()))
         steps = solving(attempt, result, keep_state=True, statistics=statistics)
-        # Each solve takes a third of what is left.
         result = yield from reported(steps, partial(_share, solves))
         found, solves = residuals(request, result.image), solves + 1
         for search in searches:
             search.note(found, bounded=model.reach is not None)
     yield Progress(fraction=1.0, iterations=0)
     worst = max(searches, key=lambda search: abs(search.best[1]))
-    residual, met = worst.sigma * math.exp(worst.best[1]), abs(worst.best[1]) <= _PROMISE
+    residual, met = worst.sigma * math.exp(worst.best[1]), abs(worst.best[1]) <= PROMISE
     chosen = at_factors([math.exp(search.best[0]) for search in searches])
     return Match(chosen, worst.sigma, residual, solves, met)
 
 
+def on_sample(request: Request, pixels: int) -> Request:
+    """The request on a sample of so many pixels, if the image has more than twice as many."""
+    layout, model = request.layout, request.model
+    if math.prod(layout.shape[axis] for axis in layout.spatial) <= 2 * pixels:
+        return request
+    image, layout = sample(request.image, layout, pixels)
+    if model.border != "neumann":  # the boxes' sides are not the image's
+        model = model.edited("boundary", "neumann")
+    return dataclasses.replace(request, image=image, layout=layout, model=model)
+
+
 def _share(solves: int, step: Progress) -> Progress:
+    """Each solve takes a third of what is left."""
     fraction = 1 - (2 / 3) ** solves * (1 - step.fraction / 3)
     return Progress(fraction=fraction, iterations=step.iterations)
-
-
-class _Search:
-    """For one channel, or for channels that are joined and whose strengths keep their ratios.
-
-    A point is (log of the factor on the first strength, log of the residual over σ).
-    """
-
-    def __init__(self, levels: np.ndarray, index: int | slice) -> None:
-        self._index, self.sigma = index, pooled(levels[index])
-        self._where = f" in channel {index}" if len(levels) > 1 and isinstance(index, int) else ""
-        self.done = not self.sigma
-        self._points = [(-math.inf, 0.0)] if self.done else []
-        self._next = -math.inf if self.done else 0.0
-        self._stride = math.log(3)  # the longest step, which doubles until σ is bracketed
-
-    @property
-    def factor(self) -> float:
-        return math.exp(self._next)
-
-    @property
-    def best(self) -> tuple[float, float]:
-        return min(self._points, key=lambda point: abs(point[1]))
-
-    def tol(self, *, resumes: bool) -> float:
-        """A solve keeps a start that is within its tolerance, so that must be below the miss."""
-        miss = abs(self._points[-1][1]) if resumes and self._points and not self.done else 1.0
-        return self.sigma * min(_PROMISE, 0.8 * miss) or math.inf
-
-    def check_below(self, ceilings: np.ndarray) -> None:
-        if not self.done and self.sigma > (ceiling := pooled(ceilings[self._index])):
-            raise self._out_of_reach(ceiling)
-
-    def note(self, found: np.ndarray, *, bounded: bool) -> None:
-        """Take in the residuals at `factor`, and choose the next. A filter soon stops changing."""
-        if self.done:
-            return
-        x, y = self._next, math.log(max(pooled(found[self._index]) / self.sigma, 1e-12))
-        points = self._points = [*self._points, (x, y)]
-        low = max((x for x, y in points if y < 0), default=-math.inf)
-        high = min((x for x, y in points if y > 0), default=math.inf)
-        self.done = abs(y) <= _AIM or high - low < 1e-4 or x < -50
-        if self.done:
-            return
-        slope = (y - points[-2][1]) / (x - points[-2][0]) if len(points) > 1 else 0.4
-        step = -y / max(slope, 1e-9)
-        if math.isfinite(high - low):
-            stuck = len(points) > 2 and abs(y) > abs(points[-3][1]) / 2
-            self._next = x + step if low < x + step < high and not stuck else (low + high) / 2
-            return
-        if y < 0 and (x > 50 or (bounded and x > 5 and abs(slope) < 1e-4)):
-            if self.best[1] < -_PROMISE:
-                raise self._out_of_reach(self.sigma * math.exp(self.best[1]))
-            self.done = True
-            return
-        self._next = x + min(max(step, -self._stride), self._stride)
-        self._stride *= 2 if abs(step) > self._stride else 1
-
-    def _out_of_reach(self, largest: float) -> ValueError:
-        return ValueError(
-            f"sigma = {self.sigma:.4g} is more than any strength removes{self._where}: "
-            f"the largest possible is {largest:.4g}"
-        )

@@ -142,7 +142,8 @@ def _collecting(
     request = Request.checked(image, model, **options)
     run = Run(request, evolution, steps, checked_sigma(sigma, request))
     require_memory(run.memory(), FEWER)
-    images, left = np.empty((steps + 1, *request.layout.shape), request.dtype), np.empty(steps + 1)
+    images = np.empty((run.steps + 1, *request.layout.shape), request.dtype)
+    left = np.empty(len(images))
     for step in run.evolving(request.statistics()):
         if isinstance(step, Step):
             images[step.number], left[step.number], last = step.image, step.residual, step

@@ -59,7 +59,7 @@ class GraphCuts(GraphWork):
             if self._grounded:
                 excess -= ground * (np.sign(levels - zero) - np.sign(old - zero))
             self.iterations, self._shown = self.iterations + 1, (iterate, levels)
-            self.distance = half * iterate.unit + self.rounding
+            self.distance = float(half * iterate.unit + self.rounding)
             self.fraction = min(0.25 + 0.75 * self.iterations / needed, 0.99)
             yield
 

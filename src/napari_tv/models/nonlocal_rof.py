@@ -89,6 +89,11 @@ class NonlocalROF(Regularised):
     def fastest(self) -> Self:
         return dataclasses.replace(self, algorithm="auto")
 
+    def edited(self, name: str, value: Any) -> Self:
+        model = super().edited(name, value)
+        same_unit = (model.penalty == "quadratic") == (self.penalty == "quadratic")
+        return model if same_unit else dataclasses.replace(model, weight=None)
+
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         if name == "weight" and self.penalty == "quadratic":
             return 0.01, 100.0

@@ -150,7 +150,7 @@ def solving(
         image=out,
         model=request.model.filled_from([channel.model for channel in channels]),
         error_bound=distance if certified else None,
-        converged=converged,
+        converged=bool(converged),
         iterations=iterations,
         maps=maps,
         _layout=layout,

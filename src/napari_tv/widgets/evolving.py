@@ -55,11 +55,13 @@ def filming(source: Source, run: Run) -> Job:
 def describe(film: Film) -> str:
     """The status line for a film."""
     count, level = len(film.residuals) - 1, f"σ = {film.sigma:.3g}"
-    if film.stop is not None:
+    if not film.sigma:
+        verdict = "No noise was found, so no step is marked."
+    elif film.stop is not None:
         verdict = f"Step {film.stop} meets the noise level, {level}."
     elif film.finished:
         weight = "a smaller weight" if film.run.evolution.inverse else "a longer time step"
-        verdict = f"No step meets {level}: take more steps, or {weight}."
+        verdict = f"No step meets {level}. Try {weight}, or check σ."
     else:
         verdict = f"No step so far meets {level}."
     short = "" if film.converged else "a step stopped short of the tolerance"

@@ -8,6 +8,8 @@ from napari_tv.solving.recipe import summary
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.evolving import Film
 
+_STEP = "step"
+
 
 class FilmLayer:
     """The layer is the user's from the start: nothing here removes it."""
@@ -15,18 +17,27 @@ class FilmLayer:
     def __init__(self, viewer: Any, source: Any, film: Film) -> None:
         self._viewer, self.film = viewer, film
         self._placement, self._source = geometry.placement(source), str(source.unique_id)
+        # The step is an axis of its own, before any that only other layers have.
+        others = [layer.ndim - (layer.axis_labels[0] == _STEP) for layer in viewer.layers]
+        shared = range(-max(others), -source.ndim)
+        self._index: Any = (slice(None), *(None for _ in shared))
+        if source.ndim == 2 and viewer.dims.ndisplay == 3:
+            viewer.dims.ndisplay = 2  # or the steps would be drawn as one volume
+        placement = self._placement
+        for axis in reversed(shared):
+            placement = geometry.with_first_axis(placement, **geometry.spanning(viewer, axis))
         self.layer = Image(
-            film.images,
+            film.images[self._index],
             name=f"{film.run.evolution.word} of {source.name} {summary(film.model)}",
             rgb=source.rgb,
             metadata={layers.SOURCE: self._source},
             **layers.look(source),
-            **geometry.with_first_axis(self._placement, "step"),
+            **geometry.with_first_axis(placement, _STEP),
         )
         self.layer.contrast_limits_range = source.contrast_limits_range
         layers.uncover(viewer, source)
         viewer.layers.insert(max(layers.family(viewer, source)) + 1, self.layer)
-        self.go_to(len(film.images) - 1)
+        self.go_to(_end(film))
 
     @property
     def deleted(self) -> bool:
@@ -50,7 +61,7 @@ class FilmLayer:
     def extend(self, film: Film) -> None:
         """Take in more steps. Unless the user has moved it, the slider follows, up to the stop."""
         following = self.step == _end(self.film)
-        self.film, self.layer.data = film, film.images
+        self.film, self.layer.data = film, film.images[self._index]
         if following:
             self.go_to(_end(film))
 
@@ -70,4 +81,4 @@ class FilmLayer:
 
 
 def _end(film: Film) -> int:
-    return len(film.images) - 1 if film.stop is None else film.stop
+    return len(film.images) - 1 if film.stop is None or not film.sigma else film.stop

@@ -63,18 +63,31 @@ def placement_of_box(layer: Any, box: Box) -> dict[str, Any]:
     return placement(layer, origin, steps)
 
 
-def with_first_axis(settings: dict[str, Any], label: str) -> dict[str, Any]:
-    """A `placement`, for a layer that has one more axis, of plain numbers, before the others."""
+def with_first_axis(
+    settings: dict[str, Any], label: str, unit: Any = "pixel", scale: float = 1, at: float = 0
+) -> dict[str, Any]:
+    """A `placement`, for a layer that has one more axis before the others."""
     own = CompositeAffine(settings["scale"], shear=settings["shear"], ndim=len(settings["scale"]))
     sheared = own.linear_matrix / np.array(settings["scale"])
     return {
-        "scale": (1, *settings["scale"]),
-        "translate": (0, *settings["translate"]),
+        "scale": (scale, *settings["scale"]),
+        "translate": (at, *settings["translate"]),
         "rotate": block_diag(1, settings["rotate"]),
         "shear": block_diag(1, sheared),
         "affine": block_diag(1, settings["affine"]),
-        "units": ("pixel", *settings["units"]),
+        "units": (unit, *settings["units"]),
         "axis_labels": (label, *settings["axis_labels"]),
+    }
+
+
+def spanning(viewer: Any, axis: int) -> dict[str, Any]:
+    """For `with_first_axis`: one pixel, so thick that it shows all along an axis of the world."""
+    (start, stop, step), units = viewer.dims.range[axis], viewer.layers.units
+    return {
+        "label": viewer.dims.axis_labels[axis],
+        "unit": "pixel" if units is None else units[axis],
+        "scale": 2 * (stop - start) + step,
+        "at": start,
     }
 
 

@@ -17,7 +17,7 @@ class Histogram(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.counts = np.zeros(0, int)
-        self.setFixedHeight(200)
+        self.setFixedHeight(180)
         self.setToolTip("How many of the surveyed pixels have a map of each radius.")
 
     def plot(self, radii: list[float]) -> None:

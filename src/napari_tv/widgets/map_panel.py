@@ -232,6 +232,8 @@ class MapPanel(QWidget):
     def _zoom(self) -> None:
         figure = self.plot.figures[-1]
         reach = max(12, 1.5 * len(figure.falloff))
+        if self.neighbours.found:  # near enough to read their weights
+            reach = self._settings.model.link + 5
         geometry.look_at(self._viewer, self._settings.layer, figure.map.pixel, reach)
 
 

@@ -1,13 +1,9 @@
 """Match noise level: the strength that removes just as much as the noise."""
 
-import dataclasses
-import math
-
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_tv.analysis.matching import Match, describe_miss, matching
+from napari_tv.analysis.matching import Match, describe_miss, matching, on_sample
 from napari_tv.models.base import Model
-from napari_tv.solving.sampling import sample
 from napari_tv.widgets.dock import button, column_of
 from napari_tv.widgets.jobs import Job, Runner
 from napari_tv.widgets.noise_box import NoiseBox
@@ -59,7 +55,8 @@ class MatchBar(QWidget):
     def _start(self) -> None:
         settings = self._settings
         if settings.source is not None:
-            self.runner.start(_matching(settings.source, settings.model, self.noise.sigma))
+            self.noise.interpretText()
+            self.runner.start(_matching(settings.source, settings.model, settings.sigma))
             self.bar.show_fraction(0)
             self.note.hide()
 
@@ -82,11 +79,7 @@ class MatchBar(QWidget):
 
 
 def _matching(source: Source, model: Model, sigma: float | None) -> Job:
-    request = source.request(model)
-    layout = request.layout
-    if sampled := math.prod(layout.shape[axis] for axis in layout.spatial) > 2 * _SAMPLE:
-        image, layout = sample(request.image, layout, _SAMPLE)
-        if model.border != "neumann":  # the boxes' sides are not the image's
-            model = model.edited("boundary", "neumann")
-        request = dataclasses.replace(request, image=image, layout=layout, model=model)
-    yield (yield from now_and_then(matching(request, sigma, source.statistics))), sampled
+    whole = source.request(model)
+    request = on_sample(whole, _SAMPLE)
+    match = yield from now_and_then(matching(request, sigma, source.statistics))
+    yield match, request is not whole

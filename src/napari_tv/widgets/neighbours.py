@@ -65,6 +65,7 @@ class NeighbourLayers(QObject):
             size = geometry.screen_pixel_size(self._viewer, self._settings.layer)
             self.lines.update(edge_width=min(0.5, 1.5 / size))
             self.marks.layer.text.visible = size >= _LEGIBLE
+            self.marks.layer.face_color = "#00000090" if size >= _LEGIBLE else "transparent"
 
     def _refresh(self) -> None:
         source, model = self._settings.source, self._settings.model
@@ -99,7 +100,6 @@ class NeighbourLayers(QObject):
         look: dict[str, Any] = {
             "size": 1,
             "symbol": "square",
-            "face_color": "#000000c0",
             "border_color": _COLOUR,
         }
         self.marks.show(others, name="graph neighbours", **look, **shared)

@@ -1,4 +1,7 @@
-"""The box for the noise level σ."""
+"""The box for the noise level σ, which the docks share."""
+
+from qtpy.QtGui import QKeyEvent
+from superqt.utils import signals_blocked
 
 from napari_tv.widgets.number_box import NumberBox
 from napari_tv.widgets.settings import Settings
@@ -9,20 +12,21 @@ class NoiseBox(NumberBox):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
-        self._settings, self._of = settings, None
+        self._settings = settings
         self.setFixedWidth(132)
         self.setToolTip(
             "The noise's standard deviation, in the image's own units. Type 0 to have it estimated."
         )
         self._follow()
-        settings.resolved_changed.connect(self._follow)
-        settings.source_changed.connect(self._follow)
+        self.valueChanged.connect(settings.choose_sigma)
+        for signal in (settings.resolved_changed, settings.source_changed, settings.sigma_changed):
+            signal.connect(self._follow)
 
-    @property
-    def sigma(self) -> float | None:
-        """The user's number, if there is one."""
-        self.interpretText()
-        return self.value() or None
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """A number that is typed takes the place of the estimate, wherever the cursor is."""
+        if self.text().startswith("auto") and event.text() in tuple("0123456789.,\b\x7f"):
+            self.selectAll()
+        super().keyPressEvent(event)
 
     def stepBy(self, steps: int) -> None:
         if not self.value() and self._settings.resolved:
@@ -30,10 +34,10 @@ class NoiseBox(NumberBox):
         super().stepBy(steps)
 
     def _follow(self) -> None:
-        layer, resolved = self._settings.layer, self._settings.resolved
-        self.setSpecialValueText(
-            f"auto: {self.textFromValue(float(f'{resolved.sigma:.3g}'))}" if resolved else "auto"
-        )
-        if (of := None if layer is None else layer.unique_id) != self._of:
-            self._of = of
-            self.setValue(0)
+        resolved, sigma = self._settings.resolved, self._settings.sigma or 0
+        text = f"auto: {float(f'{resolved.sigma:.3g}'):g}" if resolved else "auto"
+        if text != self.specialValueText():
+            self.setSpecialValueText(text)
+        if sigma != self.value():
+            with signals_blocked(self):
+                self.setValue(sigma)

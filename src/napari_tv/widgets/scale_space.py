@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from qtpy.QtWidgets import QHBoxLayout
+from qtpy.QtWidgets import QHBoxLayout, QLabel
 
 from napari_tv.analysis.scale_space import FEWER
 from napari_tv.models.base import Regularised
@@ -13,6 +13,7 @@ from napari_tv.widgets.evolution_form import EvolutionForm
 from napari_tv.widgets.evolving import Film, describe, filming
 from napari_tv.widgets.film_layer import FilmLayer
 from napari_tv.widgets.jobs import Runner, in_words
+from napari_tv.widgets.noise_box import NoiseBox
 from napari_tv.widgets.progress import ProgressRow
 from napari_tv.widgets.residual_plot import ResidualPlot
 
@@ -31,7 +32,10 @@ class ScaleSpaceDock(Dock):
         self._source: Any = None  # the layer of the run in hand
         self.form, self.plot = EvolutionForm(self.settings), ResidualPlot()
         self.run_button = button("Run", "Compute every step on the whole image, into a new layer.")
-        self.bar = ProgressRow("Stop, and keep the steps so far.", self.run_button)
+        self.noise = NoiseBox(self.settings)
+        idle = (QLabel("σ"), self.noise, self.run_button)
+        self.bar = ProgressRow("Stop, and keep the steps so far.", *idle)
+        self.bar.layout().setStretchFactor(self.run_button, 1)
         for widget in (self.run_button, self.bar.cancel_button):
             widget.setMinimumHeight(30)
         self.stop_button = button("Go to stop", "Show the first step that meets the noise level.")
@@ -67,6 +71,7 @@ class ScaleSpaceDock(Dock):
     def closed(self) -> None:
         self.viewer.dims.events.point.disconnect(self._mark)
         self.viewer.dims.events.order.disconnect(self._mark)
+        self.form.forget()
         self.cancel()
 
     def cancel(self) -> None:
@@ -88,6 +93,7 @@ class ScaleSpaceDock(Dock):
             self.status.say(describe(self.shown.film) if self.shown else _INVITATION)
 
     def _start(self) -> None:
+        self.noise.interpretText()
         run, source = self.form.run(), self.settings.source
         if run is None or source is None:
             return

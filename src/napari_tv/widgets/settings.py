@@ -1,4 +1,4 @@
-"""What the docks of one viewer share: the image, the axes to smooth along, and the model."""
+"""What the docks of one viewer share: the image, its axes and noise level, and the model."""
 
 from typing import Any, ClassVar, Self
 from weakref import WeakValueDictionary
@@ -21,6 +21,7 @@ class Settings(QObject):
     plane_changed = Signal()  # which of its axes span the screen
     model_changed = Signal()
     resolved_changed = Signal()
+    sigma_changed = Signal()
     adding = Signal()  # a result is about to be added to the viewer
 
     _shared: ClassVar[WeakValueDictionary[int, Any]] = WeakValueDictionary()
@@ -34,6 +35,7 @@ class Settings(QObject):
         self.problem = ""  # why the chosen layer has no source
         self.model: Model = MODELS[0]()
         self.resolved: Resolved | None = None
+        self.sigma: float | None = None  # the noise level, if the user has given one
         self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
         # A strength is in one image's units, so each layer keeps its own model of each kind.
         self._models: dict[tuple[Any, type[Model]], Model] = {}
@@ -95,7 +97,7 @@ class Settings(QObject):
         if self.layer is not None:
             self.layer.events.disconnect(self._on_layer_event)
         self._models[self._key(type(self.model))] = self.model
-        self.layer = layer
+        self.layer, self.sigma = layer, None
         if layer is not None:
             layer.events.connect(self._on_layer_event)
             self.model = self.last_model(type(self.model))
@@ -118,6 +120,11 @@ class Settings(QObject):
         if len(self.axes) != min(len(self._chosen_axes), model.most_axes):
             self._set_axes(self._chosen_axes)
         self.model_changed.emit()
+
+    def choose_sigma(self, sigma: float) -> None:
+        """Take this as the chosen layer's noise level; or, for 0, the estimate."""
+        self.sigma = sigma or None
+        self.sigma_changed.emit()
 
     def learn(self, resolved: Resolved) -> None:
         """Take note of the automatic values that a job found."""
