@@ -75,7 +75,9 @@ def set_up(system_packages: list, *extras: str) -> None:
     if not all(stamp.exists() and stamp.read_text() == state for stamp in stamps):
         print("Installing into .venv. The first time, this takes a few minutes.", flush=True)
         target = f".[{','.join(extras)}]"
-        call(PYTHON, "-m", "pip", "install", "--quiet", "--editable", target, cwd=ROOT)
+        # Most modules are never imported, so each is compiled when it first is.
+        options = ("--quiet", "--no-compile", "--editable")
+        call(PYTHON, "-m", "pip", "install", *options, target, cwd=ROOT)
         for stamp in stamps:
             stamp.write_text(state)
 
@@ -111,6 +113,7 @@ def call(*command: object, cwd: "Path | None" = None) -> None:
 
 if __name__ == "__main__":
     os.environ.setdefault("PIP_DISABLE_PIP_VERSION_CHECK", "1")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every start would compile napari again
     try:
         main()
     except KeyboardInterrupt:

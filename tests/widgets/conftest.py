@@ -1,3 +1,5 @@
+import gc
+
 import napari
 import pytest
 from pydantic import PydanticDeprecatedSince20
@@ -16,12 +18,15 @@ def _warnings_fail(recwarn):
 @pytest.fixture
 def viewer(qtbot):
     """A real window. pytest-qt fails the test if any slot raises."""
+    # napari collects garbage whenever a layer goes, which is slow over all that is imported.
+    gc.freeze()
     viewer = napari.Viewer()
     viewer.window.set_geometry(0, 0, 1250, 800)
     yield viewer
     if viewer in napari.Viewer._instances:
         viewer.close()
     wait_until(lambda: not job_threads())
+    gc.collect()
 
 
 @pytest.fixture
