@@ -106,7 +106,7 @@ def run_script(script, **environment):
 def test_the_process_ends_cleanly_in_mid_run(ending):
     done = run_script(QUIT + ending)
     assert done.returncode == 0, done.stderr
-    assert not any(word in done.stderr for word in ("Traceback", "Error", "QThread"))
+    assert not any(word in done.stderr for word in ("Traceback", "Error", "QThread")), done.stderr
 
 
 LABELS = """

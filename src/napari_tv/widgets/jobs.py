@@ -78,17 +78,23 @@ class _Worker(WorkerBase):
         self._job = job
         self.superseded = False
 
+    def run(self) -> None:
+        # It still emits signals once its work is done, and Python must not exit before that.
+        _running.add(self)
+        try:
+            super().run()
+        finally:
+            _running.discard(self)
+
     def work(self) -> None:
         thread = threading.Thread(target=self._run_job, name="napari-tv-job", daemon=False)
         # This thread only waits, so it must not keep other workers out of Qt's small pool.
         pool = QThreadPool.globalInstance()
         pool.releaseThread()
-        _running.add(self)
         try:
             thread.start()
             thread.join()
         finally:
-            _running.discard(self)
             pool.reserveThread()
             del self._job
 
