@@ -10,12 +10,13 @@ if TYPE_CHECKING:
     from napari_tv.analysis.influence import InfluenceMap, influence_map
     from napari_tv.analysis.matching import match_residual
     from napari_tv.analysis.scale_space import ScaleSpace, bregman, flow, inverse_scale_space
-    from napari_tv.models import ROF, LocalTV, NLMeans, NonlocalROF, TVMeans
+    from napari_tv.models import ROF, SLTV, LocalTV, NLMeans, NonlocalROF, TVMeans
     from napari_tv.solving.result import ConvergenceWarning, Progress, Result
     from napari_tv.solving.solve import denoise, solve
 
 __all__ = [
     "ROF",
+    "SLTV",
     "ConvergenceWarning",
     "InfluenceMap",
     "LocalTV",
@@ -36,6 +37,7 @@ __all__ = [
 
 _HOMES = {
     "ROF": "models",
+    "SLTV": "models",
     "LocalTV": "models",
     "NLMeans": "models",
     "NonlocalROF": "models",

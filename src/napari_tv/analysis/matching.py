@@ -125,7 +125,7 @@ def matching(
         if search.sigma > (ceiling := pooled(ceilings[search.index])):
             raise search.out_of_reach(ceiling)
     first = np.atleast_1d(getattr(model, name))
-    first = np.where(first > 0, first, levels)
+    first = np.where(first > 0, first, levels if len(first) == len(levels) else pooled(levels))
 
     def at_factors(factors: list[float]) -> Model:
         values = (first * factors).tolist()

@@ -21,28 +21,30 @@ class Grid:
         self._order = (1, 0, 2) if swap else tuple(range(len(shape)))
         padded = [shape[axis] + 2 * halo for axis in self._order]
         if len(shape) > 1 and padded[-1] > 2 * LANES:
-            padded[-1] = _round_up(padded[-1], LANES)
+            padded[-1] = round_up(padded[-1], LANES)
         self._padded = tuple(padded)
         self._slab = math.prod(padded[1:])
         self.strides = tuple(math.prod(padded[place + 1 :]) for place in self._order)
-        # A stencil on the outermost ghost cells reads one slab further.
-        self._guard = _round_up(self._slab, LANES)
-        self.size = _round_up(math.prod(padded) + 2 * self._guard, LANES)
+        # A stencil on the outermost ghost cells reads one slab further, in whole vectors.
+        self._guard = round_up(self._slab, LANES) + 2 * LANES
+        self.size = round_up(math.prod(padded) + 2 * self._guard, LANES)
 
     def allocate(self, count: int, dtype: type[np.floating]) -> np.ndarray:
         """`count` flat arrays of zeros, one a row, each starting on a cache line."""
         return aligned_zeros(count * self.size, dtype).reshape(count, self.size)
 
     def view(self, flat: np.ndarray, ring: int = 0) -> np.ndarray:
-        """The pixels of a flat array, with `ring` ghost cells on every side."""
-        block = flat[self._guard : self._guard + math.prod(self._padded)].reshape(self._padded)
+        """The pixels of a flat array or of each of its rows, with `ring` ghost cells all round."""
+        cells, rows = flat[..., self._guard : self._guard + math.prod(self._padded)], flat.ndim - 1
+        block = cells.reshape(*flat.shape[:-1], *self._padded)
         box = tuple(slice(self.halo - ring, self.halo + length + ring) for length in self.shape)
-        return block.transpose(self._order)[box]
+        return block.transpose(*range(rows), *(rows + axis for axis in self._order))[..., *box]
 
     def cells(self, ring: int) -> range:
-        """The run of cells that holds the pixels and `ring` ghost cells on every side."""
+        """The run of whole vectors that holds the pixels and `ring` ghost cells on every side."""
         start = self._guard + (self.halo - ring) * self._slab
-        return range(start, start + (self.shape[self._order[0]] + 2 * ring) * self._slab)
+        stop = start + (self.shape[self._order[0]] + 2 * ring) * self._slab
+        return range(start // LANES * LANES, round_up(stop, LANES))
 
     def rows(self, ring: int) -> tuple[np.ndarray, int]:
         """The first cell of each row of `view(flat, ring)`, in memory order, and a row's length."""
@@ -70,5 +72,6 @@ class Grid:
             along[ghosts] = along[(ghosts - self.halo) % length + self.halo]
 
 
-def _round_up(number: int, multiple: int) -> int:
+def round_up(number: int, multiple: int) -> int:
+    """The least multiple that is no less than `number`."""
     return -(-number // multiple) * multiple

@@ -9,6 +9,7 @@ The disk cache does not notice edits to this file: delete __pycache__ after maki
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -190,6 +191,27 @@ def any_of(_: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
 
     return types.boolean(mask), emit
+
+
+@intrinsic
+def wide(_: Any, vector: Any) -> Any:
+    """The same values in float64."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fpext(values[0], context.get_value_type(signature.return_type))
+
+    return _Lanes(types.float64)(vector), emit
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum over the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = (builder.extract_element(values[0], ir.IntType(32)(n)) for n in range(LANES))
+        return reduce(builder.fadd, lanes)
+
+    return vector.dtype(vector), emit
 
 
 @intrinsic

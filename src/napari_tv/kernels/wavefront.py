@@ -25,14 +25,15 @@ def run_wavefront(
     steps: np.ndarray,
     cells: range,
     offsets: tuple[int, ...],
+    load: int = 1,
 ) -> None:
     """Call `sweep(steps, spans)` until every half-step in `steps` has covered all `cells`.
 
     The dual half-step at a cell reads the primal at `offsets` from it, and the primal half-step
     reads the dual at their negatives. A row of `spans` holds a half-step's first cell, its end
-    and its lag.
+    and its lag. `load` is the memory and work of a cell, beside those of plain ROF on a plane.
     """
-    bands, wedges = _plan(cells, offsets, thread_count())
+    bands, wedges = _plan(cells, offsets, load, thread_count())
     at_once = len(bands[0])
     for done in range(0, len(steps), at_once):
         batch = steps[done : done + at_once]
@@ -42,16 +43,16 @@ def run_wavefront(
 
 @lru_cache(maxsize=32)
 def _plan(
-    cells: range, offsets: tuple[int, ...], threads: int
+    cells: range, offsets: tuple[int, ...], load: int, threads: int
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The spans of each band and each wedge, for as many half-steps as one pass can take."""
     ahead = -(-max(offsets) // _ALIGNMENT) * _ALIGNMENT
     behind = ahead if min(offsets) < 0 else 0
     reach = ahead + behind
-    count = max(1, min(threads, len(cells) // max(_SMALLEST_BAND, 4 * reach)))
+    count = max(1, min(threads, len(cells) // max(_SMALLEST_BAND // load, 4 * reach)))
     width = len(cells) // count // _ALIGNMENT * _ALIGNMENT
     seams = [cells.start + band * width for band in range(1, count)]
-    depth = min(max(2, _CELLS_IN_FLIGHT // reach), _DEEPEST)
+    depth = min(max(2, _CELLS_IN_FLIGHT // (reach * load)), _DEEPEST)
     if seams:
         depth = min(depth, width // (2 * reach))
 

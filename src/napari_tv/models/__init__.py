@@ -5,6 +5,7 @@ from napari_tv.models.local_tv import LocalTV
 from napari_tv.models.nl_means import NLMeans
 from napari_tv.models.nonlocal_rof import NonlocalROF
 from napari_tv.models.rof import ROF
+from napari_tv.models.sltv import SLTV
 from napari_tv.models.tv_means import TVMeans
 
-MODELS: tuple[type[Model], ...] = (ROF, LocalTV, NLMeans, TVMeans, NonlocalROF)
+MODELS: tuple[type[Model], ...] = (ROF, LocalTV, NLMeans, TVMeans, NonlocalROF, SLTV)

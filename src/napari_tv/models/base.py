@@ -39,6 +39,11 @@ class Problem:
         """That of one channel."""
         return self.image.shape[-len(self.spacing) :]
 
+    @property
+    def channels(self) -> int:
+        """How many are joined."""
+        return len(self.image) if self.image.ndim > len(self.spacing) else 1
+
 
 @dataclass(frozen=True)
 class Start:
@@ -141,7 +146,11 @@ class Model(ABC):
 
     def edited(self, name: str, value: Any) -> Self:
         """This model with one field changed, and any other that has to change with it."""
-        return dataclasses.replace(self, **{name: value})
+        return dataclasses.replace(self, **self.changes_with(name, value) | {name: value})
+
+    def changes_with(self, name: str, value: Any) -> dict[str, Any]:
+        """What other fields become when one is edited."""
+        return {}
 
     def uses(self, name: str) -> bool:
         """Whether this field has any effect, as the others stand."""
@@ -156,6 +165,10 @@ class Model(ABC):
     def joins(self, channels: int) -> bool:
         """Whether so many channels are solved as one problem."""
         return False
+
+    def joined(self, channels: list[Self]) -> Self:
+        """The model of that problem, from those that its channels would have alone."""
+        return self.filled_from(channels)
 
     @property
     def reach(self) -> int | None:
@@ -208,36 +221,42 @@ class Model(ABC):
 class Regularised(Model):
     """The minimiser of ½‖u − f‖² + weight·R(u), for a convex R. Scale spaces are built on these."""
 
-    graph_cut_needs: ClassVar[tuple[str, str]]  # a field, and its value
-
-    if TYPE_CHECKING:  # each model declares these in its own order
+    if TYPE_CHECKING:  # each model declares it in its own way
         weight: float | tuple[float, ...] | None
-        algorithm: str
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        name, needed = self.graph_cut_needs
-        if self.algorithm == "graph_cut" and getattr(self, name) != needed:
-            raise ValueError(
-                f"algorithm 'graph_cut' cannot solve {name} {getattr(self, name)!r}: "
-                f"give {name}={needed!r}, or another algorithm"
-            )
 
     @property
     def _weight(self) -> float:
         return cast(float, self.weight)
 
-    def edited(self, name: str, value: Any) -> Self:
-        other, needed = self.graph_cut_needs
-        changes = {name: value}
-        if (name, value) == ("algorithm", "graph_cut"):
-            changes[other] = needed
-        elif name == other and value != needed and self.algorithm == "graph_cut":
-            changes["algorithm"] = "auto"
-        return dataclasses.replace(self, **changes)
-
-    def flattest(self, image: np.ndarray) -> float:
-        """The value that every pixel nears as the weight grows, unless gaps cut the image apart."""
+    def flattest(self, image: np.ndarray) -> float | np.ndarray:
+        """What the result nears as the weight grows, unless gaps cut the image apart."""
         present = image[~np.isnan(image)]
         grounded = self.border == "dirichlet" or not present.size
         return 0.0 if grounded else float(present.mean(dtype=np.float64))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cuttable(Regularised):
+    """A model that graph cuts can solve, if some of its fields have certain values."""
+
+    graph_cut_needs: ClassVar[dict[str, str]]
+
+    if TYPE_CHECKING:  # each model declares it in its own way
+        algorithm: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, needed in self.graph_cut_needs.items():
+            if self.algorithm == "graph_cut" and getattr(self, name) != needed:
+                raise ValueError(
+                    f"algorithm 'graph_cut' cannot solve {name} {getattr(self, name)!r}: "
+                    f"give {name}={needed!r}, or another algorithm"
+                )
+
+    def changes_with(self, name: str, value: Any) -> dict[str, Any]:
+        changes = super().changes_with(name, value)
+        if (name, value) == ("algorithm", "graph_cut"):
+            changes |= self.graph_cut_needs
+        elif self.algorithm == "graph_cut" and name in self.graph_cut_needs:
+            changes["algorithm"] = "graph_cut" if value == self.graph_cut_needs[name] else "auto"
+        return changes

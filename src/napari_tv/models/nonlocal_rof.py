@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from napari_tv.models.base import Problem, Regularised, Solver, Start, Statistics
+from napari_tv.models.base import Cuttable, Problem, Solver, Start, Statistics
 from napari_tv.models.graph_cut import GraphCuts
 from napari_tv.models.graph_iterate import Energy
 from napari_tv.models.graph_solver import GraphSolver, GraphWork
@@ -22,7 +22,7 @@ from napari_tv.models.unchanged import Unchanged
 
 
 @dataclass(frozen=True, kw_only=True)
-class NonlocalROF(Regularised):
+class NonlocalROF(Cuttable):
     """Total variation on a graph that joins each pixel to those whose patches look most alike.
 
     It minimises ½‖u − f‖² + weight·Σ g·φ(|u(x) − u(y)|), each edge once, with g = exp(−d²/2h²)
@@ -40,7 +40,7 @@ class NonlocalROF(Regularised):
     title: ClassVar[str] = "Nonlocal ROF"
     most_axes: ClassVar[int] = 2
     preview_tile: ClassVar[int | None] = 512
-    graph_cut_needs: ClassVar[tuple[str, str]] = ("penalty", "tv")
+    graph_cut_needs: ClassVar[dict[str, str]] = {"penalty": "tv"}
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -89,10 +89,9 @@ class NonlocalROF(Regularised):
     def fastest(self) -> Self:
         return dataclasses.replace(self, algorithm="auto")
 
-    def edited(self, name: str, value: Any) -> Self:
-        model = super().edited(name, value)
-        same_unit = (model.penalty == "quadratic") == (self.penalty == "quadratic")
-        return model if same_unit else dataclasses.replace(model, weight=None)
+    def changes_with(self, name: str, value: Any) -> dict[str, Any]:
+        new_unit = name == "penalty" and (value == "quadratic") != (self.penalty == "quadratic")
+        return super().changes_with(name, value) | ({"weight": None} if new_unit else {})
 
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         if name == "weight" and self.penalty == "quadratic":

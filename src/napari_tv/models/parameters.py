@@ -17,6 +17,8 @@ class Parameter:
     help: str
     advanced: bool = True
     only_with: tuple[str, str] | None = None  # another field's value, without which it is idle
+    of_channels: bool = False  # whether it is idle on an image of one channel
+    paired: bool = False  # whether its control shares a row with the one before
 
     def field(self, default: Any) -> Any:
         """A dataclass field that carries this declaration."""
@@ -65,7 +67,6 @@ class Count(Parameter):
 
     limits: tuple[int, int]
     odd: bool = False
-    paired: bool = False  # whether its control shares a row with the one before
     automatic: bool = False  # whether it may be None
 
     def checked(self, name: str, value: Any) -> int | None:
@@ -90,6 +91,19 @@ class Length(Parameter):
         if not float(value) >= self.least:
             raise ValueError(f"{name} must be {self.least:g} or more, or math.inf, not {value}")
         return float(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ratio(Parameter):
+    """A number with no unit."""
+
+    limits: tuple[float, float]
+
+    def checked(self, name: str, value: Any) -> float:
+        number, (least, most) = checked_number(name, value), self.limits
+        if not least <= number <= most:
+            raise ValueError(f"{name} must be a number from {least:g} to {most:g}, not {number:g}")
+        return number
 
 
 Mask = tuple[tuple[bool, ...], ...]

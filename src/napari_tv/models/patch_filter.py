@@ -33,6 +33,7 @@ class PatchFilter(Filter):
         help="Compare patches in all channels together (joint), or in each alone. Auto takes "
         "three channels to be colour, and joins only those.",
         options=("auto", "joint", "independent"),
+        of_channels=True,
     ).field("auto")
 
     def joins(self, channels: int) -> bool:

@@ -9,19 +9,20 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from napari_tv.models.base import Problem, Regularised, Solver, Start, Statistics
+from napari_tv.models.base import Cuttable, Problem, Solver, Start, Statistics
+from napari_tv.models.colour import COLOR, MU
 from napari_tv.models.graph import Lattice
 from napari_tv.models.graph_cut import GraphCuts
 from napari_tv.models.graph_solver import GraphSolver
 from napari_tv.models.parameters import Choice, Strength, Switch
 from napari_tv.models.rof_multiscale import MultiscaleSolver
-from napari_tv.models.rof_scheme import Scheme
-from napari_tv.models.rof_solver import ROFSolver
-from napari_tv.models.unchanged import Unchanged
+from napari_tv.models.scheme import Scheme
+from napari_tv.models.tv_solver import TVSolver
+from napari_tv.models.variation import Variation
 
 
 @dataclass(frozen=True, kw_only=True)
-class ROF(Regularised):
+class ROF(Variation, Cuttable):
     """Total-variation denoising: the minimiser of ½‖u − f‖² + weight·Σ|∇u|, in 1 to 3 dimensions.
 
     A solve stops when the duality gap proves that the RMS distance to the minimiser is within
@@ -36,7 +37,7 @@ class ROF(Regularised):
 
     title: ClassVar[str] = "ROF total variation"
     most_axes: ClassVar[int] = 3
-    graph_cut_needs: ClassVar[tuple[str, str]] = ("scheme", "anisotropic")
+    graph_cut_needs: ClassVar[dict[str, str]] = {"scheme": "anisotropic", "color": "independent"}
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -55,11 +56,13 @@ class ROF(Regularised):
         "side (periodic).",
         options=("neumann", "dirichlet", "periodic"),
     ).field("neumann")
+    color: str = COLOR.field("independent")
+    mu: float = MU.field(0.625)
     algorithm: str = Choice(
         label="Algorithm",
         help="All reach the same image. Auto is much the fastest; chambolle and projected are "
         "the dual iterations of Chambolle, Levine and Lucier. A graph cut is exact at every "
-        "pixel up to a grey-level step, and needs the anisotropic scheme.",
+        "pixel up to a grey-level step, and needs the anisotropic scheme and independent channels.",
         options=("auto", "chambolle", "projected", "graph_cut"),
     ).field("auto")
     multiscale: bool = Switch(
@@ -103,16 +106,16 @@ class ROF(Regularised):
         duals = len(shape) * (2 if self.scheme == "upwind" else 1)
         return (2 + duals) * math.prod(length + 2 for length in shape)
 
-    def solver(self, problem: Problem, start: Start | None = None) -> Solver:
-        scheme = Scheme.on(problem, self.scheme, self.boundary)
-        # The minimiser is f + weight·div p with |p| ≤ 1, so it lies this near the image.
-        untouched = Unchanged(problem, self._weight * scheme.divergence_bound)
-        if untouched.distance <= max(problem.tol, 2 * untouched.rounding):
-            return untouched
+    def scheme_for(self, problem: Problem) -> Scheme:
+        return Scheme.on(problem, self.scheme, self.boundary, self._colour(problem))
+
+    def _solver(
+        self, problem: Problem, scheme: Scheme, start: Start | None, untouched: Solver
+    ) -> Solver:
         if self.algorithm == "graph_cut":
             lattice = Lattice(problem.spacing, self.boundary == "periodic")
             grounded = self.boundary == "dirichlet"
             return GraphSolver(GraphCuts(problem, self._weight, lattice, start, grounded))
         if self.multiscale and start is None:
             return MultiscaleSolver(problem, self._weight, scheme, self.algorithm, untouched)
-        return ROFSolver(problem, self._weight, scheme, self.algorithm, start)
+        return TVSolver(problem, self._weight, scheme, self.algorithm, start)

@@ -5,13 +5,14 @@ is the first iterate. The coarse problem is started in the same way.
 """
 
 import dataclasses
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from napari_tv.models.base import Problem, Solver
-from napari_tv.models.rof_scheme import Difference, Scheme
-from napari_tv.models.rof_solver import ROFSolver
+from napari_tv.models.scheme import Difference, Scheme
+from napari_tv.models.tv_solver import TVSolver
 
 _COARSEST = 8  # pixels along the longest axis
 
@@ -27,8 +28,8 @@ class MultiscaleSolver(Solver):
     ) -> None:
         self._weight, self._scheme, self._algorithm = weight, scheme, algorithm
         self._levels = [problem]  # the last is being solved
-        while max(self._levels[-1].image.shape) > _COARSEST:
-            image = coarsen(self._levels[-1].image)
+        while max(self._levels[-1].shape) > _COARSEST:
+            image = coarsen(self._levels[-1].image, len(problem.shape))
             self._levels.append(dataclasses.replace(problem, image=image, dtype=np.float64))
         self._spent = 0.0  # on the grids that are done
         self._answer = stand_in
@@ -53,21 +54,22 @@ class MultiscaleSolver(Solver):
     def state(self) -> Any:
         return self._answer.state()
 
-    def _begin_level(self, coarse_dual: list[np.ndarray] | None) -> None:
+    def _begin_level(self, coarse_dual: np.ndarray | None) -> None:
         level = self._levels[-1]
         weight = self._weight / 2 ** (len(self._levels) - 1)
-        self._solver = ROFSolver(level, weight, self._scheme, self._algorithm)
+        self._solver = TVSolver(level, weight, self._scheme, self._algorithm)
         if coarse_dual is not None:
-            pairs = zip(coarse_dual, self._scheme.differences, strict=True)
-            self._solver.start_from([inject(*pair, level.image.shape) for pair in pairs])
+            differences = (self._scheme.differences[row // level.channels] for row in count())
+            pairs = zip(coarse_dual, differences, strict=False)
+            self._solver.start_from(np.stack([inject(*pair, level.shape) for pair in pairs]))
         if len(self._levels) == 1:
             self._answer = self._solver
 
 
-def coarsen(image: np.ndarray) -> np.ndarray:
-    """The mean over blocks two pixels wide. A block's missing pixels are left out."""
-    for axis, length in enumerate(image.shape):
-        first = np.arange(0, length, 2)
+def coarsen(image: np.ndarray, ndim: int) -> np.ndarray:
+    """The mean over blocks two pixels wide along the last axes, without their missing pixels."""
+    for axis in range(-ndim, 0):
+        first = np.arange(0, image.shape[axis], 2)
         a, b = image.take(first, axis), image.take(first + 1, axis, mode="clip")
         image = np.fmin(a, b) / 2 + np.fmax(a, b) / 2
     return image

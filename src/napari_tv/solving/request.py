@@ -102,7 +102,7 @@ class Request:
             channels.append(Channel(len(channels), resolved, tol, known))
         if not self.model.joins(len(channels)):
             return channels
-        joined = self.model.filled_from([channel.model for channel in channels])
+        joined = self.model.joined([channel.model for channel in channels])
         tol = min((channel.tol for channel in channels if channel.statistics.range), default=tol)
         return [Channel(slice(len(channels)), joined, tol, channels[0].statistics)]
 

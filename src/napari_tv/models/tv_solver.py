@@ -1,11 +1,12 @@
-"""ROF's three algorithms. They differ only in the sizes of the same two half-steps:
+"""Denoising with a `Scheme`, by three algorithms. They differ in the sizes of two half-steps:
 
     p ← project(p + σ·∇u),    u ← u + θ·(f + div p − u).
 
-"projected", the paper's (13) and (24), has θ = 1 and σ = 1/‖∇‖². "chambolle", its (12), has the
-same sizes and a semi-implicit projection. "auto" is the Arrow–Hurwicz iteration, in which θ falls
-and σ grows, much as momentum does in accelerated descent. Its u is a running mean of
-f + div p, whose flat regions are far flatter, so the duality gap is tight much sooner.
+"projected", Chambolle, Levine and Lucier's (13) and (24), has θ = 1 and σ = 1/‖∇‖². "chambolle",
+their (12), has the same sizes and a semi-implicit projection. "auto" is the Arrow–Hurwicz
+iteration, in which θ falls and σ grows, much as momentum does in accelerated descent. Its u is a
+running mean of f + div p, whose flat regions are far flatter, so the duality gap is tight much
+sooner.
 """
 
 import math
@@ -14,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_tv.models.base import Problem, Solver, Start
-from napari_tv.models.rof_iterate import Iterate
-from napari_tv.models.rof_scheme import Scheme
+from napari_tv.models.iterate import Iterate, summing_error
+from napari_tv.models.scheme import Scheme
 
 _BURST = 2**27  # updates of a float32 dual component: about 20 ms on two cores
 
@@ -25,10 +26,10 @@ class DualState:
     """A dual, and the scheme whose gradient it belongs to."""
 
     scheme: Scheme
-    dual: list[np.ndarray]
+    dual: np.ndarray
 
 
-class ROFSolver(Solver):
+class TVSolver(Solver):
     """Iterates on one grid, and measures the duality gap when it expects to be done."""
 
     def __init__(
@@ -53,13 +54,15 @@ class ROFSolver(Solver):
         typical = float(np.abs(sample - self._centre).mean()) if sample.size else 0.0
         if scheme.boundary == "dirichlet":
             low, high = min(low, 0), max(high, 0)
-        # Past this weight the minimiser is flat, and stays the same.
-        smallest_gain = min(abs(difference.gain) for difference in scheme.differences)
-        self._weight = min(weight, 3 * self._pixels * (high - low) / smallest_gain or weight)
+        # Past this weight the minimiser is flat or affine, and stays the same.
+        softest = min(abs(d.gain) for d in scheme.differences if d.gain) * min(scheme.colour.radii)
+        lever = max(problem.shape) if scheme.neighbours else 1
+        self._weight = min(weight, 3 * self._pixels * lever * (high - low) / softest or weight)
 
         # Rounding ripples the flat regions, and the gap cannot fall below what that costs.
         epsilon = float(np.finfo(np.float32).eps)
-        floor = math.sqrt(epsilon * self._weight * typical)
+        floor = math.sqrt(epsilon * self._weight * typical * scheme.terms)
+        floor += epsilon * self._weight * summing_error(scheme)
         floor += epsilon * (high - low) / math.sqrt(self._pixels)
         single = algorithm == "auto" and problem.tol > 3 * floor
         self._iterate = self._new_iterate(np.float32 if single else np.float64)
@@ -76,18 +79,19 @@ class ROFSolver(Solver):
             self._age = int(min(0.05 * self._weight / self.distance, 1000))
             self._next_check = 8 + self._age // 4
 
-    def start_from(self, dual: list[np.ndarray]) -> None:
+    def start_from(self, dual: np.ndarray) -> None:
         """Take `dual`, which need not be feasible, as the first iterate."""
         self._iterate.resume(dual, None)
         self._measure()
 
     def advance(self, limit: int) -> None:
         cost = self._problem.image.size * len(self._scheme.differences)
+        cost *= max(1 if self._scheme.is_plain else 2, len(self._scheme.neighbours))
         cost *= 1 if self._iterate.dtype is np.float32 else 3
         # On a large image, each pass over memory should do several iterations.
         burst = min(max(2, _BURST // cost, min(8, 3 * _BURST // cost)), 4096)
         count = min(burst, min(self._next_check, limit) - self.iterations)
-        self._iterate.run(self._steps(count), self._algorithm == "chambolle")
+        self._iterate.stencil.denoise(self._steps(count), self._algorithm == "chambolle")
         self.iterations += count
         self._age += count
         if self.iterations >= min(self._next_check, limit):
@@ -99,7 +103,7 @@ class ROFSolver(Solver):
         self._iterate.write(out)
 
     def state(self) -> DualState:
-        return DualState(self._scheme, [component.copy() for component in self._iterate.dual()])
+        return DualState(self._scheme, self._iterate.stencil.dual().copy())
 
     def _steps(self, count: int) -> np.ndarray:
         """σ and θ for the next `count` iterations, interleaved."""
@@ -143,7 +147,7 @@ class ROFSolver(Solver):
         """Go on in float64."""
         image = np.empty(self._problem.image.shape)
         self.write(image)
-        dual = self._iterate.dual()
+        dual = self._iterate.stencil.dual()
         self._iterate = self._new_iterate(np.float64)
         self._iterate.resume(dual, image)
         self._measure()
