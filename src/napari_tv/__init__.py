@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from napari_tv.analysis.matching import match_residual
     from napari_tv.analysis.scale_space import ScaleSpace, bregman, flow, inverse_scale_space
     from napari_tv.models import ROF, SLTV, LocalTV, NLMeans, NonlocalROF, TVMeans
+    from napari_tv.solving.reconstruct import deconvolve, demosaic, inpaint
     from napari_tv.solving.result import ConvergenceWarning, Progress, Result
     from napari_tv.solving.solve import denoise, solve
 
@@ -27,9 +28,12 @@ __all__ = [
     "ScaleSpace",
     "TVMeans",
     "bregman",
+    "deconvolve",
+    "demosaic",
     "denoise",
     "flow",
     "influence_map",
+    "inpaint",
     "inverse_scale_space",
     "match_residual",
     "solve",
@@ -48,9 +52,12 @@ _HOMES = {
     "Result": "solving.result",
     "ScaleSpace": "analysis.scale_space",
     "bregman": "analysis.scale_space",
+    "deconvolve": "solving.reconstruct",
+    "demosaic": "solving.reconstruct",
     "denoise": "solving.solve",
     "flow": "analysis.scale_space",
     "influence_map": "analysis.influence",
+    "inpaint": "solving.reconstruct",
     "inverse_scale_space": "analysis.scale_space",
     "match_residual": "analysis.matching",
     "solve": "solving.solve",

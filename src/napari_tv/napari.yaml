@@ -12,6 +12,9 @@ contributions:
     - id: napari-tv.scale_space
       title: Scale space
       python_name: napari_tv.widgets.scale_space:ScaleSpaceDock
+    - id: napari-tv.reconstruct
+      title: Reconstruct
+      python_name: napari_tv.widgets.reconstruct:ReconstructDock
     - id: napari-tv.rof
       title: ROF total variation
       python_name: napari_tv.widgets.launch:denoise_with_rof
@@ -27,6 +30,9 @@ contributions:
     - id: napari-tv.nonlocal_rof
       title: Nonlocal ROF
       python_name: napari_tv.widgets.launch:denoise_with_nonlocal_rof
+    - id: napari-tv.sltv
+      title: Semi-local TV
+      python_name: napari_tv.widgets.launch:denoise_with_sltv
     - id: napari-tv.photograph
       title: Open the noisy photograph
       python_name: napari_tv.samples:photograph
@@ -42,6 +48,18 @@ contributions:
     - id: napari-tv.square
       title: Open the square
       python_name: napari_tv.samples:square
+    - id: napari-tv.colour
+      title: Open the noisy colour photograph
+      python_name: napari_tv.samples:colour
+    - id: napari-tv.blurred
+      title: Open the blurred photograph
+      python_name: napari_tv.samples:blurred
+    - id: napari-tv.scratched
+      title: Open the scratched photograph
+      python_name: napari_tv.samples:scratched
+    - id: napari-tv.mosaic
+      title: Open the raw mosaic
+      python_name: napari_tv.samples:mosaic
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise
@@ -49,6 +67,8 @@ contributions:
       display_name: Influence map
     - command: napari-tv.scale_space
       display_name: Scale space
+    - command: napari-tv.reconstruct
+      display_name: Reconstruct
   menus:
     napari/layers/filter:
       - command: napari-tv.rof
@@ -56,6 +76,7 @@ contributions:
       - command: napari-tv.nl_means
       - command: napari-tv.tv_means
       - command: napari-tv.nonlocal_rof
+      - command: napari-tv.sltv
   sample_data:
     - command: napari-tv.photograph
       key: photograph
@@ -72,3 +93,15 @@ contributions:
     - command: napari-tv.square
       key: square
       display_name: Square
+    - command: napari-tv.colour
+      key: colour
+      display_name: Colour photograph (noisy)
+    - command: napari-tv.blurred
+      key: blurred
+      display_name: Blurred photograph and its PSF
+    - command: napari-tv.scratched
+      key: scratched
+      display_name: Scratched photograph and its holes
+    - command: napari-tv.mosaic
+      key: mosaic
+      display_name: Raw mosaic (GRBG)

@@ -3,9 +3,14 @@
 from typing import Any
 
 import numpy as np
-from skimage import data
+from scipy import ndimage
+from skimage import data, draw
+
+from napari_tv.models.observations import Mosaic
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+TASK = "napari_tv_task"  # in a sample's metadata: the function that it is a sample for
 
 
 def photograph() -> list[LayerData]:
@@ -16,6 +21,48 @@ def photograph() -> list[LayerData]:
         (clean, {"name": "photograph (clean)", "visible": False}, "image"),
         (noisy, {"name": "photograph (noisy)", "contrast_limits": (0, 255)}, "image"),
     ]
+
+
+def colour() -> list[LayerData]:
+    """A colour photograph with Gaussian noise of σ = 20."""
+    noisy = data.astronaut() + np.random.default_rng(3).normal(0, 20, (512, 512, 3))
+    return [(_in_bytes(noisy), {"name": "astronaut (noisy)"}, "image")]
+
+
+def blurred() -> list[LayerData]:
+    """A photograph from a camera that shook, and the path of a point of light."""
+    psf, turn = np.zeros((15, 15)), np.linspace(-1, 1, 400)
+    np.add.at(psf, tuple(np.rint([7 + 5 * turn**3, 7 + 5 * turn - 2 * turn**2]).astype(int)), 1)
+    psf = ndimage.gaussian_filter(psf, 0.6) / psf.sum()
+    image = ndimage.convolve(data.camera().astype(float), psf)
+    image += np.random.default_rng(4).normal(0, 2, image.shape)
+    settings = {"name": "photograph (blurred)", "metadata": {TASK: "deconvolve"}}
+    return [
+        (psf, {"name": "PSF", "visible": False}, "image"),
+        (_in_bytes(image), settings, "image"),
+    ]
+
+
+def scratched() -> list[LayerData]:
+    """A photograph with white scratches, and a mask of them."""
+    random, holes = np.random.default_rng(5), np.zeros((300, 451), bool)
+    for rows, columns in random.integers(5, [[295], [446]], (9, 2, 3)).tolist():
+        points = np.transpose([rows, columns]).ravel().tolist()
+        holes[draw.bezier_curve(*points, 1, holes.shape)] = True
+    holes = ndimage.binary_dilation(holes, iterations=2)
+    image = np.where(holes[..., None], np.uint8(255), data.chelsea())
+    return [
+        (image, {"name": "cat (scratched)", "metadata": {TASK: "inpaint"}}, "image"),
+        (holes.astype(np.uint8), {"name": "holes", "opacity": 0.15}, "labels"),
+    ]
+
+
+def mosaic() -> list[LayerData]:
+    """A photograph as a camera's sensor records it, through a GRBG filter."""
+    photograph = data.astronaut()
+    rows, columns = np.indices(photograph.shape[:2])
+    raw = photograph[rows, columns, Mosaic("GRBG").channels_at(rows, columns)]
+    return [(raw, {"name": "astronaut (raw)", "metadata": {TASK: "demosaic"}}, "image")]
 
 
 def cell() -> list[LayerData]:
@@ -58,6 +105,10 @@ def square(size: int = 128) -> list[LayerData]:
     """The square of Chambolle, Levine and Lucier: side ½ in the unit square."""
     within = np.abs((np.arange(size) + 0.5) / size - 0.5) <= 0.25
     return [(np.uint8(255) * np.outer(within, within), {"name": "square"}, "image")]
+
+
+def _in_bytes(image: np.ndarray) -> np.ndarray:
+    return np.rint(image).clip(0, 255).astype(np.uint8)
 
 
 def _photographed(photons: np.ndarray, random: np.random.Generator) -> np.ndarray:

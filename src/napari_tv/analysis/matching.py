@@ -15,7 +15,7 @@ import numpy as np
 
 from napari_tv.analysis.strength_search import PROMISE, StrengthSearch
 from napari_tv.models.base import Model, Regularised
-from napari_tv.solving.arrays import require_memory
+from napari_tv.models.memory import require_memory
 from napari_tv.solving.request import Request
 from napari_tv.solving.residual import (
     Sigma,

@@ -12,9 +12,8 @@ from scipy.ndimage import maximum_filter
 
 from napari_tv.analysis.probe import Probe, Responding, Response
 from napari_tv.kernels.pool import spread
-from napari_tv.models.base import Problem, Start
-from napari_tv.solving.loop import is_settled, iterate
-from napari_tv.solving.window import in_each_channel
+from napari_tv.models.base import Problem, Start, in_each_channel
+from napari_tv.solving.loop import iterate
 from napari_tv.steps import rescaled
 
 _FIRST_LOOK = 32  # iterations
@@ -109,7 +108,7 @@ class _Trial:
     def advance(self) -> bool:
         """Do one burst, and say whether more are needed."""
         next(iterate(self.solver, self._tol, self._look), None)
-        settled = is_settled(self.solver, self._tol)
+        settled = self.solver.is_settled(self._tol)
         if not settled and self.solver.iterations < self._look:
             return True
         before, self.image = self.image, np.empty_like(self.image)

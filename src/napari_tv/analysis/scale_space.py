@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_tv.analysis.evolution import BREGMAN, FLOW, INVERSE, Evolution, Run, Step
 from napari_tv.models.base import Model
-from napari_tv.solving.arrays import require_memory
+from napari_tv.models.memory import require_memory
 from napari_tv.solving.request import Request
 from napari_tv.solving.residual import checked_sigma
 from napari_tv.solving.result import Progress

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_tv.analysis import filter_response, response
 from napari_tv.analysis.probe import Probe, Responding, Response
-from napari_tv.solving.arrays import require_memory
+from napari_tv.models.memory import require_memory
 from napari_tv.solving.request import Channel
 from napari_tv.solving.window import Window
 from napari_tv.steps import rescaled

@@ -38,7 +38,8 @@ class Grid:
         cells, rows = flat[..., self._guard : self._guard + math.prod(self._padded)], flat.ndim - 1
         block = cells.reshape(*flat.shape[:-1], *self._padded)
         box = tuple(slice(self.halo - ring, self.halo + length + ring) for length in self.shape)
-        return block.transpose(*range(rows), *(rows + axis for axis in self._order))[..., *box]
+        block = block.transpose(*range(rows), *(rows + axis for axis in self._order))
+        return block[(slice(None),) * rows + box]
 
     def cells(self, ring: int) -> range:
         """The run of whole vectors that holds the pixels and `ring` ghost cells on every side."""
@@ -46,13 +47,16 @@ class Grid:
         stop = start + (self.shape[self._order[0]] + 2 * ring) * self._slab
         return range(start // LANES * LANES, round_up(stop, LANES))
 
-    def rows(self, ring: int) -> tuple[np.ndarray, int]:
-        """The first cell of each row of `view(flat, ring)`, in memory order, and a row's length."""
-        starts = np.array([self._guard + self.halo - ring])
+    def rows(self, box: tuple[slice, ...]) -> tuple[np.ndarray, int]:
+        """The first cell of each row of a box, in memory order, and a row's length.
+
+        The box may reach into the ghost cells, which have negative indices before the pixels.
+        """
+        starts = np.array([self._guard + self.halo + box[-1].start])
         for axis in self._order[:-1]:
-            positions = np.arange(self.halo - ring, self.halo + self.shape[axis] + ring)
+            positions = self.halo + np.arange(box[axis].start, box[axis].stop)
             starts = np.add.outer(starts, positions * self.strides[axis]).ravel()
-        return starts, self.shape[-1] + 2 * ring
+        return starts, box[-1].stop - box[-1].start
 
     def fill_ghosts(self, flat: np.ndarray, value: float) -> None:
         """Set every cell that is not a pixel."""

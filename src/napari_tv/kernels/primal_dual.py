@@ -14,7 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_tv.kernels.jit import inner, kernel
-from napari_tv.kernels.lanes import LANES, load, most, repeat, sqrt, store, total, where, wide, zeros
+from napari_tv.kernels.lanes import (
+    LANES,
+    load,
+    most,
+    repeat,
+    sqrt,
+    store,
+    total,
+    where,
+    wide,
+    zeros,
+)
 from napari_tv.kernels.rof import BOX, POSITIVE_BALL
 
 Array = np.ndarray
@@ -197,9 +208,9 @@ def _fit(
 
 @kernel
 def sweep(
+    x: Array,
     f: Array,
     u: Array,
-    x: Array,
     p: Array,
     flux: Array,
     form: Form,

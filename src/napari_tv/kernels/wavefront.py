@@ -49,7 +49,7 @@ def _plan(
     ahead = -(-max(offsets) // _ALIGNMENT) * _ALIGNMENT
     behind = ahead if min(offsets) < 0 else 0
     reach = ahead + behind
-    count = max(1, min(threads, len(cells) // max(_SMALLEST_BAND // load, 4 * reach)))
+    count = max(1, min(threads, len(cells) // max(_SMALLEST_BAND // min(load, 4), 4 * reach)))
     width = len(cells) // count // _ALIGNMENT * _ALIGNMENT
     seams = [cells.start + band * width for band in range(1, count)]
     depth = min(max(2, _CELLS_IN_FLIGHT // (reach * load)), _DEEPEST)

@@ -1,6 +1,7 @@
 """What every model and solver provides. All that is built on models goes through this."""
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
@@ -45,6 +46,11 @@ class Problem:
         return len(self.image) if self.image.ndim > len(self.spacing) else 1
 
 
+def in_each_channel(box: tuple[slice | int, ...]) -> Any:
+    """The index of `box` in a problem's image, whether or not it joins channels."""
+    return (..., *box)
+
+
 @dataclass(frozen=True)
 class Start:
     """Where an earlier solver of the same kind of model, on the same shape, left off."""
@@ -78,6 +84,12 @@ class Solver(ABC):
     @abstractmethod
     def write(self, out: np.ndarray) -> None:
         """Put the present image in `out`."""
+
+    def is_settled(self, tol: float) -> bool:
+        """Whether further iterations are needless, or could not reach `tol`."""
+        if self.distance <= tol or math.isnan(self.distance):
+            return True
+        return self.rounding > 0.9 * tol and self.distance <= 1.1 * self.rounding
 
     def state(self) -> Any:
         """What a later solver needs, beside the image, to go on from here."""

@@ -23,6 +23,7 @@ MU = Ratio(
     help="How strongly brightness is smoothed, as a share of how strongly colour is.",
     limits=(0.01, 100.0),
     only_with=("color", "luma_chroma"),
+    of_channels=True,
     paired=True,
 )
 

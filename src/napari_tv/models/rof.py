@@ -57,7 +57,7 @@ class ROF(Variation, Cuttable):
         options=("neumann", "dirichlet", "periodic"),
     ).field("neumann")
     color: str = COLOR.field("independent")
-    mu: float = MU.field(0.625)
+    mu: float = MU.field(0.55)  # which reproduces the TV column of Condat's Table 1
     algorithm: str = Choice(
         label="Algorithm",
         help="All reach the same image. Auto is much the fastest; chambolle and projected are "
@@ -95,9 +95,9 @@ class ROF(Variation, Cuttable):
         # A flat image has no range, yet Dirichlet borders still change it.
         return min(super().default_tol(statistics) or math.inf, self._weight / 100)
 
-    def margin(self, statistics: Statistics) -> int:
+    def margin_in(self, extent: float) -> int:
         # Measured on 8-bit photographs: 16 pixels at a weight of 14, and 64 at 50.
-        relative = self._weight / statistics.range if statistics.range else 0.0
+        relative = self._weight / extent if extent else 0.0
         return math.ceil(min(max(16, 320 * relative), 2**30))
 
     def memory(self, shape: tuple[int, ...]) -> int:

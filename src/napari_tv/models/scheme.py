@@ -86,6 +86,11 @@ class Scheme:
         return max(1, 2 * len(self.neighbours))
 
     @property
+    def numbers(self) -> int:
+        """How many a pixel takes in a `Stencil`."""
+        return self.colour.channels * (3 + len(self.differences) * (1 + len(self.neighbours)))
+
+    @property
     def norm_squared(self) -> float:
         """A bound on ‖L‖². On a plane it is 8, or 16 if upwind, or 325.6 at a radius of 4."""
         if self.neighbours:

@@ -14,8 +14,11 @@ import numpy as np
 from napari_tv.models.base import Problem, Solver, Start, Statistics
 from napari_tv.models.colour import COLOR, MU
 from napari_tv.models.parameters import Count, Strength
+from napari_tv.models.patchwork import LARGEST_WHOLE
 from napari_tv.models.scheme import Scheme
 from napari_tv.models.tv_solver import TVSolver
+from napari_tv.models.tv_tiles import TiledSolver
+from napari_tv.models.unchanged import Unchanged
 from napari_tv.models.variation import Variation
 
 
@@ -67,19 +70,21 @@ class SLTV(Variation):
             return self
         # Fitted to the weights of best PSNR.
         pairs = self._pairs if len(spacing) > 1 else self.radius
-        return dataclasses.replace(self, weight=0.5 * statistics.sigma / pairs)
+        return dataclasses.replace(self, weight=0.45 * statistics.sigma / pairs)
 
     def default_tol(self, statistics: Statistics) -> float:
         return min(super().default_tol(statistics), self._pairs * self._weight / 25)
 
-    def margin(self, statistics: Statistics) -> int:
-        relative = self._pairs * self._weight / statistics.range if statistics.range else 0.0
-        return math.ceil(min(self.link * max(3, 16 * math.sqrt(relative)), 2**30))
+    def margin_in(self, extent: float) -> int:
+        # Measured on 8-bit photographs: 16 pixels at a weight of 0.4, 32 at 1.5, and 64 at 6.
+        relative = self._pairs * self._weight / extent if extent else 0.0
+        return math.ceil(min(self.link * max(3, 21 * math.sqrt(relative)), 2**30))
 
     def memory(self, shape: tuple[int, ...]) -> int:
-        return (4 + 2 * self._pairs) * math.prod(length + 2 * self.link for length in shape)
+        whole = (4 + 2 * self._pairs) * math.prod(length + 2 * self.link for length in shape)
+        return min(whole, 3 * LARGEST_WHOLE + 4 * math.prod(shape))
 
-    def flattest(self, image: np.ndarray) -> np.ndarray:
+    def flattest(self, image: np.ndarray) -> float | np.ndarray:
         """The affine image that fits best."""
         present = ~np.isnan(image)
         ramps = [np.ones(1), *np.ix_(*(np.linspace(-1, 1, length) for length in image.shape))]
@@ -95,4 +100,11 @@ class SLTV(Variation):
     def _solver(
         self, problem: Problem, scheme: Scheme, start: Start | None, untouched: Solver
     ) -> Solver:
-        return TVSolver(problem, self._weight, scheme, "auto", start)
+        image = problem.image
+        # A window that is solved for the sake of some of its pixels is a tile already.
+        if scheme.numbers * math.prod(problem.shape) <= LARGEST_WHOLE or problem.wanted:
+            return TVSolver(problem, self._weight, scheme, "auto", start)
+        extent = float(np.fmax.reduce(image, None)) - float(np.fmin.reduce(image, None))
+        if not extent > 0:
+            return Unchanged(problem)
+        return TiledSolver(problem, self._weight, scheme, self.margin_in(extent))

@@ -31,7 +31,7 @@ class Stencil:
         # Dirichlet's sum also runs over the ring just outside, so all sides pay for a jump.
         self.ring = int(scheme.boundary == "dirichlet")
         self.grid = grid = Grid(shape, _PERIODIC_HALO if self.periodic else scheme.reach)
-        self._rows, self._width = grid.rows(self.ring)
+        self._rows = grid.rows(tuple(slice(-self.ring, length + self.ring) for length in shape))
 
         channels, layers = scheme.colour.channels, len(scheme.neighbours)
         flux = len(scheme.differences) * channels
@@ -55,6 +55,8 @@ class Stencil:
             basis=np.array(() if basis is None else basis, dtype).ravel(),
             dual_set=scheme.dual_set,
         )
+        arrays = [self.x, self.f, self.u, self.p, self._flux]
+        self._arguments: Any = (*(array.reshape(-1) for array in arrays), self._form)
 
     def dual(self) -> np.ndarray:
         """A view of p, with one ghost cell on every side."""
@@ -85,15 +87,15 @@ class Stencil:
         """Take one dual half-step from u, and put −L*p in x."""
         self._run(self._sweep(primal_dual.DIVERGE, False, 0, relaxation), np.array([step, 0]))
 
-    def gap(self, shrink: float) -> tuple[float, ...]:
-        """The sums of `rof.gap`, over all pixels."""
+    def gap(self, shrink: float, box: tuple[slice, ...] = ()) -> tuple[float, ...]:
+        """The sums of `rof.gap`, over all pixels or those of a box."""
         self._wrap()
-        measure: Any = partial(primal_dual.gap, *self._flat("f", "u", "p", "_flux"), self._form)
+        measure: Any = partial(primal_dual.gap, *self._arguments[1:])
         if self._plain:
             arguments = (self._offsets, self._gains, self._scheme.dual_set)
             measure = partial(rof.gap, self.f[0], self.u[0], self.p, *arguments)
-        shares = self.shares(len(self._rows))
-        sums = spread(lambda share: measure(shrink, self._rows[share], self._width), shares)
+        rows, width = self.grid.rows(box) if box else self._rows
+        sums = spread(lambda share: measure(shrink, rows[share], width), self.shares(len(rows)))
         return tuple(map(sum, zip(*sums, strict=True)))
 
     def shares(self, length: int) -> list[slice]:
@@ -101,12 +103,9 @@ class Stencil:
         count = max(1, min(thread_count(), length, self.p.size // _SMALLEST_SHARE))
         return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
-    def _flat(self, *names: str) -> list[np.ndarray]:
-        return [getattr(self, name).reshape(-1) for name in names]
-
     def _sweep(self, primal: int, semi_implicit: bool, pull: float, rho: float) -> Any:
-        arrays, numbers = self._flat("f", "u", "x", "p", "_flux"), map(self._dtype, (pull, rho))
-        return partial(primal_dual.sweep, *arrays, self._form, primal, semi_implicit, *numbers)
+        choices: Any = (primal, semi_implicit, self._dtype(pull), self._dtype(rho))
+        return partial(primal_dual.sweep, *self._arguments + choices)
 
     def _run(self, sweep: Callable[[np.ndarray, np.ndarray], None], steps: np.ndarray) -> None:
         steps, offsets, form = steps.astype(self._dtype), self._offsets, self._form

@@ -8,11 +8,11 @@ from napari_tv.models.base import Problem, Solver
 class Unchanged(Solver):
     """Returns the image, which the caller knows to lie within `distance` of the minimiser."""
 
-    def __init__(self, problem: Problem, distance: float) -> None:
+    def __init__(self, problem: Problem, distance: float = 0.0) -> None:
         self._image = problem.image
         if problem.image.dtype != problem.dtype:
             errors = problem.image - problem.image.astype(problem.dtype)
-            self.rounding = float(np.abs(errors).max())
+            self.rounding = float(np.fmax.reduce(np.abs(errors), None, initial=0))
         self.distance = distance + self.rounding
 
     def advance(self, limit: int) -> None:

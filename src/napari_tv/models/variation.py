@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from napari_tv.models.base import Problem, Regularised, Solver, Start
+from napari_tv.models.base import Problem, Regularised, Solver, Start, Statistics
 from napari_tv.models.colour import Colour
 from napari_tv.models.scheme import Scheme
 from napari_tv.models.unchanged import Unchanged
@@ -47,9 +47,12 @@ class Variation(Regularised):
         if self.weight is not None:
             return dataclasses.replace(self, weight=channels[0].weight)
         weights = [channel._weight for channel in channels]
-        # A norm over n channels of noise is √n times as long, and so shrinks each one less.
-        factor = 1.0 if self.color == "joint" else 0.9
+        # A norm over n channels of noise is √n times as long. The rest is fitted to best PSNRs.
+        factor = 0.7 if self.color == "joint" else 0.56 * self.mu**-0.6
         return dataclasses.replace(self, weight=factor * math.hypot(*weights))
+
+    def margin(self, statistics: Statistics) -> int:
+        return self.margin_in(statistics.range)
 
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
         scheme = self.scheme_for(problem)
@@ -61,6 +64,10 @@ class Variation(Regularised):
 
     def _colour(self, problem: Problem) -> Colour:
         return Colour.of(self.color, problem.channels, self.mu)
+
+    @abstractmethod
+    def margin_in(self, extent: float) -> int:
+        """Its `margin` in an image whose intensities span so much."""
 
     @abstractmethod
     def scheme_for(self, problem: Problem) -> Scheme:

@@ -4,14 +4,13 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-import psutil
 
 
-def checked_image(image: Any) -> Any:
+def checked_image(image: Any, name: str = "image") -> Any:
     """`image` as something with a shape, a dtype and slicing. A lazy array is not read."""
     if isinstance(image, str | PathLike):
         raise TypeError(
-            "image must be an array of real numbers, not a file's name: read the file first, "
+            f"{name} must be an array of real numbers, not a file's name: read the file first, "
             "as with skimage.io.imread"
         )
     if hasattr(image, "dims"):  # an xarray would align by label where we mean position
@@ -20,13 +19,13 @@ def checked_image(image: Any) -> Any:
         try:
             image = np.asarray(image)
         except ValueError as error:
-            raise ValueError(f"image must be a rectangular array of numbers: {error}") from None
+            raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if image.dtype.kind == "c":
-        raise TypeError("image is complex: denoise its magnitude, or its two parts separately")
+        raise TypeError(f"{name} is complex: take its magnitude, or its two parts separately")
     if image.dtype.kind not in "biuf":
-        raise TypeError(f"image must be an array of real numbers, not of {image.dtype}")
+        raise TypeError(f"{name} must be an array of real numbers, not of {image.dtype}")
     if not image.shape or not all(length > 0 for length in image.shape):
-        raise ValueError(f"image must have an axis and a pixel, but its shape is {image.shape}")
+        raise ValueError(f"{name} must have an axis and a pixel, but its shape is {image.shape}")
     return image
 
 
@@ -52,12 +51,3 @@ def read(part: Any) -> np.ndarray:
     if floating and (infinite := np.isinf(values)).any():
         values = np.where(infinite, exact(np.nan), values)
     return values
-
-
-def require_memory(needed: int, cure: str = "Denoise a part of it at a time.") -> None:
-    """Refuse work that takes `needed` bytes if they are not free."""
-    if needed > 2**28 and needed > (free := psutil.virtual_memory().available):
-        raise ValueError(
-            f"image is too large: it needs about {needed / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB are free. {cure}"
-        )

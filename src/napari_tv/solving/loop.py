@@ -1,6 +1,5 @@
 """The one loop that runs every solver, for Python and the docks alike."""
 
-import math
 from collections.abc import Iterator
 
 from napari_tv.models.base import Solver
@@ -13,16 +12,9 @@ def iterate(solver: Solver, tol: float, max_iter: int) -> Iterator[float]:
     asking for the next value.
     """
     fraction = 0.0
-    while solver.iterations < max_iter and not is_settled(solver, tol):
+    while solver.iterations < max_iter and not solver.is_settled(tol):
         solver.advance(max_iter)
         # The distance falls roughly as one over the iteration count.
         nearness = tol / solver.distance if solver.distance > tol else 1.0
         fraction = max(fraction, nearness, solver.fraction, solver.iterations / max_iter)
         yield fraction
-
-
-def is_settled(solver: Solver, tol: float) -> bool:
-    """Whether further iterations are needless, or could not reach `tol`."""
-    if solver.distance <= tol or math.isnan(solver.distance):
-        return True
-    return solver.rounding > 0.9 * tol and solver.distance <= 1.1 * solver.rounding

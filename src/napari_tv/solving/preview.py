@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_tv.models.base import Solver, Start
+from napari_tv.models.base import Solver, Start, in_each_channel
 from napari_tv.solving.canvas import Canvas
 from napari_tv.solving.loop import iterate
+from napari_tv.solving.observed import is_in_memory
 from napari_tv.solving.request import Channel, Request
 from napari_tv.solving.tiles import Box, cropped, tiles, within
-from napari_tv.solving.window import Window, in_each_channel
+from napari_tv.solving.window import Window
 
 _FIRST_FRAME, _NEXT_FRAME = 0.015, 0.1  # seconds of work before an unfinished frame is shown
 _MOST_PIXELS = 2**26  # that one preview solves: a few seconds of ROF
@@ -139,9 +140,12 @@ class Preview:
         wanted = window.locate(tuple(tile[axis] for axis in layout.axes))
         for channel in channels:
             key = (window, *position.values(), repr(channel.index))
-            asked, before = (channel.model, channel.tol, wanted), self._kept.get(key)
+            asked, before = (
+                (channel.model, channel.tol, wanted, request.observation),
+                self._kept.get(key),
+            )
             # An array in memory is read again, because it can be edited in place.
-            if before is None or isinstance(request.image, np.ndarray):
+            if before is None or is_in_memory(request.image):
                 values = window.read(request.image, channel.index, position)
             else:
                 values = before.values
@@ -150,8 +154,8 @@ class Preview:
                 continue
             start = Start(before.image(request), before.solver.state()) if before else None
             problem = request.problem(values, channel.tol, wanted)
-            size = max(values.size, channel.model.memory(problem.shape) / 16)
-            works.append(_Work(key, asked, values, channel.model.solver(problem, start), size))
+            size = max(values.size, problem.channels * channel.model.memory(problem.shape) / 16)
+            works.append(_Work(key, asked, values, request.solver(channel, problem, start), size))
             yield None
         return works
 
@@ -201,7 +205,7 @@ def _margins(request: Request, channels: list[Channel]) -> tuple[dict[int, int],
     layout = request.layout
     if request.model.reach is not None:
         return dict.fromkeys(layout.axes, request.model.reach), True
-    wanted = max(channel.model.margin(channel.statistics) for channel in channels)
+    wanted = max(map(request.margin, channels))
     if len(layout.axes) == 3:
         wanted = math.ceil(wanted / 2)  # a change spreads over more neighbours, and dies sooner
     # Powers of two keep a window the same while a slider moves, so that its solver can resume.

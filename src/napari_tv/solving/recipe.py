@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from napari_tv.models.base import Model
+from napari_tv.models.observations import Observation
 from napari_tv.solving.result import Result
 
 FORMAT_VERSION = 1
 
 
-def recipe_of(result: Result) -> dict[str, Any]:
+def recipe_of(result: Result, observation: Observation | None = None) -> dict[str, Any]:
     """The model, its resolved values and the part of each axis, in types that JSON holds."""
     layout = result._layout
     fields = dataclasses.asdict(result.model).items()
@@ -23,7 +24,7 @@ def recipe_of(result: Result) -> dict[str, Any]:
         "spacing": list(layout.spacing),
         "channel_axis": layout.channel_axis,
         "alpha": layout.alpha,
-    }
+    } | ({"observation": observation.record()} if observation else {})
 
 
 def summary(model: Model) -> str:

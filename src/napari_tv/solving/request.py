@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from napari_tv.models import MODELS, ROF, Model
-from napari_tv.models.base import Problem
+from napari_tv.models.base import Problem, Solver, Start, Statistics
+from napari_tv.models.observations import Observation
 from napari_tv.models.parameters import checked_integer, checked_number
 from napari_tv.solving.arrays import checked_image, result_dtype
 from napari_tv.solving.layout import Layout
@@ -37,6 +38,7 @@ class Request:
     max_iter: int
     guide: np.ndarray | None = None  # what patches are compared in, if not `image`
     tol_limits: tuple[float, ...] = ()  # for each channel, the most that its default may be
+    observation: Observation | None = None  # what lies between the result and `image`, but noise
 
     @classmethod
     def checked(
@@ -94,11 +96,11 @@ class Request:
         steps = zip(layout.spacing, layout.piece_shape, strict=True)
         spacing = tuple(step for step, length in steps if length > 1) or (1.0,)
         for model, known in zip(models, statistics or self.statistics(), strict=True):
-            resolved = model.resolved(known, spacing)
+            resolved = model.resolved(self._seen(known), spacing)
             # No default asks for more than the result's dtype can hold.
             floor = 2 * float(np.finfo(self.dtype).eps) * known.magnitude
             limit = self.tol_limits[len(channels)] if self.tol_limits else math.inf
-            tol = self.tol or max(min(resolved.default_tol(known), limit), floor)
+            tol = self.tol or max(min(self._default_tol(resolved, known), limit), floor)
             channels.append(Channel(len(channels), resolved, tol, known))
         if not self.model.joins(len(channels)):
             return channels
@@ -110,9 +112,27 @@ class Request:
         """The problem on `values`, which are a piece of the image or a window on one."""
         return Problem(values, self.layout.spacing, tol, self.dtype, self.max_iter, wanted)
 
+    def solver(self, channel: Channel, problem: Problem, start: Start | None) -> Solver:
+        """A solver for one of its problems."""
+        return channel.model.solver(problem, start)
+
+    def margin(self, channel: Channel) -> int:
+        """How many pixels from a cut the result still differs visibly from the whole image's."""
+        return channel.model.margin(channel.statistics)
+
+    def require_data(self) -> None:
+        """Refuse pixels that it can make nothing of. This may read all of them."""
+
     def with_model(self, model: Model) -> Self:
         """The same image and options for another model."""
         return dataclasses.replace(self, model=model, max_iter=model.default_max_iter)
+
+    def _seen(self, known: Statistics) -> Statistics:
+        """What a model's automatic values are chosen from."""
+        return known
+
+    def _default_tol(self, model: Model, known: Statistics) -> float:
+        return model.default_tol(known)
 
 
 def _cure(option: str, model: Any) -> str:

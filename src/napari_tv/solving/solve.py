@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from napari_tv.models.base import Model, Start
-from napari_tv.solving.arrays import read, require_memory
+from napari_tv.models.memory import require_memory
+from napari_tv.solving.arrays import read
 from napari_tv.solving.loop import iterate
 from napari_tv.solving.request import Request
 from napari_tv.solving.result import ConvergenceWarning, Progress, Result
@@ -114,6 +115,7 @@ def solving(
     layout = request.layout
     _check_start(start, request)
     require_memory(request.memory(keep_state))
+    request.require_data()
     channels = request.channels(statistics)
     out = np.empty(layout.shape, request.dtype)
     total = len(channels) * math.prod(layout.shape[axis] for axis in layout.looped)
@@ -128,7 +130,7 @@ def solving(
         problem = request.problem(read(layout.piece(request.image, *where)), tol)
         if request.guide is not None:
             problem = dataclasses.replace(problem, guide=layout.piece(request.guide, *where))
-        solver = channel.model.solver(problem, resumed)
+        solver = request.solver(channel, problem, resumed)
         for fraction in iterate(solver, tol, request.max_iter):
             if fraction < 1:
                 yield Progress(fraction=(number + fraction) / total, iterations=solver.iterations)

@@ -83,3 +83,13 @@ class ChannelStatistics:
             block = np.moveaxis(block, places, range(-len(plane), 0))
             blocks.append(block.reshape(-1, *(1,) * (2 - len(plane)), *block.shape[-len(plane) :]))
         return blocks
+
+
+class MosaicStatistics(ChannelStatistics):
+    """One colour of a mosaic, from the lattices that its samples lie on."""
+
+    @cached_property
+    def _blocks(self) -> list[np.ndarray]:
+        phases = itertools.product(super()._blocks, (0, 1), (0, 1))
+        lattices = [block[..., row::2, column::2] for block, row, column in phases]
+        return [lattice for lattice in lattices if not np.isnan(lattice).all()] or lattices[:1]

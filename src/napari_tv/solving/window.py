@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_tv.models.base import in_each_channel
 from napari_tv.solving.arrays import exact_dtype, read
 from napari_tv.solving.layout import Layout
 
@@ -75,11 +76,6 @@ class Window:
     @property
     def _pads(self) -> list[tuple[bool, bool]]:
         return [(False, False)] * len(self.spans) if self.border == "neumann" else self.cuts
-
-
-def in_each_channel(box: tuple[slice | int, ...]) -> Any:
-    """The index of `box` in what `Window.read` returns, whether or not it joins channels."""
-    return (..., *box)
 
 
 def _runs(span: range, length: int) -> list[range]:

@@ -9,6 +9,7 @@ from napari.layers import Image
 from qtpy.QtCore import Signal
 
 from napari_tv.models.base import Model
+from napari_tv.models.observations import Observation
 from napari_tv.solving.recipe import recipe_of, summary
 from napari_tv.solving.result import Result
 from napari_tv.solving.solve import solving
@@ -25,6 +26,8 @@ from napari_tv.widgets.status import duration, exactness, status
 @dataclass(frozen=True)
 class _Done:
     result: Result
+    observation: Observation | None
+    shape: tuple[int, ...]  # of the layer that it was made from
     data: np.ndarray
     seconds: float
 
@@ -36,7 +39,7 @@ class ApplyBar(ProgressRow):
     failed = Signal(str)
 
     def __init__(self, settings: Settings, maps: MapLayers) -> None:
-        apply_button = button("Apply", "Denoise the whole image into a new layer.")
+        apply_button = button("Apply", "Restore the whole image into a new layer.")
         super().__init__("Stop, and add no layer.", apply_button)
         self.apply_button = apply_button
         self._settings, self._viewer, self._maps = settings, settings.viewer, maps
@@ -62,7 +65,8 @@ class ApplyBar(ProgressRow):
         settings = self._settings
         if settings.source is not None:
             self._work_on(settings.layer)
-            self.runner.start(_applying(settings.source, settings.model))
+            shape = geometry.full_resolution(settings.layer).shape
+            self.runner.start(_applying(settings.source, settings.model, shape))
 
     def _work_on(self, layer: Any) -> None:
         self._layer = layer
@@ -82,47 +86,51 @@ class ApplyBar(ProgressRow):
             return
         source, result = self._layer, step.result
         self._work_on(None)
-        if step.data.shape != geometry.full_resolution(source).shape:
+        if step.shape != geometry.full_resolution(source).shape:
             self.failed.emit("The layer's shape changed meanwhile. Apply again.")
             return
         self._settings.adding.emit()
-        added = self._add_layers(source, result, step.data)
-        report = duration(step.seconds)
-        if result.error_bound is not None:
-            report = status(
-                exactness(result.error_bound), f"{result.iterations:,} iterations", report
-            )
+        added = self._add_layers(source, step)
+        iterations = f"{result.iterations:,} iterations"
+        counted = result.error_bound is not None or step.observation is not None
+        report = status(exactness(result.error_bound), iterations * counted, duration(step.seconds))
         if result.converged:
             self.said.emit(f"Added {added}.\n{report}")
         else:
             self.failed.emit(f"Added {added}, but stopped short of the tolerance.\n{report}")
 
-    def _add_layers(self, source: Any, result: Result, data: np.ndarray) -> str:
+    def _add_layers(self, source: Any, done: _Done) -> str:
         """Add the result, and above it the maps that are ticked. Say how many that makes."""
+        result, observation = done.result, done.observation
         family = layers.family(self._viewer, source)
         layers.uncover(self._viewer, source)
 
         def add(values: np.ndarray, name: str, **look: Any) -> Image:
-            metadata = {"recipe": recipe_of(result), layers.SOURCE: str(source.unique_id)}
+            metadata = {
+                "recipe": recipe_of(result, observation),
+                layers.SOURCE: str(source.unique_id),
+            }
             layer = Image(
                 values, name=name, metadata=metadata, **look, **geometry.placement(source)
             )
             self._viewer.layers.insert(max(family) + 1, layer)
             return layer
 
-        name = f"{source.name} {summary(result.model)}"
+        name = f"{source.name} {observation.adjective}" if observation else source.name
+        name += f" {summary(result.model)}"
         maps = [key for key in self._maps.chosen if key in result.maps]
         for key in reversed(maps):
             values = result.maps[key]
             add(values, f"{result.model.maps[key].label} of {name}", **look_of_map(values))
-        layer = add(data, name, rgb=source.rgb, **layers.look(source))
+        layer = add(done.data, name, rgb=done.data.ndim > source.ndim, **layers.look(source))
         layer.contrast_limits_range = source.contrast_limits_range
         return f"{1 + len(maps)} layers" if maps else "a layer"
 
 
-def _applying(source: Source, model: Model) -> Job:
+def _applying(source: Source, model: Model, shape: tuple[int, ...]) -> Job:
     """Yield the fraction done now and then, and at last the result."""
     began = time.perf_counter()
     steps = solving(source.request(model), keep_state=False, statistics=source.statistics)
     result = yield from now_and_then(steps)
-    yield _Done(result, source.drawable(result.image), time.perf_counter() - began)
+    data, seconds = source.drawable(result.image), time.perf_counter() - began
+    yield _Done(result, source.template.observation, shape, data, seconds)

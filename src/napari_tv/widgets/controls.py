@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSpinBox, QWidget
 from superqt.utils import signals_blocked
 
-from napari_tv.models.parameters import Choice, Count, Length, Parameter
+from napari_tv.models.parameters import Choice, Count, Length, Parameter, Ratio
 from napari_tv.widgets.number_box import NumberBox
 
 Edit = Callable[[Any], None]
@@ -32,7 +32,9 @@ def control_for(parameter: Parameter, edit: Edit) -> Control:
     if isinstance(parameter, Count):
         return _count(parameter, edit)
     if isinstance(parameter, Length):
-        return _length(parameter, edit)
+        return _number(parameter, (parameter.least, math.inf), edit)
+    if isinstance(parameter, Ratio):
+        return _number(parameter, parameter.limits, edit)
     box = CheckBox(text=parameter.label, tooltip=parameter.help)
     box.changed.connect(edit)
     return Control(box.native, lambda value: _set(box, value), labelled=True)
@@ -74,10 +76,13 @@ def _count(parameter: Count, edit: Edit) -> Control:
     return Control(box, lambda value: _show(box, auto if value is None else value))
 
 
-def _length(parameter: Length, edit: Edit) -> Control:
-    box = NumberBox(parameter.least, math.inf)
+def _number(parameter: Parameter, limits: tuple[float, float], edit: Edit) -> Control:
+    box = NumberBox(*limits)
     box.setToolTip(parameter.help)
     box.setMaximumWidth(10_000)
+    if parameter.paired:  # there is no room for arrows
+        box.setButtonSymbols(NumberBox.ButtonSymbols.NoButtons)
+        box.setStyleSheet("min-width: 48px; max-width: 48px; padding: 1px 2px;")
     box.valueChanged.connect(edit)
     return Control(box, lambda value: _show(box, value))
 

@@ -36,17 +36,17 @@ class Dock(QWidget):
     family: ClassVar[type] = Model  # the models that it can use
     own_fields: ClassVar[tuple[str, ...]] = ()  # of theirs, for which it has controls of its own
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Any, settings: Settings | None = None) -> None:
         super().__init__()
         self.viewer = viewer
-        self.settings = Settings.of(viewer)
+        self.settings = settings or Settings.of(viewer)
         self.is_open = False
         self._canvases: list[QOpenGLWidget] = []
         self.setStyleSheet(_STYLE)
         self.setMinimumWidth(320)
 
         self.sample_button = button("Open a sample", "A photograph with noise added.")
-        self.sample_button.clicked.connect(self._open_sample)
+        self.sample_button.clicked.connect(self.open_sample)
         self.welcome = QWidget()
         advice = StatusLine()
         advice.say("No image is open. Drop a file on the canvas, or use File ▸ Open File(s).")
@@ -105,6 +105,10 @@ class Dock(QWidget):
     def closed(self) -> None:
         """Let go of the viewer, and take away the dock's layers."""
 
+    def open_sample(self) -> None:
+        """Open an image to try the dock on."""
+        self.viewer.open_sample(PLUGIN, "photograph")
+
     def keep_resolved(self) -> None:
         """Find the values that Auto stands for. A dock with no preview needs this."""
         self._resolving = Runner(self)
@@ -145,9 +149,6 @@ class Dock(QWidget):
     def _show_page(self) -> None:
         self.welcome.setVisible(self.settings.layer is None)
         self.body.setVisible(self.settings.layer is not None)
-
-    def _open_sample(self) -> None:
-        self.viewer.open_sample(PLUGIN, "photograph")
 
 
 def open_dock(viewer: Any, name: str) -> Any:

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tv.models import MODELS, Model
-from napari_tv.models.parameters import Count, Parameter, Strength
+from napari_tv.models.parameters import Parameter, Strength
 from napari_tv.widgets import layers
 from napari_tv.widgets.controls import control_for
 from napari_tv.widgets.settings import Settings
@@ -27,12 +27,12 @@ class SourceForm(QWidget):
     def __init__(self, settings: Settings, family: type) -> None:
         super().__init__()
         self._settings = settings
-        self.image = _combo("The image to work on. It follows the layer that you select.")
-        self.depth = _combo(
+        self.image = combo("The image to work on. It follows the layer that you select.")
+        self.depth = combo(
             "Smooth each plane alone, as for time points or channels, or through the stack too, "
             "as for a z-stack. The layer's scale gives the spacing. Some methods take planes only."
         )
-        self.method = _combo("The denoiser.")
+        self.method = combo("The denoiser.")
         self.method.addItems([kind.title for kind in MODELS])
         for place, kind in enumerate(MODELS):
             self.method.model().item(place).setEnabled(issubclass(kind, family))
@@ -62,7 +62,7 @@ class SourceForm(QWidget):
 
     def _show_axes(self) -> None:
         settings = self._settings
-        depths = settings.depth_axes() if settings.source else {}
+        depths = settings.depth_axes() if settings.can_choose_axes else {}
         self.depth.clear()
         if depths:
             plane = ", ".join(settings.axis_names()[axis] for axis in settings.plane())
@@ -96,6 +96,7 @@ class ModelForm(QWidget):
         self._settings, self._left_out = settings, left_out
         self._kind: type[Model] | None = None
         self.controls: dict[str, Any] = {}
+        self._parts: dict[str, list[QWidget]] = {}  # each control's widget and label
         basic, self._folded = QWidget(), QWidget()
         self._basic, self._advanced = form_layout(basic), form_layout(self._folded)
         self.fold = QPushButton()
@@ -120,47 +121,51 @@ class ModelForm(QWidget):
         model, resolved = self._settings.model, self._settings.resolved
         if type(model) is not self._kind:
             self._build(type(model))
+        source, parameters = self._settings.source, model.parameters()
         for name, control in self.controls.items():
+            of_channels = parameters[name].of_channels
+            shown = model.uses(name) and (not of_channels or bool(source and source.rgb))
+            for part in self._parts[name]:
+                part.setVisible(shown)
             value = asked = getattr(model, name)
             if not isinstance(control, StrengthControl):
                 control.display(value)
                 continue
             if asked is None and resolved and resolved.asked == model:
                 value = getattr(resolved.model, name)
-            control.display(
-                value, asked is None, model.span(name, self._settings.intensity_range())
-            )
-            control.setVisible(model.uses(name))
+            control.display(value, asked is None, self._settings.span(name))
 
     def _unfold(self, unfolded: bool) -> None:
         self.fold.setText(f"{'▾' if unfolded else '▸'} Advanced")
         self._folded.setVisible(unfolded)
 
     def _build(self, kind: type[Model]) -> None:
-        self._kind, self.controls = kind, {}
+        self._kind, self.controls, self._parts = kind, {}, {}
         for form in (self._basic, self._advanced):
             while form.rowCount():
                 form.removeRow(0)
         for name, parameter in kind.parameters().items():
             if name not in self._left_out:
-                self.controls[name] = self._add_control(parameter, partial(self._edit, name))
+                self._add_control(name, parameter)
 
-    def _add_control(self, parameter: Parameter, edit: Any) -> Any:
+    def _add_control(self, name: str, parameter: Parameter) -> None:
         form = self._advanced if parameter.advanced else self._basic
         if isinstance(parameter, Strength):
             strength = StrengthControl(parameter)
-            strength.edited.connect(edit)
+            strength.edited.connect(partial(self._edit, name))
             form.addRow(strength)
-            return strength
-        control = control_for(parameter, edit)
-        if isinstance(parameter, Count) and parameter.paired:
+            self.controls[name], self._parts[name] = strength, [strength]
+            return
+        control = control_for(parameter, partial(self._edit, name))
+        labels = [] if control.labelled else [QLabel(parameter.label)]
+        if parameter.paired:
             row = form.itemAt(form.rowCount() - 1, QFormLayout.ItemRole.FieldRole).layout()
-            row.addWidget(QLabel(parameter.label))
+            row.addWidget(*labels)
         else:
             row = QHBoxLayout()
-            form.addRow(*([] if control.labelled else [parameter.label]), row)
+            form.addRow(*labels, row)
         row.addWidget(control.native, 1)
-        return control
+        self.controls[name], self._parts[name] = control, [control.native, *labels]
 
     def _edit(self, name: str, value: Any) -> None:
         self._settings.choose_model(self._settings.model.edited(name, value))
@@ -174,10 +179,10 @@ def form_layout(widget: QWidget) -> QFormLayout:
     return form
 
 
-def _combo(tooltip: str) -> QComboBox:
+def combo(tooltip: str) -> QComboBox:
     """A list that a long entry does not widen."""
-    combo = QComboBox()
-    combo.setToolTip(tooltip)
-    combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    combo.setMinimumContentsLength(12)
-    return combo
+    box = QComboBox()
+    box.setToolTip(tooltip)
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(12)
+    return box

@@ -6,7 +6,7 @@ from pathlib import Path
 import napari
 from qtpy.QtWidgets import QApplication
 
-from napari_tv.models import ROF, LocalTV, Model, NLMeans, NonlocalROF, TVMeans
+from napari_tv.models import ROF, SLTV, LocalTV, Model, NLMeans, NonlocalROF, TVMeans
 from napari_tv.widgets.dock import PLUGIN, open_dock
 
 
@@ -55,6 +55,11 @@ def denoise_with_tv_means(viewer: napari.Viewer) -> None:
 def denoise_with_nonlocal_rof(viewer: napari.Viewer) -> None:
     """Open the Denoise dock on nonlocal ROF."""
     _denoise_with(NonlocalROF, viewer)
+
+
+def denoise_with_sltv(viewer: napari.Viewer) -> None:
+    """Open the Denoise dock on semi-local TV."""
+    _denoise_with(SLTV, viewer)
 
 
 def _denoise_with(kind: type[Model], viewer: napari.Viewer) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_tv.models.base import Model
+from napari_tv.models.variation import Variation
 from napari_tv.solving.preview import Frame
 from napari_tv.solving.tiles import Box
 from napari_tv.widgets.jobs import Job
@@ -20,6 +21,7 @@ class Picture:
     frame: Frame
     resolved: Resolved
     limit: float | None  # of the contrast, if it shows what was removed
+    empty: bool  # whether no pixel has a value
 
 
 def pictures(source: Source, model: Model, removed: bool, view: Box) -> Job:
@@ -35,7 +37,11 @@ def describe(picture: Picture) -> str:
     name = resolved.model.strengths()[0]
     if getattr(resolved.asked, name) is None and not np.any(getattr(resolved.model, name)):
         return "No noise was found, so Auto changes nothing. Drag the slider to smooth."
+    if picture.empty and frame.finished:
+        return "Every pixel in view is missing, so there is nothing to go on."
     parts = [resolved.model.title]
+    if isinstance(resolved.model, Variation):
+        parts = [f"{frame.iterations:,} iterations"]
     if frame.certified:
         nearness = (
             "approximate at this strength" if frame.approximate else exactness(frame.distance)
@@ -67,6 +73,6 @@ def _ready(frame: Frame, source: Source, resolved: Resolved) -> Picture:
         alpha = image[..., 3] if image.shape[-1] == 4 and not frame.removed else opaque
         image = np.nan_to_num(np.concatenate([colour, (known * alpha)[..., None]], -1, dtype="f4"))
         image = image if frame.removed else source.drawable(image)
-    return Picture(
-        dataclasses.replace(frame, image=image), resolved, limit if frame.removed else None
-    )
+    empty = bool(np.isnan(frame.image[..., 0] if source.rgb else frame.image).all())
+    frame = dataclasses.replace(frame, image=image)
+    return Picture(frame, resolved, limit if frame.removed else None, empty)

@@ -1,11 +1,12 @@
 """The live preview: a layer over the source that follows the settings and the view."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
 from napari_tv.models.base import Model
+from napari_tv.solving.preview import Preview
 from napari_tv.solving.tiles import Box
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.dock import soon
@@ -35,7 +36,7 @@ class LivePreview(QObject):
         self._stale = False  # the picture must be made again, though nothing in `_asked` changed
         self._asked: tuple[Source, Model, bool, Box] | None = None
         self._view: Box | None = None  # what is on screen; finding that is too slow for a slider
-        self._drawn: Source | None = None  # whose picture the layer shows
+        self._drawn: Preview | None = None  # of the source whose picture the layer shows
         self._stand_in = StandIn(self._viewer)
         self.picture: Picture | None = None
         self.overlay = layers.Overlay(self._viewer, on_edit=self._on_overlay)
@@ -44,13 +45,15 @@ class LivePreview(QObject):
         self.runner.failed.connect(self._fail)
         self._timer = soon(self, self._refresh)
         settings.model_changed.connect(self._on_edit)
+        settings.retuned.connect(self._on_retuned)
         settings.source_changed.connect(self._on_source)
         settings.layer_changed.connect(self._on_layer)
 
     @property
     def is_current(self) -> bool:
         """Whether it has a picture of the chosen source."""
-        return self.picture is not None and self._drawn is self._settings.source
+        source = self._settings.source
+        return self.picture is not None and source is not None and self._drawn is source.preview
 
     @property
     def is_showing(self) -> bool:
@@ -93,6 +96,10 @@ class LivePreview(QObject):
         self._asked = self._view = None
         self._refresh_soon()
 
+    def _on_retuned(self) -> None:
+        self._stale = True
+        self._refresh_soon()
+
     def _on_edit(self) -> None:
         if self._hidden:
             self._hidden = False
@@ -125,7 +132,7 @@ class LivePreview(QObject):
         settings, source = self._settings, self._settings.source
         if not self._on:
             return
-        if source is not self._drawn and self._drawn is not None:
+        if self._drawn is not None and not self.is_current:
             self._clear()
         if source is None:
             return
@@ -166,13 +173,13 @@ class LivePreview(QObject):
         if self.overlay.deleted:
             self.dismissed.emit()
             return
-        settings = self._settings
-        if settings.source is not self._drawn:
+        settings, source = self._settings, cast(Source, self._settings.source)
+        if not self.is_current:
             self._take_away()
-        before, self.picture, self._drawn = self.picture, picture, settings.source
+        before, self.picture, self._drawn = self.picture, picture, source.preview
         settings.learn(picture.resolved)
         if before is None:
-            appearance = self._appearance(picture) | {"rgb": settings.layer.rgb}
+            appearance = self._appearance(picture) | {"rgb": source.rgb}
             self.overlay.show(picture.frame.image, self._place(), **appearance)
             self._arrange()
         else:

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel
 
 from napari_tv.analysis.scale_space import FEWER
 from napari_tv.models.base import Regularised
-from napari_tv.solving.arrays import require_memory
+from napari_tv.models.memory import require_memory
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.dock import Dock, button, soon
 from napari_tv.widgets.evolution_form import EvolutionForm

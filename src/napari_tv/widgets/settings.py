@@ -6,6 +6,7 @@ from weakref import WeakValueDictionary
 from qtpy.QtCore import QObject, Signal
 
 from napari_tv.models import MODELS, Model
+from napari_tv.models.variation import Variation
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.source import Resolved, Source
 
@@ -20,10 +21,12 @@ class Settings(QObject):
     layer_changed = Signal(str)  # anything else about the chosen layer, by the event's name
     plane_changed = Signal()  # which of its axes span the screen
     model_changed = Signal()
+    retuned = Signal()  # what the source makes of its pixels, though not they or its axes
     resolved_changed = Signal()
     sigma_changed = Signal()
     adding = Signal()  # a result is about to be added to the viewer
 
+    _refusal = "This layer cannot be denoised"
     _shared: ClassVar[WeakValueDictionary[int, Any]] = WeakValueDictionary()
 
     def __init__(self, viewer: Any) -> None:
@@ -38,8 +41,9 @@ class Settings(QObject):
         self.sigma: float | None = None  # the noise level, if the user has given one
         self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
         # A strength is in one image's units, so each layer keeps its own model of each kind.
-        self._models: dict[tuple[Any, type[Model]], Model] = {}
+        self._models: dict[tuple[Any, ...], Model] = {}
         self._users = 0
+        self.previewers: list[Any] = []  # the open docks that have a preview; the last shows it
 
     @classmethod
     def of(cls, viewer: Any) -> Self:
@@ -62,6 +66,11 @@ class Settings(QObject):
             for emitter, callback in self._subscriptions():
                 emitter.disconnect(callback)
             self.choose_layer(None)
+
+    @property
+    def can_choose_axes(self) -> bool:
+        """Whether the chosen layer has a place in the viewer's axes."""
+        return self.layer is not None and 2 <= self.layer.ndim <= self.viewer.dims.ndim
 
     def images(self) -> list[Any]:
         """The layers that can be denoised, from the top down."""
@@ -86,22 +95,19 @@ class Settings(QObject):
         low, high = (0, 1) if self.layer is None else self.layer.contrast_limits
         return self.resolved.range if self.resolved else abs(high - low)
 
+    def span(self, name: str) -> tuple[float, float]:
+        """The ends of the slider for one of the model's strengths."""
+        return self.model.span(name, self.intensity_range())
+
     def last_model(self, kind: type[Model]) -> Model:
         """A kind of model as it was left for the chosen layer, or at its defaults."""
-        return self._models.get(self._key(kind)) or kind()
+        return self._models.get(self._key(kind)) or self._first_model(kind)
 
     def choose_layer(self, layer: Any) -> None:
         """Work on this layer, or on none."""
-        if layers.same(layer, self.layer):
-            return
-        if self.layer is not None:
-            self.layer.events.disconnect(self._on_layer_event)
-        self._models[self._key(type(self.model))] = self.model
-        self.layer, self.sigma = layer, None
-        if layer is not None:
-            layer.events.connect(self._on_layer_event)
-            self.model = self.last_model(type(self.model))
-        self._set_axes(() if layer is None else self._likely_axes())
+        if not layers.same(layer, self.layer):
+            self._keep_model()
+            self._enter(layer)
 
     def choose_depth(self, axis: int | None) -> None:
         """Smooth each plane alone, or along this axis too."""
@@ -116,7 +122,8 @@ class Settings(QObject):
         """Use this model, with these values."""
         if model == self.model:
             return
-        self._models[self._key(type(self.model))], self.model = self.model, model
+        self._keep_model()
+        self.model = model
         if len(self.axes) != min(len(self._chosen_axes), model.most_axes):
             self._set_axes(self._chosen_axes)
         self.model_changed.emit()
@@ -132,7 +139,26 @@ class Settings(QObject):
             self.resolved = resolved
             self.resolved_changed.emit()
 
-    def _key(self, kind: type[Model]) -> tuple[Any, type[Model]]:
+    def _keep_model(self) -> None:
+        self._models[self._key(type(self.model))] = self.model
+
+    def _enter(self, layer: Any) -> None:
+        if self.layer is not None:
+            self.layer.events.disconnect(self._on_layer_event)
+        self.layer, self.sigma = layer, None
+        if layer is not None:
+            layer.events.connect(self._on_layer_event)
+            self.model = self.last_model(type(self.model))
+        self._set_axes(() if layer is None else self._likely_axes())
+
+    def _first_model(self, kind: type[Model]) -> Model:
+        photograph = self.layer is not None and self.layer.rgb and issubclass(kind, Variation)
+        return kind().edited("color", "luma_chroma") if photograph else kind()
+
+    def _new_source(self) -> Source:
+        return Source.of(self.layer, self.axes)
+
+    def _key(self, kind: type[Model]) -> tuple[Any, ...]:
         return None if self.layer is None else self.layer.unique_id, kind
 
     def _subscriptions(self) -> list[tuple[Any, Any]]:
@@ -152,9 +178,9 @@ class Settings(QObject):
         self.axes = axes if len(axes) <= self.model.most_axes else self.plane()
         if self.layer is not None:
             try:
-                self.source = Source.of(self.layer, self.axes)
+                self.source = self._new_source()
             except (TypeError, ValueError) as error:
-                self.problem = f"This layer cannot be denoised: {error}"
+                self.problem = f"{self._refusal}: {error}"
         self.source_changed.emit()
 
     def _likely_axes(self) -> tuple[int, ...]:

@@ -46,6 +46,10 @@ class Source:
         request = dataclasses.replace(request, layout=layout)
         return cls(request, request.statistics(), Preview())
 
+    def with_template(self, template: Request) -> Self:
+        """The source of another request on the same layer. This reads no pixel."""
+        return type(self)(template, template.statistics(), Preview())
+
     @property
     def rgb(self) -> bool:
         """Whether it is colour."""

@@ -1,0 +1,107 @@
+"""Solving a problem a window at a time, where the whole would take too much memory or work."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_tv.models.base import Problem, Solver, in_each_channel
+
+Box = tuple[slice, ...]
+
+_TILE = 2**25  # numbers that a tile's solver holds, margins aside: 134 MB in float32
+LARGEST_WHOLE = 2 * _TILE  # numbers, up to which a problem is not worth cutting up
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A window to solve, and the part of it to keep."""
+
+    window: Box
+    kept: Box  # in the window
+    only: np.ndarray | bool = True  # which of those pixels
+
+    @classmethod
+    def around(cls, core: Box, margin: int, shape: tuple[int, ...]) -> "Patch":
+        """The window that holds `core` and a margin, as far as an image of `shape` goes."""
+        window = tuple(
+            slice(max(part.start - margin, 0), min(part.stop + margin, length))
+            for part, length in zip(core, shape, strict=True)
+        )
+        pairs = zip(core, window, strict=True)
+        return cls(window, tuple(slice(c.start - w.start, c.stop - w.start) for c, w in pairs))
+
+    @property
+    def size(self) -> int:
+        """The window's pixels."""
+        return math.prod(part.stop - part.start for part in self.window)
+
+
+def tiles(shape: tuple[int, ...], per_pixel: float, margin: int) -> list[Patch]:
+    """Even tiles, for a solver that holds so many numbers a pixel."""
+    room, cuts = _TILE / per_pixel, {}
+    for done, axis in enumerate(np.argsort(shape).tolist()):
+        side = max(room ** (1 / (len(shape) - done)), 4 * margin)
+        ends = np.linspace(0, shape[axis], math.ceil(shape[axis] / side) + 1).astype(int).tolist()
+        cuts[axis], room = list(itertools.starmap(slice, itertools.pairwise(ends))), room / ends[1]
+    cores = itertools.product(*(cuts[axis] for axis in range(len(shape))))
+    return [Patch.around(core, margin, shape) for core in cores]
+
+
+class Patchwork(Solver):
+    """Solves one patch after another. Its distance is the worst patch's, once the last is done."""
+
+    certified = False
+
+    def __init__(
+        self, problem: Problem, patches: list[Patch], solver_for: Callable[[Problem], Solver]
+    ) -> None:
+        self._problem, self._solver_for = problem, solver_for
+        self._out = problem.image.astype(problem.dtype)
+        self._solver: Solver | None = None  # of the first patch that waits
+        self._begin(patches, problem.tol)
+
+    def _begin(self, patches: list[Patch], tol: float) -> None:
+        self._waiting, self._tol, self._worst = patches, tol, np.zeros(2)
+        self.fraction, self._total = 0.0, 1.01 * sum(patch.size for patch in patches)
+
+    def advance(self, limit: int) -> None:
+        patch, solver = self._waiting[0], self._solver
+        if solver is None:
+            image = self._problem.image[in_each_channel(patch.window)]
+            part = dataclasses.replace(self._problem, image=image, tol=self._tol, wanted=())
+            self._solver = self._solver_for(part)
+        elif solver.iterations < self._problem.max_iter and not solver.is_settled(self._tol):
+            solver.advance(self._problem.max_iter)
+        else:
+            self._keep(patch, solver)
+            self._solver, self._waiting = None, self._waiting[1:]
+            self._worst = np.maximum(self._worst, (solver.iterations, solver.distance))
+            self.fraction += patch.size / self._total
+            if not self._waiting:
+                self._end(int(self._worst[0]), float(self._worst[1]))
+
+    def write(self, out: np.ndarray) -> None:
+        out[...] = self._out
+        if self._solver is not None:
+            self._paste(self._waiting[0], self._solver, out)
+
+    def _keep(self, patch: Patch, solver: Solver) -> None:
+        self._paste(patch, solver, self._out)
+
+    def _end(self, iterations: int, distance: float) -> None:
+        self.iterations, self.distance = iterations, distance
+        self.rounding = distance  # no more work can be done
+
+    @staticmethod
+    def _paste(patch: Patch, solver: Solver, out: np.ndarray) -> None:
+        target = out[in_each_channel(patch.window)]
+        solver.write(image := np.empty(target.shape, out.dtype))
+        np.copyto(
+            target[in_each_channel(patch.kept)],
+            image[in_each_channel(patch.kept)],
+            where=patch.only,
+        )
