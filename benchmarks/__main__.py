@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 os.environ["NAPARI_CONFIG"] = ""  # the user's napari settings are neither read nor written
 
-from benchmarks import docks, filters, graphs, growth, peers, quality, shapes
+from benchmarks import docks, filters, graphs, growth, peers, quality, reconstruction, shapes
 from benchmarks.measuring import duration, yardstick
 from napari_tv.kernels.pool import thread_count
 
@@ -23,6 +23,10 @@ PARTS = {
     "graphs": graphs.rows,
     "graph-docks": docks.graph_rows,
     "graph-quality": graphs.quality_rows,
+    "sltv": reconstruction.rows,
+    "sltv-docks": docks.sltv_rows,
+    "sltv-quality": reconstruction.paper_rows,
+    "reconstruction": reconstruction.peer_rows,
     "shapes": shapes.rows,
     "multiscale": shapes.multiscale_rows,
 }

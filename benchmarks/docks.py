@@ -75,6 +75,25 @@ def graph_rows() -> Iterator[Row]:
     viewer.close()
 
 
+def sltv_rows() -> Iterator[Row]:
+    """The same for semi-local TV, and for deconvolution."""
+    viewer, denoise = _opened(photograph())
+    model = tv.SLTV(weight=1 / 2.4)
+    yield _slider_row(denoise, model, model.title, None)
+    denoise.preview_box.setChecked(False)
+    influence = open_dock(viewer, "Influence map")
+    yield _click_row(influence, model, f"influence map, {model.title}", 21, 2)
+    influence.maps.clear_button.click()
+    viewer.add_image(photograph(2048, 2048), contrast_limits=(0, 255))
+    denoise.settings.choose_model(model)
+    yield _cancel_row(denoise, f"2048², {model.title}")
+    viewer.layers.clear()
+    viewer.open_sample("napari-tv", "blurred")
+    viewer.reset_view()
+    yield _slider_row(open_dock(viewer, "Reconstruct"), tv.ROF(weight=0.25), "deconvolution", None)
+    viewer.close()
+
+
 def _name(model: Model) -> str:
     return model.title + ("" if getattr(model, "aggregate", True) else ", plain")
 

@@ -95,6 +95,14 @@ def choose(dock, kind, *, wait=True):
         settle(dock)
 
 
+def select(dock, combo, text):
+    assert combo.isVisible()
+    assert combo.findText(text) >= 0
+    combo.setCurrentText(text)
+    combo.activated.emit(combo.currentIndex())
+    settle(dock)
+
+
 def set_weight(dock, weight):
     dock.model_form.controls["weight"].number.setValue(weight)
     settle(dock)

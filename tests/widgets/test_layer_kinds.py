@@ -75,7 +75,9 @@ def test_the_preview_the_result_and_a_click_all_lie_on_the_layer(viewer, dock, k
     axes = (0, 1, 2) if kind == "volume" else viewer.dims.displayed
     spacing = (3, 1, 1) if kind == "volume" else np.abs(source.scale)[list(axes)]
     if "shear" not in settings:
-        exact = tv.denoise(image, tv.ROF(weight=20), axes=axes, spacing=spacing)
+        exact = tv.denoise(
+            image, tv.ROF(weight=20, color="luma_chroma"), axes=axes, spacing=spacing
+        )
         assert rms(result.data, exact) < (0.5 if source.rgb else 0.01)
     assert changed(previewed, original) > 0.5
     assert changed(picture(viewer), previewed) < 0.01

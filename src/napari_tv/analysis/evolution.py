@@ -102,7 +102,7 @@ class Run:
     def __post_init__(self) -> None:
         if not isinstance(self.request.model, Regularised):
             name = type(self.request.model).__name__
-            raise TypeError(f"model must be tv.ROF or tv.NonlocalROF, not tv.{name}")
+            raise TypeError(f"model must be tv.ROF, tv.SLTV or tv.NonlocalROF, not tv.{name}")
         if checked_integer("steps", self.steps) < 1:
             raise ValueError(f"steps must be 1 or more, not {self.steps}")
         object.__setattr__(self, "steps", int(self.steps))

@@ -106,8 +106,5 @@ class BlurFit(Fit):
     def estimate(self) -> np.ndarray:
         return self._blur.image(self._x)[self._blur.inner]
 
-    def state(self) -> Any:
-        return self._x.copy(), self._ahead.copy(), self._r.copy()
-
-    def resume(self, state: Any) -> None:
-        self._x, self._ahead, self._r = (array.copy() for array in state)
+    def variables(self) -> list[np.ndarray]:
+        return [self._x, self._ahead, self._r, self.stencil.p]

@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 
 from napari_tv.models.base import Problem, Solver, Start
+from napari_tv.models.patchwork import LARGEST_WHOLE
 from napari_tv.models.scheme import Scheme
 from napari_tv.models.stencil import Stencil
 
 RELAXATION = 1.9  # his ρ
 _BURST = 2**26  # updates of a dual component: about 30 ms on two cores
 _FIRST_LOOK = 16  # iterations
+_FIRST_EPOCH = 200  # iterations, by which most solves are done
 
 
 class Fit(ABC):
@@ -42,12 +44,8 @@ class Fit(ABC):
         """A copy of x where the data lie, in the scheme's colour basis."""
 
     @abstractmethod
-    def state(self) -> Any:
-        """Copies of all that changes, but the dual."""
-
-    @abstractmethod
-    def resume(self, state: Any) -> None:
-        """Go on from the `state` of a fit to the same data."""
+    def variables(self) -> list[np.ndarray]:
+        """All the arrays that an iteration changes, and the next goes on from."""
 
 
 # It is given the data, the weight in their units, and the scheme.
@@ -58,9 +56,34 @@ FitMaker = Callable[[np.ndarray, float, Scheme], Fit]
 class _State:
     asked: tuple[FitMaker, Scheme, type]
     data: np.ndarray
-    dual: np.ndarray
-    rest: Any
+    variables: list[np.ndarray]
     age: int
+
+
+class _Epoch:
+    """The mean of the variables, and the path of x, while the iteration count grows by a half."""
+
+    def __init__(self, now: int, fit: Fit) -> None:
+        self.end, self.stride, self._last = now + now // 2, now // 32 | 1, now
+        self._first = self._x = fit.estimate()
+        self._sums = [np.zeros_like(array) for array in fit.variables()]
+        self._count, self._path = 0, 0.0
+
+    def note(self, now: int, fit: Fit) -> None:
+        """Take in the iterate, if it is time for another."""
+        if now >= self._last + self.stride:
+            for total, array in zip(self._sums, fit.variables(), strict=True):
+                total += array
+            before, self._x, self._last = self._x, fit.estimate(), now
+            self._count, self._path = self._count + 1, self._path + np.linalg.norm(self._x - before)
+
+    def has_swung(self) -> bool:
+        """Whether x has got much less far than its path is long."""
+        return bool(np.linalg.norm(self._x - self._first) < 0.4 * self._path)
+
+    def mean(self) -> list[np.ndarray]:
+        """Of each variable."""
+        return [total / self._count for total in self._sums]
 
 
 class Reconstruction(Solver):
@@ -95,19 +118,22 @@ class Reconstruction(Solver):
         state: Any = start and start.state
         resumable = isinstance(state, _State) and state.asked == self._asked
         if resumable and np.array_equal(state.data, self._data, equal_nan=True):
-            self._fit.stencil.set_dual(state.dual)
-            self._fit.resume(state.rest)
+            self._assign(state.variables)
             self._age = state.age // 2
         self._seen, self._next_look = (0, self._fit.estimate()), _FIRST_LOOK
+        self._epoch: _Epoch | None = None
 
     def advance(self, limit: int) -> None:
         look = min(self._next_look, limit)
         burst = max(1, _BURST // self._fit.cost, min(3, 4 * _BURST // self._fit.cost))
-        count = min(burst, look - self.iterations)
+        count = min(burst, look - self.iterations, self._epoch.stride if self._epoch else burst)
         self._fit.run(count)
         self.iterations += count
+        if self._epoch:
+            self._epoch.note(self.iterations, self._fit)
         if self.iterations == look:
             self._look()
+            self._damp()
             self._next_look = look + max(8, (self._age + look) // 8)
 
     def write(self, out: np.ndarray) -> None:
@@ -118,8 +144,23 @@ class Reconstruction(Solver):
         np.copyto(out, np.nan, where=self._blank)
 
     def state(self) -> _State:
-        dual, age = self._fit.stencil.dual().copy(), self._age + self.iterations
-        return _State(self._asked, self._data, dual, self._fit.state(), age)
+        variables = [array.copy() for array in self._fit.variables()]
+        return _State(self._asked, self._data, variables, self._age + self.iterations)
+
+    def _assign(self, variables: list[np.ndarray]) -> None:
+        for array, values in zip(self._fit.variables(), variables, strict=True):
+            array[...] = values
+
+    def _damp(self) -> None:
+        """In a wide hole x can swing to and fro for very long. Its mean is then far nearer."""
+        epoch = self._epoch
+        if self.distance <= self._problem.tol or (epoch and self.iterations < epoch.end):
+            return
+        if epoch and epoch.has_swung():
+            self._assign(epoch.mean())
+            self._seen = (self.iterations, self._fit.estimate())
+        if self.iterations >= _FIRST_EPOCH and self._fit.stencil.p.size <= LARGEST_WHOLE:
+            self._epoch = _Epoch(self.iterations, self._fit)
 
     def _look(self) -> None:
         """Measure the pace, over all values and over the missing ones alone."""

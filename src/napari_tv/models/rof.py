@@ -37,6 +37,7 @@ class ROF(Variation, Cuttable):
 
     title: ClassVar[str] = "ROF total variation"
     most_axes: ClassVar[int] = 3
+    joined_share: ClassVar[float] = 0.7
     graph_cut_needs: ClassVar[dict[str, str]] = {"scheme": "anisotropic", "color": "independent"}
 
     weight: float | tuple[float, ...] | None = Strength(

@@ -21,10 +21,11 @@ class SamplingFit(Fit):
         require_memory(data[0].nbytes * (scheme.numbers + 6 * len(data)))
         self.stencil = stencil = Stencil(scheme, data.shape[1:], data.dtype.type, x=True)
         self.cost = stencil.p.size * (1 if scheme.neighbours else 2)
-        stencil.f[:] = stencil.u[:] = stencil.x[:] = np.nan
+        stencil.f[:] = stencil.x[:] = np.nan
         stencil.grid.view(stencil.f)[...] = data
         first, levels = interpolated(data)
-        self.resume((scheme.colour.turned(first),) * 2)
+        stencil.grid.view(stencil.x)[...] = scheme.colour.turned(first)
+        stencil.u[:] = stencil.x
         # The middle of a wide hole has far to go.
         step = _STEP * min(max(2.0 ** (levels - 3), 1), 4) / scheme.norm_squared
         self._steps = 1 / (step * scheme.norm_squared), step
@@ -36,12 +37,8 @@ class SamplingFit(Fit):
     def estimate(self) -> np.ndarray:
         return self.stencil.grid.view(self.stencil.x).copy()
 
-    def state(self) -> tuple[np.ndarray, ...]:
-        return self.estimate(), self.stencil.grid.view(self.stencil.u).copy()
-
-    def resume(self, state: tuple[np.ndarray, ...]) -> None:
-        for flat, values in zip((self.stencil.x, self.stencil.u), state, strict=True):
-            self.stencil.grid.view(flat)[...] = values
+    def variables(self) -> list[np.ndarray]:
+        return [self.stencil.x, self.stencil.u, self.stencil.p]
 
 
 def interpolated(data: np.ndarray) -> tuple[np.ndarray, int]:

@@ -38,6 +38,7 @@ class SLTV(Variation):
 
     title: ClassVar[str] = "Semi-local TV"
     most_axes: ClassVar[int] = 2
+    joined_share: ClassVar[float] = 0.85
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",

@@ -39,9 +39,10 @@ class TiledSolver(Patchwork):
         return None if self._unmeasured else self._conclude()
 
     def _begin_round(self) -> None:
-        problem, per_pixel = self._problem, self._scheme.numbers
+        # A tile's dual is held by its solver, as a copy, and in float64.
+        problem, per_pixel = self._problem, 4 * self._scheme.numbers
         self._unmeasured = tiles(problem.shape, per_pixel, self._margin)
-        require_memory(16 * per_pixel * max(patch.size for patch in self._unmeasured))
+        require_memory(4 * per_pixel * max(patch.size for patch in self._unmeasured))
         self._divergence = np.zeros((problem.channels, *problem.shape))
         self._sums = np.zeros(4)
         self._begin(list(self._unmeasured), _TILE_TOL * problem.tol)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from napari_tv.models.unchanged import Unchanged
 @dataclass(frozen=True, kw_only=True)
 class Variation(Regularised):
     """A regulariser Σ|Lu| for a fixed L. Reconstructions are built on these."""
+
+    # The automatic weight of joined channels, over the root of the sum of their own squared ones.
+    joined_share: ClassVar[float]
 
     if TYPE_CHECKING:  # each model declares these in its own order
         color: str
@@ -48,7 +51,7 @@ class Variation(Regularised):
             return dataclasses.replace(self, weight=channels[0].weight)
         weights = [channel._weight for channel in channels]
         # A norm over n channels of noise is √n times as long. The rest is fitted to best PSNRs.
-        factor = 0.7 if self.color == "joint" else 0.56 * self.mu**-0.6
+        factor = self.joined_share * (1.0 if self.color == "joint" else 0.8 * self.mu**-0.6)
         return dataclasses.replace(self, weight=factor * math.hypot(*weights))
 
     def margin(self, statistics: Statistics) -> int:

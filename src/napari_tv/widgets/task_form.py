@@ -21,8 +21,8 @@ class TaskForm:
 
     def __init__(self, settings: TaskSettings, form: QFormLayout) -> None:
         self._settings, self._form = settings, form
-        self.kind = combo("What was done to the image, and is to be undone.")
-        self.kind.addItems(["Deconvolve a blur", "Inpaint holes", "Demosaic a raw image"])
+        self.kind = combo("Undo a blur, fill holes, or find the colours of a raw Bayer mosaic.")
+        self.kind.addItems([kind.capitalize() for kind in KINDS])
         self.sample_button = button("Sample", "Open an image to try this on.")
         self.psf = combo("The image of a point of light: a Gaussian, or a layer that shows one.")
         self.width = _width_box("The Gaussian's standard deviation in pixels: its FWHM over 2.35.")
