@@ -49,6 +49,13 @@ def main() -> None:
     settle(scales)
     viewer.reset_view()
     save(viewer, "scale_space")
+
+    viewer.layers.clear()
+    reconstruct = open_dock(viewer, "Reconstruct")
+    viewer.open_sample("napari-tv", "scratched")[-1].opacity = 0.35
+    viewer.reset_view()
+    settle(reconstruct)
+    save(viewer, "reconstruct")
     viewer.close()
 
 

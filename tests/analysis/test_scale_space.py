@@ -119,7 +119,7 @@ def test_channels_alpha_gaps_and_units_are_as_in_a_solve(evolve):
 def test_bad_input_is_refused_unread(evolve):
     image = CountingArray(np.broadcast_to(np.uint16(1), (2000, 2000)))
     for model, options, error, words in [
-        (tv.NLMeans(), {"steps": 3}, TypeError, "model must be tv.ROF or tv.NonlocalROF"),
+        (tv.NLMeans(), {"steps": 3}, TypeError, "model must be tv.ROF, tv.SLTV or tv.NonlocalROF"),
         (tv.ROF(), {"steps": 0}, ValueError, "steps must be 1 or more"),
         (tv.ROF(), {"steps": 2.5}, TypeError, "steps takes whole numbers"),
         (tv.ROF(), {"steps": 3, "sigma": -1}, ValueError, "sigma must be"),

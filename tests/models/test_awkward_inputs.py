@@ -15,10 +15,12 @@ pytestmark = pytest.mark.parametrize("kind", MODELS)
 
 IMAGE = blocks((17, 43))
 TOL = 0.26  # the default, for 8-bit values
+SCALES = {tv.SLTV: 1 / 30}
 
 
 def at(kind, strength=14):
-    return kind(**{kind.strengths()[0]: strength})
+    """The model that smooths about as much as ROF at this weight."""
+    return kind(**{kind.strengths()[0]: strength * SCALES.get(kind, 1)})
 
 
 def apart(model):
@@ -214,6 +216,8 @@ def test_an_extreme_strength_stays_within_the_image_s_range(kind, strength):
     result = tv.denoise(image, at(kind, strength))
     if strength < 1:
         assert rms(result, image) < 1e-3
+    elif kind is tv.SLTV:  # it nears a plane, whose corners can lie outside
+        assert rms(result, kind().flattest(image)) < TOL
     else:
         assert image.min() < result.min() <= result.max() < image.max()
 

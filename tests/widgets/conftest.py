@@ -5,7 +5,8 @@ import pytest
 from pydantic import PydanticDeprecatedSince20
 
 from napari_tv.widgets.dock import open_dock
-from tests.widgets.driving import job_threads, settle, wait_until
+from napari_tv.widgets.settings import Settings
+from tests.widgets.driving import canvas, job_threads, settle, wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -15,18 +16,47 @@ def _warnings_fail(recwarn):
     assert not [str(w) for w in recwarn if w.category is not PydanticDeprecatedSince20]
 
 
+@pytest.fixture(scope="session")
+def _windows(qapp):
+    """The viewer that the last test left, if it is open. Making one takes over a second."""
+    windows = []
+    yield windows
+    for viewer in windows:
+        viewer.close()
+
+
 @pytest.fixture
-def viewer(qtbot):
-    """A real window. pytest-qt fails the test if any slot raises."""
+def viewer(qtbot, _windows):
+    """A real window, with no layer and no dock. pytest-qt fails the test if any slot raises."""
+    viewer = _windows.pop() if _windows else napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1250, 800)
     # napari collects garbage whenever a layer goes, which is slow over all that is imported.
     gc.freeze()
-    viewer = napari.Viewer()
-    viewer.window.set_geometry(0, 0, 1250, 800)
     yield viewer
     if viewer in napari.Viewer._instances:
-        viewer.close()
+        _empty(viewer)
+        _windows.append(viewer)
     wait_until(lambda: not job_threads())
+    Settings._shared.clear()
     gc.collect()
+
+
+def _empty(viewer):
+    # As the docks do, for napari can crash if a layer goes while another context is current.
+    def select_canvas():
+        canvas(viewer).makeCurrent()
+
+    viewer.layers.events.removing.connect(select_canvas)
+    for widget in list(viewer.window.dock_widgets.values()):
+        widget.window().setUpdatesEnabled(True)
+        widget.parent().destroyOnClose()
+    viewer.layers.clear()
+    viewer.layers.events.removing.disconnect(select_canvas)
+    viewer.canvas.grid.enabled, viewer.theme = False, "dark"
+    viewer.dims.ndisplay, viewer.dims.order = 2, tuple(range(viewer.dims.ndim))
+    viewer.dims.axis_labels = tuple(str(axis) for axis in range(-viewer.dims.ndim, 0))
+    viewer.dims.reset()
+    viewer.reset_view()
 
 
 @pytest.fixture

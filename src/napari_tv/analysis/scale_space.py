@@ -68,7 +68,7 @@ def flow(
     ----------
     image, progress
         As for `solve`.
-    model : ROF or NonlocalROF, optional
+    model : ROF, SLTV or NonlocalROF, optional
         An automatic weight is chosen so that the stop comes well within the run.
     steps : int
         How many steps to take. The result has one image more.

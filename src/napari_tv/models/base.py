@@ -45,6 +45,13 @@ class Problem:
         """How many are joined."""
         return len(self.image) if self.image.ndim > len(self.spacing) else 1
 
+    @property
+    def extent(self) -> float:
+        """The widest span of any channel's values."""
+        axes = tuple(range(-len(self.spacing), 0))
+        spans = np.fmax.reduce(self.image, axes, float) - np.fmin.reduce(self.image, axes, float)
+        return float(np.fmax.reduce(spans, None, initial=0))
+
 
 def in_each_channel(box: tuple[slice | int, ...]) -> Any:
     """The index of `box` in a problem's image, whether or not it joins channels."""

@@ -9,8 +9,6 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, cast
 
-import numpy as np
-
 from napari_tv.models.base import Cuttable, Problem, Solver, Start, Statistics
 from napari_tv.models.graph_cut import GraphCuts
 from napari_tv.models.graph_iterate import Energy
@@ -134,8 +132,7 @@ class NonlocalROF(Cuttable):
         return PatchGraph(spacing, cast(float, self.h), self.patch, self.search, self.neighbors)
 
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
-        image, plan = problem.image, self.plan(problem.spacing)
-        extent = float(np.fmax.reduce(image, None)) - float(np.fmin.reduce(image, None))
+        plan, extent = self.plan(problem.spacing), problem.extent
         reach = min(self._pull(extent) * self.search**2, extent) if extent > 0 else 0.0
         untouched = Unchanged(problem, reach)
         if untouched.distance <= max(problem.tol, 2 * untouched.rounding):

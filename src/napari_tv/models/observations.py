@@ -86,8 +86,8 @@ class Sampling(Observation):
         if numbers * math.prod(problem.shape) > LARGEST_WHOLE and not problem.wanted:
             present = ~np.isnan(problem.image).reshape(problem.channels, *problem.shape)
             if all(_blocks_with(channel).all() for channel in present):
-                extent = float(np.nanmax(problem.image)) - float(np.nanmin(problem.image))
-                patches = tiles(problem.shape, numbers, _TILE_MARGIN + model.margin_in(extent))
+                margin = _TILE_MARGIN + model.margin_in(problem.extent)
+                patches = tiles(problem.shape, numbers, margin)
                 return Patchwork(problem, patches, partial(whole, start=None))
         return whole(problem, start)
 

@@ -18,7 +18,6 @@ from napari_tv.models.patchwork import LARGEST_WHOLE
 from napari_tv.models.scheme import Scheme
 from napari_tv.models.tv_solver import TVSolver
 from napari_tv.models.tv_tiles import TiledSolver
-from napari_tv.models.unchanged import Unchanged
 from napari_tv.models.variation import Variation
 
 
@@ -101,11 +100,7 @@ class SLTV(Variation):
     def _solver(
         self, problem: Problem, scheme: Scheme, start: Start | None, untouched: Solver
     ) -> Solver:
-        image = problem.image
         # A window that is solved for the sake of some of its pixels is a tile already.
         if scheme.numbers * math.prod(problem.shape) <= LARGEST_WHOLE or problem.wanted:
             return TVSolver(problem, self._weight, scheme, "auto", start)
-        extent = float(np.fmax.reduce(image, None)) - float(np.fmin.reduce(image, None))
-        if not extent > 0:
-            return Unchanged(problem)
-        return TiledSolver(problem, self._weight, scheme, self.margin_in(extent))
+        return TiledSolver(problem, self._weight, scheme, self.margin_in(problem.extent))

@@ -116,7 +116,7 @@ class Stencil:
         at_once = _PERIODIC_HALO * (1 if min(offsets) < 0 else 2) if self.periodic else len(steps)
         for done in range(0, len(steps), at_once):
             self._wrap()
-            load = 1 if self._plain else len(self.p) // 2
+            load = 1 if self._plain else (len(self.p) + 1) // 2
             run_wavefront(sweep, steps[done : done + at_once], cells, offsets, load)
 
     def _wrap(self) -> None:

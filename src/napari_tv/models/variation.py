@@ -60,7 +60,9 @@ class Variation(Regularised):
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
         scheme = self.scheme_for(problem)
         # The minimiser is f − weight·L*p for a feasible p, so it lies this near the image.
-        untouched = Unchanged(problem, self._weight * scheme.divergence_bound)
+        reach = self._weight * scheme.divergence_bound
+        flat = not scheme.is_plain and scheme.boundary != "dirichlet" and not problem.extent
+        untouched = Unchanged(problem, 0.0 if flat else reach)
         if untouched.distance <= max(problem.tol, 2 * untouched.rounding):
             return untouched
         return self._solver(problem, scheme, start, untouched)
