@@ -25,6 +25,11 @@ def blocks(shape, seed=0, sigma=15):
     return np.clip(np.rint(clean + random.normal(0, sigma, shape)), 0, 255)
 
 
+def with_impulses(image, density, seed=0, values=range(256)):
+    random = np.random.default_rng(seed + 100)
+    return np.where(random.random(image.shape) < density, random.choice(values, image.shape), image)
+
+
 def noisy_photograph(box=np.s_[:, :], sigma=20, seed=0):
     clean = data.camera()[box]
     return clean + np.random.default_rng(seed).normal(0, sigma, clean.shape)

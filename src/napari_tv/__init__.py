@@ -10,7 +10,17 @@ if TYPE_CHECKING:
     from napari_tv.analysis.influence import InfluenceMap, influence_map
     from napari_tv.analysis.matching import match_residual
     from napari_tv.analysis.scale_space import ScaleSpace, bregman, flow, inverse_scale_space
-    from napari_tv.models import ROF, SLTV, LocalTV, NLMeans, NonlocalROF, TVMeans
+    from napari_tv.models import (
+        ROF,
+        SLTV,
+        TVL1,
+        LocalTV,
+        NLMeans,
+        NLMedian,
+        NonlocalROF,
+        RNLp,
+        TVMeans,
+    )
     from napari_tv.solving.reconstruct import deconvolve, demosaic, inpaint
     from napari_tv.solving.result import ConvergenceWarning, Progress, Result
     from napari_tv.solving.solve import denoise, solve
@@ -18,12 +28,15 @@ if TYPE_CHECKING:
 __all__ = [
     "ROF",
     "SLTV",
+    "TVL1",
     "ConvergenceWarning",
     "InfluenceMap",
     "LocalTV",
     "NLMeans",
+    "NLMedian",
     "NonlocalROF",
     "Progress",
+    "RNLp",
     "Result",
     "ScaleSpace",
     "TVMeans",
@@ -46,6 +59,9 @@ _HOMES = {
     "NLMeans": "models",
     "NonlocalROF": "models",
     "TVMeans": "models",
+    "TVL1": "models",
+    "NLMedian": "models",
+    "RNLp": "models",
     "ConvergenceWarning": "solving.result",
     "InfluenceMap": "analysis.influence",
     "Progress": "solving.result",

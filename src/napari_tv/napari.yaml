@@ -33,6 +33,18 @@ contributions:
     - id: napari-tv.sltv
       title: Semi-local TV
       python_name: napari_tv.widgets.launch:denoise_with_sltv
+    - id: napari-tv.tv_l1
+      title: TV-L1 (impulses)
+      python_name: napari_tv.widgets.launch:denoise_with_tv_l1
+    - id: napari-tv.nl_median
+      title: NL-median (impulses)
+      python_name: napari_tv.widgets.launch:denoise_with_nl_median
+    - id: napari-tv.rnlp
+      title: RNLp (impulses)
+      python_name: napari_tv.widgets.launch:denoise_with_rnlp
+    - id: napari-tv.impulses
+      title: Open the photograph with impulse noise
+      python_name: napari_tv.samples:impulses
     - id: napari-tv.photograph
       title: Open the noisy photograph
       python_name: napari_tv.samples:photograph
@@ -77,10 +89,16 @@ contributions:
       - command: napari-tv.tv_means
       - command: napari-tv.nonlocal_rof
       - command: napari-tv.sltv
+      - command: napari-tv.tv_l1
+      - command: napari-tv.nl_median
+      - command: napari-tv.rnlp
   sample_data:
     - command: napari-tv.photograph
       key: photograph
       display_name: Photograph (noisy and clean)
+    - command: napari-tv.impulses
+      key: impulses
+      display_name: Photograph (impulse noise)
     - command: napari-tv.cell
       key: cell
       display_name: Cell (noisy)

@@ -23,6 +23,14 @@ def photograph() -> list[LayerData]:
     ]
 
 
+def impulses() -> list[LayerData]:
+    """A photograph in which 30% of the pixels have random values."""
+    clean, random = data.camera(), np.random.default_rng(6)
+    noise = random.integers(0, 256, clean.shape, np.uint8)
+    damaged = np.where(random.random(clean.shape) < 0.3, noise, clean)
+    return [(damaged, {"name": "photograph (impulses)"}, "image")]
+
+
 def colour() -> list[LayerData]:
     """A colour photograph with Gaussian noise of σ = 20."""
     noisy = data.astronaut() + np.random.default_rng(3).normal(0, 20, (512, 512, 3))

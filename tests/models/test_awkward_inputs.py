@@ -9,18 +9,33 @@ import pytest
 
 import napari_tv as tv
 from napari_tv.models import MODELS
-from tests.helpers import CountingArray, blocks, rms
+from napari_tv.models.impulse_model import ImpulseModel
+from tests.helpers import CountingArray, blocks, rms, with_impulses
 
 pytestmark = pytest.mark.parametrize("kind", MODELS)
 
-IMAGE = blocks((17, 43))
 TOL = 0.26  # the default, for 8-bit values
-SCALES = {tv.SLTV: 1 / 30}
+DIRECT = (tv.NLMeans, tv.NLMedian)  # they neither take differences nor iterate
+SCALES = {tv.SLTV: 1 / 30, tv.TVL1: 1 / 13, tv.NLMedian: 3, tv.RNLp: 1 / 13}
+
+
+@pytest.fixture
+def noisy(kind):
+    return sample(kind, (17, 43))
+
+
+def sample(kind, shape, seed=0):
+    """An image with the noise that the model is for."""
+    if issubclass(kind, ImpulseModel):
+        return with_impulses(blocks(shape, seed, sigma=4), 0.25, seed)
+    return blocks(shape, seed)
 
 
 def at(kind, strength=14):
     """The model that smooths about as much as ROF at this weight."""
-    return kind(**{kind.strengths()[0]: strength * SCALES.get(kind, 1)})
+    model = kind(**{kind.strengths()[0]: strength * SCALES.get(kind, 1)})
+    # RNLp has a second strength, and a second pass that would undo much of both.
+    return dataclasses.replace(model, h=strength, refine=False) if kind is tv.RNLp else model
 
 
 def apart(model):
@@ -38,9 +53,9 @@ def variation(image):
     return sum(np.abs(np.diff(image, axis=axis)).sum() for axis in range(image.ndim))
 
 
-def test_a_larger_strength_is_smoother(kind):
-    variations = [variation(tv.denoise(IMAGE, at(kind, each))) for each in (4, 8, 16, 64)]
-    assert variation(IMAGE) > variations[0]
+def test_a_larger_strength_is_smoother(kind, noisy):
+    variations = [variation(tv.denoise(noisy, at(kind, each))) for each in (4, 8, 16, 64)]
+    assert variation(noisy) > variations[0]
     assert (np.diff(variations) < 0).all()
 
 
@@ -60,24 +75,24 @@ def test_a_larger_strength_is_smoother(kind):
         (-1, 0, np.int64),
     ],
 )
-def test_defaults_follow_the_units(kind, gain, offset, dtype):
-    result = tv.solve((gain * IMAGE + offset).astype(dtype), kind())
+def test_defaults_follow_the_units(kind, noisy, gain, offset, dtype):
+    result = tv.solve((gain * noisy + offset).astype(dtype), kind())
     assert result.image.dtype == (np.float64 if dtype == np.float64 else np.float32)
-    assert rms((result.image - np.float64(offset)) / gain, tv.denoise(IMAGE, kind())) < TOL / 4
-    assert rms((result.image - np.float64(offset)) / gain, IMAGE) > 5
+    assert rms((result.image - np.float64(offset)) / gain, tv.denoise(noisy, kind())) < TOL / 4
+    assert rms((result.image - np.float64(offset)) / gain, noisy) > 5
 
 
-def test_the_far_corner_of_a_long_image_does_not_drift(kind):
-    long = (np.tile(IMAGE[:2], (1, 1000)) + 60_000).astype(np.uint16)
-    short = tv.solve(np.tile(IMAGE[:2], (1, 3)), at(kind))
+def test_the_far_corner_of_a_long_image_does_not_drift(kind, noisy):
+    long = (np.tile(noisy[:2], (1, 1000)) + 60_000).astype(np.uint16)
+    short = tv.solve(np.tile(noisy[:2], (1, 3)), at(kind))
     assert rms(tv.denoise(long, short.model)[:, -43:] - 60_000, short.image[:, -43:]) < TOL
 
 
 def test_spacing_is_honoured_and_permutes_with_the_axes(kind):
-    volume, axes = blocks((6, 11, 14)), (0, 1, 2)[: kind.most_axes]
+    volume, axes = sample(kind, (6, 11, 14)), (0, 1, 2)[: kind.most_axes]
     result = tv.denoise(volume, at(kind), axes=axes, spacing=(4, 1, 1))
     change = rms(result, tv.denoise(volume, at(kind), axes=axes))
-    assert change == 0 if kind is tv.NLMeans else change > 4 * TOL  # it takes no differences
+    assert change == 0 if kind in DIRECT else change > 4 * TOL
     in_nm = tv.denoise(volume, at(kind), axes=axes, spacing=(2000, 500, 500))
     np.testing.assert_array_equal(in_nm, result)
     turned = sorted((axis - 1) % 3 for axis in axes)
@@ -89,8 +104,8 @@ def test_spacing_is_honoured_and_permutes_with_the_axes(kind):
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("where", [np.s_[5, 7], np.s_[0, 0], np.s_[:, :3], np.s_[:, :]])
-def test_missing_pixels_come_back_as_nan_and_do_not_spread(kind, value, where):
-    image = IMAGE.copy()
+def test_missing_pixels_come_back_as_nan_and_do_not_spread(kind, noisy, value, where):
+    image = noisy.copy()
     image[where] = value
     for model in (kind(), at(kind)):
         result = tv.denoise(image, model)
@@ -98,32 +113,32 @@ def test_missing_pixels_come_back_as_nan_and_do_not_spread(kind, value, where):
         assert not np.isinf(result).any()
 
 
-def test_a_missing_border_is_a_border_with_nothing_beyond_it(kind):
+def test_a_missing_border_is_a_border_with_nothing_beyond_it(kind, noisy):
     def framed(width):
-        image = tv.denoise(np.pad(IMAGE, width, constant_values=np.nan), kind())
+        image = tv.denoise(np.pad(noisy, width, constant_values=np.nan), kind())
         return image[width:-width, width:-width]
 
     # A filter or a patch sees the mirror image of what lies near the image's own border.
     reach = kind().reach or getattr(kind, "patch", 0) // 2
-    expected = framed(reach) if reach else tv.denoise(IMAGE, kind())
+    expected = framed(reach) if reach else tv.denoise(noisy, kind())
     assert rms(framed(3 + reach), expected) < TOL / 4
 
 
-def test_masked_pixels_are_missing(kind):
-    masked = np.ma.masked_greater(IMAGE.astype(np.uint8), 220)
+def test_masked_pixels_are_missing(kind, noisy):
+    masked = np.ma.masked_greater(noisy.astype(np.uint8), 220)
     np.testing.assert_array_equal(np.isnan(tv.denoise(masked, at(kind))), masked.mask)
 
 
 @pytest.mark.parametrize("axis", [0, -1])
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 5])
 def test_each_channel_is_as_it_would_be_alone(kind, count, axis):
-    channels = [blocks((33, 35), seed) * (seed + 1) for seed in range(count)]
+    channels = [sample(kind, (33, 35), seed) * (seed + 1) for seed in range(count)]
     result = tv.denoise(np.stack(channels, axis), apart(kind()), channel_axis=axis)
     np.testing.assert_array_equal(result, np.stack([tv.denoise(c, kind()) for c in channels], axis))
 
 
 def test_colour_is_recognised_and_alpha_passes_through(kind):
-    rgba = np.stack([blocks((33, 35), seed) for seed in range(4)], -1).astype(np.uint8)
+    rgba = np.stack([sample(kind, (33, 35), seed) for seed in range(4)], -1).astype(np.uint8)
     result = tv.denoise(rgba, at(kind))
     np.testing.assert_array_equal(result[..., 3], rgba[..., 3])
     np.testing.assert_array_equal(result[..., :3], tv.denoise(rgba[..., :3], at(kind)))
@@ -156,17 +171,17 @@ def memory_mapped(image, folder):
         memory_mapped,
     ],
 )
-def test_memory_layout_changes_nothing_and_compiles_nothing(kind, disguise, tmp_path):
-    image = IMAGE.astype(np.float32)
+def test_memory_layout_changes_nothing_and_compiles_nothing(kind, noisy, disguise, tmp_path):
+    image = noisy.astype(np.float32)
     expected = tv.denoise(image, kind())
     before = compiled()
     np.testing.assert_array_equal(tv.denoise(disguise(image, tmp_path), kind()), expected)
     assert compiled() == before > 0
-    np.testing.assert_array_equal(image, IMAGE)
+    np.testing.assert_array_equal(image, noisy)
 
 
-def test_bool_is_zero_and_one(kind):
-    mask, model = IMAGE > 128, at(kind, 0.2)
+def test_bool_is_zero_and_one(kind, noisy):
+    mask, model = noisy > 128, at(kind, 0.2)
     np.testing.assert_array_equal(tv.denoise(mask, model), tv.denoise(mask.astype("f"), model))
 
 
@@ -178,12 +193,12 @@ def test_a_constant_comes_back(kind, shape, level):
         np.testing.assert_allclose(tv.denoise(image, model), image, rtol=1e-12)
 
 
-def test_singleton_axes_change_nothing(kind):
-    expected = tv.denoise(IMAGE, kind())
-    assert rms(tv.denoise(IMAGE[None, None], kind())[0, 0], expected) < 1e-3
-    assert rms(tv.denoise(IMAGE[:, None], kind())[:, 0], expected) < 1e-3
-    assert rms(tv.denoise(IMAGE[..., None], kind())[..., 0], expected) < 1e-3
-    assert rms(tv.denoise(IMAGE[:1], kind())[0], tv.denoise(IMAGE[0], kind())) < 1e-3
+def test_singleton_axes_change_nothing(kind, noisy):
+    expected = tv.denoise(noisy, kind())
+    assert rms(tv.denoise(noisy[None, None], kind())[0, 0], expected) < 1e-3
+    assert rms(tv.denoise(noisy[:, None], kind())[:, 0], expected) < 1e-3
+    assert rms(tv.denoise(noisy[..., None], kind())[..., 0], expected) < 1e-3
+    assert rms(tv.denoise(noisy[:1], kind())[0], tv.denoise(noisy[0], kind())) < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -211,8 +226,8 @@ def test_a_senseless_strength_is_refused(kind, strength):
 
 
 @pytest.mark.parametrize("strength", [0, 1e-30, 1e-6, 1e6, 1e30])
-def test_an_extreme_strength_stays_within_the_image_s_range(kind, strength):
-    image = IMAGE[:9, :12].astype(np.uint8)
+def test_an_extreme_strength_stays_within_the_image_s_range(kind, noisy, strength):
+    image = noisy[:9, :12].astype(np.uint8)
     result = tv.denoise(image, at(kind, strength))
     if strength < 1:
         assert rms(result, image) < 1e-3
@@ -229,12 +244,12 @@ def test_a_bright_last_slice_does_not_wrap_round(kind):
     assert abs(result[0].mean() - result[20].mean()) < 0.01
 
 
-def test_stopping_at_the_iteration_cap_is_said(kind):
-    if kind is tv.NLMeans:
-        assert tv.solve(IMAGE, at(kind), max_iter=1).converged  # it does not iterate
+def test_stopping_at_the_iteration_cap_is_said(kind, noisy):
+    if kind in DIRECT:
+        assert tv.solve(noisy, at(kind), max_iter=1).converged
         return
     with pytest.warns(tv.ConvergenceWarning, match="Raise max_iter") as caught:
-        result = tv.solve(blocks((6, 11, 14)), at(kind, 40), max_iter=2)
+        result = tv.solve(sample(kind, (6, 11, 14)), at(kind, 40), max_iter=2)
     assert (result.converged, result.iterations) == (False, 2)
     assert caught[0].filename == __file__
 

@@ -174,6 +174,11 @@ def test_a_constant_comes_back(level):
         np.testing.assert_allclose(result.image, level, atol=1e-9)
 
 
+def test_a_flat_colour_comes_back():
+    flat = np.ones((40, 40, 3)) * [200, 100, 30]
+    np.testing.assert_allclose(tv.demosaic(peers.mosaic(flat)).image, flat)
+
+
 def test_a_missing_raw_pixel_comes_back_as_nan_alone():
     raw = blocks((8, 9))
     raw[3, 4] = np.inf
@@ -196,10 +201,10 @@ HUGE = CountingArray(np.broadcast_to(np.uint8(1), (300_000, 300_000)))
         (lambda: tv.inpaint(IMAGE, np.ones((14, 12))), r"mask has shape \(14, 12\).*\(12, 14\)"),
         (lambda: tv.inpaint(IMAGE, np.ones((12, 14))), "mask covers everything"),
         (lambda: tv.inpaint(IMAGE, np.indices((12, 14))[0] == 3, axes=1), r"at index \(3,\)"),
-        (lambda: tv.inpaint(IMAGE, tv.ROF()), "mask must be an array"),
+        (lambda: tv.inpaint(IMAGE, tv.ROF()), "mask comes before model"),
         (lambda: tv.deconvolve(IMAGE, np.ones(3)), r"psf has shape \(3,\)"),
         (lambda: tv.deconvolve(IMAGE, np.ones((3, 3, 3))), r"psf has shape \(3, 3, 3\)"),
-        (lambda: tv.deconvolve(IMAGE[None], PSF), r"or axes=\(-2, -1\)"),
+        (lambda: tv.deconvolve(np.stack([IMAGE] * 2), PSF), r"or axes=\(-2, -1\)"),
         (lambda: tv.deconvolve(IMAGE, np.ones((13, 3))), "larger than the image"),
         (lambda: tv.deconvolve(IMAGE, np.zeros((3, 3))), "psf sums to zero"),
         (lambda: tv.deconvolve(IMAGE, [[0.1, 0.2, -0.3]]), "psf sums to zero"),

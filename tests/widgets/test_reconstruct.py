@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 from skimage import data
 
@@ -39,6 +40,9 @@ def test_a_blur_is_undone_with_a_gaussian_or_a_layer(viewer, dock):
     assert result.metadata["recipe"]["observation"]["function"] == "deconvolve"
     assert result.name == "image deconvolved ROF weight=3"
 
+    psf[1, 1] = 9
+    viewer.layers["<b>point</b>"].refresh()
+    assert widget.settings.source.template.observation.psf.max() == 9 / 11
     viewer.layers["<b>point</b>"].data = 0 * psf
     assert "psf sums to zero" in widget.status.text()
     assert not widget.apply_bar.apply_button.isEnabled()
@@ -51,7 +55,8 @@ def test_a_blur_is_undone_with_a_gaussian_or_a_layer(viewer, dock):
 def test_a_painted_hole_and_nan_pixels_are_filled(viewer, dock):
     image = blocks((60, 70))
     image[5:9, 6] = np.nan
-    viewer.add_image(image, scale=(2, 2))
+    viewer.add_image(da.from_array(image), name="image", scale=(2, 2))
+    viewer.add_labels(np.eye(60, 70, dtype=int), name="nuclei", scale=(2, 2))
     widget = dock("Reconstruct")
     select(widget, widget.task_form.kind, "Inpaint")
     assert rms(preview(widget).data, tv.inpaint(image).image) == 0
@@ -120,4 +125,6 @@ def test_each_task_has_a_sample_that_sets_it_up(viewer, dock):
         assert (task.kind, task.layer and task.layer.name) == (kind, other)
         assert widget.settings.source.template.observation.verb == kind
     click(widget.task_form.sample_button)
+    assert widget.settings.layer.name == "photograph (blurred) [1]"
+    viewer.add_image(np.ones((3, 3)), name="another psf")
     assert widget.settings.layer.name == "photograph (blurred) [1]"

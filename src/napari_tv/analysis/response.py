@@ -3,8 +3,12 @@
 This needs a small error at every pixel, where a duality gap bounds the RMS over the window, and
 loosely. So, unless the caller gives a `tol`, a solve here also counts as done once no pixel has
 moved while its iteration count doubled.
+
+Where the minimiser is not unique, two solves can end far apart for no reason. There every solve
+starts afresh and takes the same count of iterations, so that they differ only by the change.
 """
 
+import dataclasses
 from collections.abc import Generator
 
 import numpy as np
@@ -66,17 +70,25 @@ def _base(probe: Probe) -> Generator[float, None, "_Trial"]:
     base = _Trial(probe, probe.read(probe.window), 2 * probe.accuracy * least, None)
     while base.advance():
         yield 0.0
+    if probe.channel.model.replays:
+        first, base = (
+            base,
+            _Trial(probe, base.values, 0, None, (base.values, base.solver.iterations)),
+        )
+        while base.advance():
+            yield 0.0
+        base.converged = first.converged
     return base
 
 
 def _moves(probe: Probe, base: "_Trial", channels: list[int], pixel: tuple[int, ...]) -> Responding:
     """The largest move of all that was read, for each unit of a change to these channels."""
-    start, trials, deltas = Start(base.image, base.solver.state()), [], []
+    start, trials, deltas = None if base.replay else Start(base.image, base.solver.state()), [], []
     for channel in channels:
         for delta in probe.deltas[channel]:
             changed = base.values.copy()
             changed[channel, *pixel] += delta
-            trials.append(_Trial(probe, changed, probe.accuracy * abs(delta), start))
+            trials.append(_Trial(probe, changed, probe.accuracy * abs(delta), start, base.replay))
             deltas.append(delta)
     running = trials
     while running:
@@ -91,19 +103,32 @@ def _moves(probe: Probe, base: "_Trial", channels: list[int], pixel: tuple[int, 
 class _Trial:
     """One solve, to within about `error` at every pixel."""
 
-    def __init__(self, probe: Probe, values: np.ndarray, error: float, start: Start | None) -> None:
+    def __init__(
+        self,
+        probe: Probe,
+        values: np.ndarray,
+        error: float,
+        start: Start | None,
+        replay: tuple[np.ndarray, int] | None = None,
+    ) -> None:
         request = probe.request
-        self.values = values
+        self.values, self.replay = values, replay
         values = values if isinstance(probe.channel.index, slice) else values[0]
         # An RMS this small proves the error at every pixel.
         self._tol = request.tol or error / np.sqrt(values.size)
+        if probe.channel.model.replays:
+            self._tol = request.tol or probe.channel.tol / 4
         self._error = -1.0 if request.tol else error
         self._max_iter = request.max_iter
         problem = Problem(values, request.layout.spacing, self._tol, np.float64, self._max_iter)
+        if replay:
+            problem = dataclasses.replace(problem, replay=(replay[0][0], replay[1]))
         self.solver = probe.channel.model.fastest().solver(problem, start)
         self.image = np.full(values.shape, np.inf)
         self.converged = False
-        self._look = min(_FIRST_LOOK, self._max_iter)
+        self._look = (
+            self._max_iter if probe.channel.model.replays else min(_FIRST_LOOK, self._max_iter)
+        )
 
     def advance(self) -> bool:
         """Do one burst, and say whether more are needed."""
@@ -114,6 +139,10 @@ class _Trial:
         before, self.image = self.image, np.empty_like(self.image)
         self.solver.write(self.image)
         moved = np.fmax.reduce(np.abs(self.image - before), None, initial=0)
-        self.converged = settled or bool(moved <= self._error)
+        self.converged = bool(
+            self.solver.distance <= self._tol
+            or moved <= self._error
+            or (settled and self.solver.certified)
+        )
         self._look = min(2 * self._look, self._max_iter)
-        return not self.converged and self.solver.iterations < self._max_iter
+        return not (self.converged or settled) and self.solver.iterations < self._max_iter

@@ -44,7 +44,7 @@ def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
         share = 0.0 if reciprocal and ask is response.forward else 0.8
         while True:
             margins = tuple(max(2 * first.rim, math.ceil(radius / step)) for step in layout.spacing)
-            window = Window.around(layout, first.window.spans, margins, model.border)
+            window = Window.around(layout, first.window.spans, margins, model.border, model.grain)
             trials = sum(map(len, first.deltas)) + 1
             require_memory(8 * model.memory(tuple(map(len, window.spans))) * trials)
             found = yield from rescaled(_asking(ask, probes, window), 1 - left, left * share)

@@ -227,8 +227,30 @@ def magnitude(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def log(_: Any, vector: Any) -> Any:
+    """The natural logarithms of positive float32 values."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats, integers = values[0].type, ir.VectorType(ir.IntType(32), LANES)
+        # x = 2^k·m with m between √½ and √2, and ln m = 2·artanh((m − 1)/(m + 1)).
+        bits = builder.bitcast(values[0], integers)
+        k = builder.ashr(builder.sub(bits, integers(0x3F3504F3)), integers(23))
+        m = builder.bitcast(builder.sub(bits, builder.shl(k, integers(23))), floats)
+        z = builder.fdiv(builder.fsub(m, floats(1.0)), builder.fadd(m, floats(1.0)))
+        square, series = builder.fmul(z, z), floats(2 / 9)
+        for n in (7, 5, 3, 1):
+            series = builder.fadd(
+                builder.fmul(series, square, flags=_FAST), floats(2 / n), flags=_FAST
+            )
+        whole = builder.fmul(builder.sitofp(k, floats), floats(np.log(2).item()))
+        return builder.fadd(builder.fmul(series, z, flags=_FAST), whole, flags=_FAST)
+
+    return vector(vector), emit
+
+
+@intrinsic
 def exp_of_negative(_: Any, vector: Any) -> Any:
-    """exp(−x) for x ≥ 0 to the type's precision, and 0 where x is over 80 or NaN."""
+    """exp(−x) for x > −80 to the type's precision, and 0 where x is over 80 or NaN."""
     bits = vector.dtype.bitwidth
     degree, fraction, bias = (6, 23, 127) if bits == 32 else (12, 52, 1023)
 

@@ -35,7 +35,7 @@ DENOISE = 0  # u ← u + step·(f + div flux − u)
 FIT = 1  # Condat's step on x, for samples f that are NaN where there is none
 DIVERGE = 2  # x ← div flux
 
-_CHUNK = 2048  # cells a half-step takes at a time, so that the next finds them in the cache
+CHUNK = 2048  # cells a half-step takes at a time, so that the next finds them in the cache
 
 
 class Form(NamedTuple):
@@ -70,7 +70,7 @@ def _shrinkage(squares: Any, radius: Any) -> Any:
 
 
 @inner
-def _ascend(
+def ascend(
     u: Array, p: Array, form: Form, semi_implicit: bool, step: float, rho: float, lo: int, hi: int
 ) -> None:
     """p ← p + ρ·(project(p + step·∇u) − p), or Chambolle's step."""
@@ -158,7 +158,7 @@ def _gather(p: Array, flux: Array, form: Form, lo: int, hi: int) -> None:
 
 
 @inner
-def _divergence(flux: Array, form: Form, i: int) -> Any:
+def divergence_at(flux: Array, form: Form, i: int) -> Any:
     value, plane = zeros(flux), form.groups[-1] * form.size
     for a in range(len(form.offsets)):
         at = a * plane + i
@@ -183,7 +183,7 @@ def _fit(
     size, channels = form.size, form.groups[-1]
     for c in range(channels):
         for i in range(c * size + lo, c * size + hi, LANES):
-            v = load(x, i) + step * _divergence(flux, form, i)
+            v = load(x, i) + step * divergence_at(flux, form, i)
             if not len(form.basis):
                 miss = load(f, i) - v
                 v += pull * where(miss == miss, miss, 0)
@@ -226,17 +226,17 @@ def sweep(
     for h in range(len(steps)):
         first = min(first, spans[h, 0] + spans[h, 2])
         last = max(last, spans[h, 1] + spans[h, 2])
-    for front in range(first, last, _CHUNK):
+    for front in range(first, last, CHUNK):
         for h in range(len(steps)):
             lo = max(front - spans[h, 2], spans[h, 0])
-            hi = min(front - spans[h, 2] + _CHUNK, spans[h, 1])
+            hi = min(front - spans[h, 2] + CHUNK, spans[h, 1])
             if lo >= hi:
                 continue
             if h % 2 == 0:
                 if len(form.neighbours):
                     _ascend_semi_locally(u, p, form, steps[h], rho, lo, hi)
                 else:
-                    _ascend(u, p, form, semi_implicit, steps[h], rho, lo, hi)
+                    ascend(u, p, form, semi_implicit, steps[h], rho, lo, hi)
                 continue
             # The flux just before a span is of another iteration, if another thread made it.
             _gather(p, flux, form, lo - form.behind * (lo == spans[h, 0]), hi)
@@ -245,7 +245,7 @@ def sweep(
                 continue
             for c in range(form.groups[-1]):
                 for i in range(c * form.size + lo, c * form.size + hi, LANES):
-                    divergence = _divergence(flux, form, i)
+                    divergence = divergence_at(flux, form, i)
                     if primal == DIVERGE:
                         store(x, i, divergence)
                     else:
@@ -297,7 +297,7 @@ def gap(
             for i in range(c * size + row, c * size + row + width, LANES):
                 data, value = wide(load(f, i)), wide(load(u, i))
                 data = where(load(places, 0) < c * size + row + width - i, data, np.nan)
-                difference = data - value + shrink * wide(_divergence(flux, form, i))
+                difference = data - value + shrink * wide(divergence_at(flux, form, i))
                 mismatch += where(data == data, difference * difference, 0)
                 magnitude += where(data == data, data * data + value * value, 0)
     return total(slack), total(mismatch), total(magnitude)

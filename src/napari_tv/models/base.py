@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
 
 import numpy as np
 
-from napari_tv.models.parameters import Map, Parameter, Strength
+from napari_tv.models.parameters import Fraction, Map, Parameter, Strength
+
+
+@dataclass(frozen=True)
+class Impulses:
+    """What is known about an image's impulse noise, and about the signal beneath it."""
+
+    density: float  # the share of the pixels that are damaged
+    hot: bool  # whether some impulses lie far outside the signal's intensities
 
 
 class Statistics(Protocol):
@@ -22,6 +30,14 @@ class Statistics(Protocol):
     def sigma(self) -> float:
         """The standard deviation of its noise."""
 
+    @property
+    def span(self) -> float:
+        """The span of its intensities, impulses aside."""
+
+    @property
+    def impulses(self) -> Impulses:
+        """Its impulse noise."""
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -34,6 +50,8 @@ class Problem:
     max_iter: int
     wanted: tuple[slice, ...] = ()  # if given, no other pixel of the result is looked at
     guide: np.ndarray | None = None  # what patches are compared in, if not `image`
+    # For a model that `replays`: the image before a small change, and the iterations that it took.
+    replay: tuple[np.ndarray, int] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -113,11 +131,10 @@ class Model(ABC):
 
     title: ClassVar[str]  # as the docks name it
     most_axes: ClassVar[int]  # how many axes it can smooth along
-    maps: ClassVar[dict[str, Map]] = {}  # what its solver finds out at each pixel, by name
     # Whether a small error in solving makes only a small error in the result.
     continuous: ClassVar[bool] = True
-    # If it is slow, the side of the tiles in which a preview fills in.
-    preview_tile: ClassVar[int | None] = None
+    # Whether its minimiser need not be unique, so that only solves that go the same way compare.
+    replays: ClassVar[bool] = False
 
     def __new__(cls, *values: Any, **fields: Any) -> Self:
         if values:
@@ -136,12 +153,18 @@ class Model(ABC):
 
     @classmethod
     def strengths(cls) -> list[str]:
-        """The fields that may be None, or differ between channels."""
+        """The fields that have sliders, the main one first."""
         return [name for name, kind in cls.parameters().items() if isinstance(kind, Strength)]
+
+    @classmethod
+    def channel_fields(cls) -> list[str]:
+        """The fields that may be None, or differ between channels."""
+        kinds = cls.parameters().items()
+        return [name for name, kind in kinds if isinstance(kind, Strength | Fraction)]
 
     def per_channel(self, count: int) -> list[Self]:
         """One model a channel, each with a single value for every strength."""
-        tuples = {name: getattr(self, name) for name in self.strengths()}
+        tuples = {name: getattr(self, name) for name in self.channel_fields()}
         tuples = {name: values for name, values in tuples.items() if isinstance(values, tuple)}
         for name, values in tuples.items():
             if len(values) != count:
@@ -160,7 +183,8 @@ class Model(ABC):
         for name in self.parameters():
             if getattr(self, name) is None:
                 values = tuple(getattr(channel, name) for channel in channels)
-                filled[name] = values if len(values) > 1 and name in self.strengths() else values[0]
+                each = len(values) > 1 and name in self.channel_fields()
+                filled[name] = values if each else values[0]
         return dataclasses.replace(self, **filled)
 
     def edited(self, name: str, value: Any) -> Self:
@@ -174,7 +198,7 @@ class Model(ABC):
     def uses(self, name: str) -> bool:
         """Whether this field has any effect, as the others stand."""
         condition = self.parameters()[name].only_with
-        return condition is None or getattr(self, condition[0]) == condition[1]
+        return not condition or getattr(self, condition[0]) in condition[1:]
 
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         """The least and greatest useful values of a strength."""
@@ -190,6 +214,16 @@ class Model(ABC):
         return self.filled_from(channels)
 
     @property
+    def maps(self) -> dict[str, Map]:
+        """What its solver finds out at each pixel, by name."""
+        return {}
+
+    @property
+    def preview_tile(self) -> int | None:
+        """If it is slow, the side of the tiles in which a preview fills in."""
+        return None
+
+    @property
     def reach(self) -> int | None:
         """How many pixels away the result can look at all, if there is a limit."""
         return None
@@ -197,6 +231,11 @@ class Model(ABC):
     @property
     def link(self) -> int:
         """How many pixels away one pixel can be tied directly to another."""
+        return 1
+
+    @property
+    def grain(self) -> int:
+        """A window gives what the whole image does only if it starts at a multiple of this."""
         return 1
 
     @property

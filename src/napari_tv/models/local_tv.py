@@ -33,7 +33,6 @@ class LocalTV(Filter):
 
     title: ClassVar[str] = "Local TV"
     certified: ClassVar[bool] = True
-    preview_tile: ClassVar[int | None] = 128
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -58,6 +57,10 @@ class LocalTV(Filter):
         help="How an edge's length is measured. Anisotropic favours horizontal and vertical edges.",
         options=("isotropic", "anisotropic"),
     ).field("isotropic")
+
+    @property
+    def preview_tile(self) -> int:
+        return 128
 
     @property
     def reach(self) -> int:

@@ -33,7 +33,6 @@ class NLMeans(PatchFilter):
     """
 
     title: ClassVar[str] = "NL-means"
-    preview_tile: ClassVar[int | None] = 256
 
     h: float | tuple[float, ...] | None = Strength(
         label="Similarity h",
@@ -43,6 +42,10 @@ class NLMeans(PatchFilter):
     ).field(None)
     patch: int = PATCH.field(7)
     search: int = SEARCH.field(11)
+
+    @property
+    def preview_tile(self) -> int:
+        return 256
 
     @property
     def reach(self) -> int:

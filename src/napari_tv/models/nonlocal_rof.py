@@ -37,7 +37,6 @@ class NonlocalROF(Cuttable):
 
     title: ClassVar[str] = "Nonlocal ROF"
     most_axes: ClassVar[int] = 2
-    preview_tile: ClassVar[int | None] = 512
     graph_cut_needs: ClassVar[dict[str, str]] = {"penalty": "tv"}
 
     weight: float | tuple[float, ...] | None = Strength(
@@ -79,6 +78,10 @@ class NonlocalROF(Cuttable):
         "and needs the tv penalty.",
         options=("auto", "graph_cut"),
     ).field("auto")
+
+    @property
+    def preview_tile(self) -> int:
+        return 512
 
     @property
     def link(self) -> int:

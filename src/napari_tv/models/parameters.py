@@ -16,7 +16,7 @@ class Parameter:
     label: str
     help: str
     advanced: bool = True
-    only_with: tuple[str, str] | None = None  # another field's value, without which it is idle
+    only_with: tuple[str, ...] = ()  # another field, and the values without which this is idle
     of_channels: bool = False  # whether it is idle on an image of one channel
     paired: bool = False  # whether its control shares a row with the one before
 
@@ -100,10 +100,23 @@ class Ratio(Parameter):
     limits: tuple[float, float]
 
     def checked(self, name: str, value: Any) -> float:
-        number, (least, most) = checked_number(name, value), self.limits
+        number, (least, most) = checked_number(name, value, zero=True), self.limits
         if not least <= number <= most:
             raise ValueError(f"{name} must be a number from {least:g} to {most:g}, not {number:g}")
         return number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fraction(Parameter):
+    """A share of the pixels, or one a channel. None is chosen from the data."""
+
+    most: float
+
+    def checked(self, name: str, value: Any) -> float | tuple[float, ...] | None:
+        levels = checked_levels(name, value)
+        if np.max(levels or 0) > self.most:
+            raise ValueError(f"{name} must be a share from 0 to {self.most:g}, not {value}")
+        return levels
 
 
 Mask = tuple[tuple[bool, ...], ...]

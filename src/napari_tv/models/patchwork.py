@@ -13,6 +13,7 @@ from napari_tv.models.base import Problem, Solver, in_each_channel
 Box = tuple[slice, ...]
 
 _TILE = 2**25  # numbers that a tile's solver holds, margins aside: 134 MB in float32
+_GRAIN = 8  # tiles start at multiples of this, which is that of every model
 LARGEST_WHOLE = 2 * _TILE  # numbers, up to which a problem is not worth cutting up
 
 
@@ -45,7 +46,8 @@ def tiles(shape: tuple[int, ...], per_pixel: float, margin: int) -> list[Patch]:
     room, cuts = _TILE / per_pixel, {}
     for done, axis in enumerate(np.argsort(shape).tolist()):
         side = max(room ** (1 / (len(shape) - done)), 4 * margin)
-        ends = np.linspace(0, shape[axis], math.ceil(shape[axis] / side) + 1).astype(int).tolist()
+        starts = np.linspace(0, shape[axis], math.ceil(shape[axis] / side), endpoint=False)
+        ends = [*np.unique(starts // _GRAIN * _GRAIN).astype(int).tolist(), shape[axis]]
         cuts[axis], room = list(itertools.starmap(slice, itertools.pairwise(ends))), room / ends[1]
     cores = itertools.product(*(cuts[axis] for axis in range(len(shape))))
     return [Patch.around(core, margin, shape) for core in cores]
@@ -61,6 +63,7 @@ class Patchwork(Solver):
     ) -> None:
         self._problem, self._solver_for = problem, solver_for
         self._out = problem.image.astype(problem.dtype)
+        self._maps: dict[str, np.ndarray] = {}
         self._solver: Solver | None = None  # of the first patch that waits
         self._begin(patches, problem.tol)
 
@@ -89,8 +92,15 @@ class Patchwork(Solver):
         if self._solver is not None:
             self._paste(self._waiting[0], self._solver, out)
 
+    def maps(self) -> dict[str, np.ndarray]:
+        return self._maps
+
     def _keep(self, patch: Patch, solver: Solver) -> None:
         self._paste(patch, solver, self._out)
+        for name, values in solver.maps().items():
+            if name not in self._maps:
+                self._maps[name] = np.zeros(self._problem.shape, values.dtype)
+            self._maps[name][patch.window][patch.kept] = values[patch.kept]
 
     def _end(self, iterations: int, distance: float) -> None:
         self.iterations, self.distance = iterations, distance

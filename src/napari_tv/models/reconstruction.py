@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from napari_tv.models.base import Problem, Solver, Start
+from napari_tv.models.intensities import despeckled
 from napari_tv.models.patchwork import LARGEST_WHOLE
 from napari_tv.models.scheme import Scheme
 from napari_tv.models.stencil import Stencil
@@ -168,6 +169,7 @@ class Reconstruction(Solver):
         squares = np.square(self._scheme.colour.turned(now - before, back=True))
         parts = (squares, squares[self._missing])
         moved = max(math.sqrt(part.mean(dtype=np.float64)) for part in parts if part.size)
+        moved *= moved > 100 * np.finfo(np.float64).eps  # which is rounding alone
         pace = self._unit * moved / (self.iterations - then)
         self.distance = pace * (self._age + self.iterations)
         self._seen = (self.iterations, now)
@@ -178,5 +180,8 @@ def _centre_and_range(image: np.ndarray, missing: np.ndarray) -> tuple[float, fl
     values = image[~missing]
     sample = values[:: values.size // 2**14 | 1].astype(np.float64)
     low, high = np.quantile(sample, (0.002, 0.998))
-    extent = high - low or float(values.max()) - float(values.min())
+    smooth = despeckled(image, tuple(range(1, image.ndim)))[~missing]
+    peaks = float(smooth.max()) - float(smooth.min())
+    # In a mosaic no pixel has a neighbour to be compared with.
+    extent = max(high - low, peaks * (missing.mean() < 0.5)) or peaks
     return float(np.median(sample)), float(extent or 1.0)

@@ -56,7 +56,7 @@ class Stencil:
             dual_set=scheme.dual_set,
         )
         arrays = [self.x, self.f, self.u, self.p, self._flux]
-        self._arguments: Any = (*(array.reshape(-1) for array in arrays), self._form)
+        self.arguments: Any = (*(array.reshape(-1) for array in arrays), self._form)
 
     def dual(self) -> np.ndarray:
         """A view of p, with one ghost cell on every side."""
@@ -74,29 +74,37 @@ class Stencil:
     def denoise(self, steps: np.ndarray, semi_implicit: bool = False) -> None:
         """Take half-steps of these sizes towards the minimiser for f: dual, primal, dual…"""
         if not self._plain:
-            return self._run(self._sweep(primal_dual.DENOISE, semi_implicit, 0, 1), steps)
+            return self.run(self._sweep(primal_dual.DENOISE, semi_implicit, 0, 1), steps)
         gains: Any = tuple(map(self._dtype, self._gains))
         arguments = (self.f[0], self.u[0], self.p, self._offsets, gains, self._scheme.dual_set)
-        return self._run(partial(rof.sweep, *arguments, semi_implicit), steps)
+        return self.run(partial(rof.sweep, *arguments, semi_implicit), steps)
 
     def fit(self, steps: np.ndarray, pull: float, relaxation: float) -> None:
         """Take Condat's half-steps on x, for the samples in f."""
-        self._run(self._sweep(primal_dual.FIT, False, pull, relaxation), steps)
+        self.run(self._sweep(primal_dual.FIT, False, pull, relaxation), steps)
 
     def ascend(self, step: float, relaxation: float = 1) -> None:
         """Take one dual half-step from u, and put −L*p in x."""
-        self._run(self._sweep(primal_dual.DIVERGE, False, 0, relaxation), np.array([step, 0]))
+        self.run(self._sweep(primal_dual.DIVERGE, False, 0, relaxation), np.array([step, 0]))
 
     def gap(self, shrink: float, box: tuple[slice, ...] = ()) -> tuple[float, ...]:
         """The sums of `rof.gap`, over all pixels or those of a box."""
         self._wrap()
-        measure: Any = partial(primal_dual.gap, *self._arguments[1:])
+        measure: Any = partial(primal_dual.gap, *self.arguments[1:])
         if self._plain:
             arguments = (self._offsets, self._gains, self._scheme.dual_set)
             measure = partial(rof.gap, self.f[0], self.u[0], self.p, *arguments)
         rows, width = self.grid.rows(box) if box else self._rows
-        sums = spread(lambda share: measure(shrink, rows[share], width), self.shares(len(rows)))
+        sums = spread(
+            lambda share: measure(float(shrink), rows[share], width), self.shares(len(rows))
+        )
         return tuple(map(sum, zip(*sums, strict=True)))
+
+    def slack_of_x(self) -> float:
+        """Σ|Lx| − ⟨Lx, p⟩."""
+        (x, f, _, p, flux, form), (rows, width) = self.arguments, self._rows
+        measure: Any = partial(primal_dual.gap, f, x, p, flux, form)
+        return sum(spread(lambda s: measure(1.0, rows[s], width)[0], self.shares(len(rows))))
 
     def shares(self, length: int) -> list[slice]:
         """A part of range(length) for each thread that is worth waking."""
@@ -105,9 +113,10 @@ class Stencil:
 
     def _sweep(self, primal: int, semi_implicit: bool, pull: float, rho: float) -> Any:
         choices: Any = (primal, semi_implicit, self._dtype(pull), self._dtype(rho))
-        return partial(primal_dual.sweep, *self._arguments + choices)
+        return partial(primal_dual.sweep, *self.arguments + choices)
 
-    def _run(self, sweep: Callable[[np.ndarray, np.ndarray], None], steps: np.ndarray) -> None:
+    def run(self, sweep: Callable[[np.ndarray, np.ndarray], None], steps: np.ndarray) -> None:
+        """Have a kernel take these half-steps over all cells."""
         steps, offsets, form = steps.astype(self._dtype), self._offsets, self._form
         if len(form.neighbours):
             offsets = (form.behind + int(form.neighbours.max()),)

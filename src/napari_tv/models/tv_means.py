@@ -44,11 +44,6 @@ class TVMeans(PatchFilter):
 
     title: ClassVar[str] = "TV-means"
     continuous: ClassVar[bool] = False
-    preview_tile: ClassVar[int | None] = 128
-    maps: ClassVar[dict[str, Map]] = {
-        "rare": Map("rare patches", "Where a patch has too few replicas, and is smoothed first."),
-        "lambda": Map("λ", "How strongly each rare patch is smoothed: twice ROF's weight."),
-    }
 
     sigma: float | tuple[float, ...] | None = Strength(
         label="Noise σ",
@@ -69,6 +64,19 @@ class TVMeans(PatchFilter):
         limits=(1, 10_000),
         automatic=True,
     ).field(None)
+
+    @property
+    def preview_tile(self) -> int:
+        return 128
+
+    @property
+    def maps(self) -> dict[str, Map]:
+        return {
+            "rare": Map(
+                "rare patches", "Where a patch has too few replicas, and is smoothed first."
+            ),
+            "lambda": Map("λ", "How strongly each rare patch is smoothed: twice ROF's weight."),
+        }
 
     @property
     def reach(self) -> int:

@@ -81,8 +81,9 @@ class Inverse(Request):
     def _seen(self, known: Statistics) -> Statistics:
         return SimpleNamespace(range=known.range, sigma=self.observation.noise(known))
 
-    def _default_tol(self, model: Model, known: Statistics) -> float:
-        return known.range / 1000
+    def _default_tol(self, model: Model, known: ChannelStatistics) -> float:
+        # A few beads on a dark ground are what is wanted, though `range` leaves them out.
+        return max(known.range, known.peak_to_peak) / 1000
 
 
 def demosaicing(raw: Any, model: Model | None, pattern: Any, **options: Any) -> Inverse:
@@ -112,6 +113,8 @@ def with_holes(request: Request, mask: Any) -> Inverse:
     """`request`, to fill its missing pixels and those of `mask`, which may be None."""
     if mask is None:
         return Inverse.of(request, Holes())
+    if isinstance(mask, Model):
+        raise TypeError("mask comes before model: give it, or None, or name the model as model=")
     mask, layout = checked_image(mask, "mask"), request.layout
     choices = (layout.spatial, tuple(range(len(layout.shape))), layout.axes, layout.spatial[-2:])
     shapes = {tuple(layout.shape[axis] for axis in axes): axes for axes in reversed(choices)}
@@ -131,6 +134,9 @@ def with_psf(request: Request, psf: Any) -> Inverse:
     """`request`, to undo a blur by `psf`."""
     psf, layout = checked_image(psf, "psf"), request.layout
     shape, piece = tuple(psf.shape), layout.piece_shape
+    if len(shape) == sum(length > 1 for length in piece):  # an axis of one pixel needs none
+        sides = iter(shape)
+        shape = tuple(next(sides) if length > 1 else 1 for length in piece)
     if len(shape) != len(piece):
         planes = ", or axes=(-2, -1) to take each plane alone" * (len(shape) == 2 < len(piece))
         raise ValueError(
@@ -139,7 +145,7 @@ def with_psf(request: Request, psf: Any) -> Inverse:
         )
     if np.greater(shape, piece).any():
         raise ValueError(f"psf has shape {shape}, larger than the image's {piece}: crop it")
-    values = np.array(psf[...], np.float64)
+    values = np.array(psf[...], np.float64).reshape(shape)
     if not np.isfinite(values).all():
         raise ValueError("psf has NaN or infinite values: set them to 0")
     if not values.sum() > 1e-6 * np.abs(values).sum():

@@ -59,6 +59,7 @@ class InColour(View):
         return raw, unseen
 
 
-def is_in_memory(image: Any) -> bool:
-    """Whether an image, or the one that it is a view of, is cheap to read and can be edited."""
-    return isinstance(image.base if isinstance(image, View) else image, np.ndarray)
+def is_editable(image: Any) -> bool:
+    """Whether an image, or anything that it is a view of, is in memory and can change in place."""
+    parts = vars(image).values() if isinstance(image, View) else [image]
+    return any(isinstance(part, np.ndarray) for part in parts)

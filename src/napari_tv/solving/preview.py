@@ -10,7 +10,7 @@ import numpy as np
 from napari_tv.models.base import Solver, Start, in_each_channel
 from napari_tv.solving.canvas import Canvas
 from napari_tv.solving.loop import iterate
-from napari_tv.solving.observed import is_in_memory
+from napari_tv.solving.observed import is_editable
 from napari_tv.solving.request import Channel, Request
 from napari_tv.solving.tiles import Box, cropped, tiles, within
 from napari_tv.solving.window import Window
@@ -145,7 +145,7 @@ class Preview:
                 self._kept.get(key),
             )
             # An array in memory is read again, because it can be edited in place.
-            if before is None or is_in_memory(request.image):
+            if before is None or is_editable(request.image):
                 values = window.read(request.image, channel.index, position)
             else:
                 values = before.values
@@ -217,4 +217,5 @@ def _margins(request: Request, channels: list[Channel]) -> tuple[dict[int, int],
 def _window(request: Request, tile: Box, margins: dict[int, int]) -> Window:
     axes = request.layout.axes
     core = tuple(range(tile[axis][0], tile[axis][-1] + 1) for axis in axes)
-    return Window.around(request.layout, core, tuple(margins.values()), request.model.border)
+    model = request.model
+    return Window.around(request.layout, core, tuple(margins.values()), model.border, model.grain)

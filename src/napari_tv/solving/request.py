@@ -131,7 +131,7 @@ class Request:
         """What a model's automatic values are chosen from."""
         return known
 
-    def _default_tol(self, model: Model, known: Statistics) -> float:
+    def _default_tol(self, model: Model, known: ChannelStatistics) -> float:
         return model.default_tol(known)
 
 

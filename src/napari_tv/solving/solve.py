@@ -197,6 +197,8 @@ def shortfall(result: Result, request: Request) -> str:
     bound = "" if result.error_bound is None else f", within {result.error_bound:.3g} of exact"
     if result.iterations >= request.max_iter:
         cure = "Raise max_iter or tol."
+    elif result.error_bound is None:
+        cure = "Raise tol."
     else:
         cure = f"That is as near as {result.image.dtype} can hold these values: raise tol."
     return f"Stopped short of tol after {result.iterations} iterations{bound}. {cure}"

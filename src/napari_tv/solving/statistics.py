@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.models.base import Impulses
+from napari_tv.models.intensities import despeckled, usual_ends
 from napari_tv.solving.arrays import read
+from napari_tv.solving.impulses import impulses_in
 from napari_tv.solving.layout import Layout
 from napari_tv.solving.noise import noise_level
 from napari_tv.solving.sampling import spread_boxes
@@ -37,6 +40,27 @@ class ChannelStatistics:
     def sigma(self) -> float:
         """The standard deviation of the noise."""
         return noise_level(self._blocks)
+
+    @cached_property
+    def span(self) -> float:
+        """The span of the intensities, without isolated pixels."""
+        low, high = usual_ends(self._despeckled)
+        return high - low or self.range
+
+    @cached_property
+    def peak_to_peak(self) -> float:
+        """The span of all that is larger than a pixel."""
+        return float(np.ptp(self._despeckled.astype(float))) if self._despeckled.size else 0.0
+
+    @cached_property
+    def impulses(self) -> Impulses:
+        """Its impulse noise."""
+        return impulses_in(self._blocks, self.span)
+
+    @cached_property
+    def _despeckled(self) -> np.ndarray:
+        values = np.concatenate([despeckled(block, (1, 2)).ravel() for block in self._blocks])
+        return values[~np.isnan(values)]
 
     @cached_property
     def _usual(self) -> np.ndarray:

@@ -21,12 +21,17 @@ class Window:
 
     @classmethod
     def around(
-        cls, layout: Layout, core: tuple[range, ...], margins: tuple[int, ...], border: str
+        cls,
+        layout: Layout,
+        core: tuple[range, ...],
+        margins: tuple[int, ...],
+        border: str,
+        grain: int = 1,
     ) -> Self:
         """The window that holds `core` and `margins`, as far as the image goes."""
         spans = []
         for span, margin, length in zip(core, margins, layout.piece_shape, strict=True):
-            start, stop = span.start - margin, span.stop + margin
+            start, stop = (span.start - margin) // grain * grain, span.stop + margin
             if border != "periodic":
                 spans.append(range(max(start, 0), min(stop, length)))
             else:

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSpinBox, QWidget
 from superqt.utils import signals_blocked
 
-from napari_tv.models.parameters import Choice, Count, Length, Parameter, Ratio
+from napari_tv.models.parameters import Choice, Count, Fraction, Length, Parameter, Ratio
 from napari_tv.widgets.number_box import NumberBox
 
 Edit = Callable[[Any], None]
@@ -21,7 +22,7 @@ class Control:
     """A widget, and how to show a value in it without that counting as an edit."""
 
     native: QWidget
-    display: Callable[[Any], None]
+    display: Callable[..., None]
     labelled: bool = False  # whether the widget shows the parameter's label itself
 
 
@@ -35,6 +36,8 @@ def control_for(parameter: Parameter, edit: Edit) -> Control:
         return _number(parameter, (parameter.least, math.inf), edit)
     if isinstance(parameter, Ratio):
         return _number(parameter, parameter.limits, edit)
+    if isinstance(parameter, Fraction):
+        return _fraction(parameter, edit)
     box = CheckBox(text=parameter.label, tooltip=parameter.help)
     box.changed.connect(edit)
     return Control(box.native, lambda value: _set(box, value), labelled=True)
@@ -85,6 +88,25 @@ def _number(parameter: Parameter, limits: tuple[float, float], edit: Edit) -> Co
         box.setStyleSheet("min-width: 48px; max-width: 48px; padding: 1px 2px;")
     box.valueChanged.connect(edit)
     return Control(box, lambda value: _show(box, value))
+
+
+def _fraction(parameter: Fraction, edit: Edit) -> Control:
+    """In per cent. Its lowest value stands for Auto, and then shows what that found."""
+    box = QSpinBox()
+    box.setRange(-1, round(100 * parameter.most))
+    box.setSuffix("%")
+    box.setKeyboardTracking(False)
+    box.setStyleSheet("min-width: 84px;")
+    box.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    box.setToolTip(f"{parameter.help} Go below 0 for Auto.")
+    box.valueChanged.connect(lambda number: edit(None if number < 0 else number / 100))
+
+    def display(value: Any, found: Any = None) -> None:
+        percent = 0 if found is None else 100 * float(np.mean(found))
+        box.setSpecialValueText("auto" if found is None else f"auto: {percent:.2g}%")
+        _show(box, -1 if value is None else round(100 * np.mean(value)))
+
+    return Control(box, display)
 
 
 def _show(box: QSpinBox | NumberBox, value: float) -> None:

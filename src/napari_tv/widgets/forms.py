@@ -14,7 +14,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tv.models import MODELS, Model
-from napari_tv.models.parameters import Parameter, Strength
+from napari_tv.models.parameters import Fraction, Parameter, Strength
 from napari_tv.widgets import layers
 from napari_tv.widgets.controls import control_for
 from napari_tv.widgets.settings import Settings
@@ -128,12 +128,14 @@ class ModelForm(QWidget):
             for part in self._parts[name]:
                 part.setVisible(shown)
             value = asked = getattr(model, name)
-            if not isinstance(control, StrengthControl):
-                control.display(value)
-                continue
             if asked is None and resolved and resolved.asked == model:
                 value = getattr(resolved.model, name)
-            control.display(value, asked is None, self._settings.span(name))
+            if isinstance(control, StrengthControl):
+                control.display(value, asked is None, self._settings.span(name))
+            elif isinstance(parameters[name], Fraction):
+                control.display(asked, value if asked is None else None)
+            else:
+                control.display(asked)
 
     def _unfold(self, unfolded: bool) -> None:
         self.fold.setText(f"{'▾' if unfolded else '▸'} Advanced")

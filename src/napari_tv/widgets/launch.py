@@ -6,7 +6,18 @@ from pathlib import Path
 import napari
 from qtpy.QtWidgets import QApplication
 
-from napari_tv.models import ROF, SLTV, LocalTV, Model, NLMeans, NonlocalROF, TVMeans
+from napari_tv.models import (
+    ROF,
+    SLTV,
+    TVL1,
+    LocalTV,
+    Model,
+    NLMeans,
+    NLMedian,
+    NonlocalROF,
+    RNLp,
+    TVMeans,
+)
 from napari_tv.widgets.dock import PLUGIN, open_dock
 
 
@@ -60,6 +71,21 @@ def denoise_with_nonlocal_rof(viewer: napari.Viewer) -> None:
 def denoise_with_sltv(viewer: napari.Viewer) -> None:
     """Open the Denoise dock on semi-local TV."""
     _denoise_with(SLTV, viewer)
+
+
+def denoise_with_tv_l1(viewer: napari.Viewer) -> None:
+    """Open the Denoise dock on TV-L1."""
+    _denoise_with(TVL1, viewer)
+
+
+def denoise_with_nl_median(viewer: napari.Viewer) -> None:
+    """Open the Denoise dock on NL-median."""
+    _denoise_with(NLMedian, viewer)
+
+
+def denoise_with_rnlp(viewer: napari.Viewer) -> None:
+    """Open the Denoise dock on RNLp."""
+    _denoise_with(RNLp, viewer)
 
 
 def _denoise_with(kind: type[Model], viewer: napari.Viewer) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_tv.models.base import Model
+from napari_tv.models.impulse_model import ImpulseModel
 from napari_tv.models.variation import Variation
 from napari_tv.solving.preview import Frame
 from napari_tv.solving.tiles import Box
@@ -36,6 +37,8 @@ def describe(picture: Picture) -> str:
     frame, resolved = picture.frame, picture.resolved
     name = resolved.model.strengths()[0]
     if getattr(resolved.asked, name) is None and not np.any(getattr(resolved.model, name)):
+        if isinstance(resolved.model, ImpulseModel):
+            return "No impulses were found, so Auto changes nothing."
         return "No noise was found, so Auto changes nothing. Drag the slider to smooth."
     if picture.empty and frame.finished:
         return "Every pixel in view is missing, so there is nothing to go on."

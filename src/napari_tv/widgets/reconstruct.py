@@ -42,6 +42,7 @@ class ReconstructDock(PreviewDock):
 
     def open_sample(self) -> None:
         self.viewer.open_sample(PLUGIN, _SAMPLES[self.settings.task.kind])
+        self.viewer.reset_view()
         self.take_preview()
 
     @staticmethod

@@ -52,6 +52,8 @@ class Task:
             other = reduce(np.multiply.outer, map(_gaussian, widths, layout.piece_shape))
         elif len(other.shape) == 2 < len(layout.axes):  # it blurs each plane alone
             other = np.expand_dims(other, [a in plane for a in layout.axes].index(False))
+        elif len(other.shape) == 3 > len(layout.axes):
+            raise ValueError("the PSF is a volume: choose ROF, and smooth the stack as a volume")
         return with_psf(plain, other)
 
 

@@ -24,7 +24,9 @@ class TaskForm:
         self.kind = combo("Undo a blur, fill holes, or find the colours of a raw Bayer mosaic.")
         self.kind.addItems([kind.capitalize() for kind in KINDS])
         self.sample_button = button("Sample", "Open an image to try this on.")
-        self.psf = combo("The image of a point of light: a Gaussian, or a layer that shows one.")
+        self.psf = combo(
+            "The image of a point of light: a Gaussian, or a layer with no background."
+        )
         self.width = _width_box("The Gaussian's standard deviation in pixels: its FWHM over 2.35.")
         self.depth = _width_box("The Gaussian's standard deviation through the stack, in slices.")
         self.holes = combo("A Labels layer: all that is painted in it is filled, as is every NaN.")

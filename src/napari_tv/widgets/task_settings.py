@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
 from napari.layers import Labels
 from qtpy.QtCore import Signal
 
@@ -56,16 +57,13 @@ class TaskSettings(Settings):
         """Change these fields of the task."""
         self._keep_model()
         self._take_task(self.task.changed(**changes))
-        source = self.source
         if self.layer is not None:
             self._tasks[self.layer.unique_id] = self.task
         if "kind" in changes:
             self.model = self.last_model(type(self.model))
             self._set_axes(self._likely_axes() if self.layer is not None else ())
-        elif source is not None and changes.keys() <= {"width", "depth"}:
-            # The picture stays, and the next takes its place.
-            self.source = dataclasses.replace(source, template=self._new_source().template)
-            self.retuned.emit()
+        elif changes.keys() <= {"width", "depth"}:
+            self._retune()
         else:
             self._set_axes(self._chosen_axes)
         self.task_changed.emit()
@@ -76,18 +74,38 @@ class TaskSettings(Settings):
         if apart:
             self.resolved_changed.emit()  # so that the control goes back
 
+    def _retune(self) -> None:
+        """Make the source again, but leave its picture until the next takes its place."""
+        try:
+            new = self.source and self._new_source()
+        except ValueError:
+            new = None
+        if self.source is None or new is None:
+            self._set_axes(self._chosen_axes)
+        else:
+            self.source = dataclasses.replace(new, preview=self.source.preview)
+            self.retuned.emit()
+
     def _task_for(self, layer: Any) -> Task:
         """As it was left; or else the present kind, with the likeliest other layers."""
         if layer.unique_id in self._tasks:
             return self._without_absent(self._tasks[layer.unique_id])
         kind = layer.metadata.get(TASK)
-        others = [other for other in self.images() if not layers.same(other, layer)]
-        named = (other for other in others if "psf" in other.name.lower() and not other.rgb)
+        named = (it for it in self.images() if _is_psf(it) and not layers.same(it, layer))
         return Task(
             kind if isinstance(kind, str) and kind in KINDS else self.task.kind,
-            psf=next((other for other in named if not layers.is_result(other)), None),
-            holes=next((mask for mask in self.masks() if _lies_on(mask, layer)), None),
+            psf=next(named, None),
+            holes=self._holes_in(layer),
         )
+
+    def _holes_in(self, layer: Any) -> Any:
+        """A layer that says it holds holes, above this image and below the next."""
+        for other in list(self.viewer.layers)[(layers.index_of(self.viewer, layer) or 0) + 1 :]:
+            if isinstance(other, Labels) and "hole" in other.name.lower():
+                return other if _lies_on(other, layer) else None
+            if layers.is_image(other) and not layers.is_result(other):
+                break
+        return None
 
     def _without_absent(self, task: Task) -> Task:
         names = ("psf", "holes")
@@ -120,22 +138,38 @@ class TaskSettings(Settings):
             return
         task = self._without_absent(self.task)
         added = event.value if event is not None and event.type == "inserted" else None
-        if task.holes is None and isinstance(added, Labels) and _lies_on(added, self.layer):
-            task = task.changed(holes=added)
+        if task.holes is None and isinstance(added, Labels):
+            task = task.changed(holes=self._holes_in(self.layer))
+        elif task.psf is None and _is_psf(added) and not layers.same(added, self.layer):
+            task = task.changed(psf=added)
         if not layers.same(task.layer, self.task.layer):
             self.choose_task(psf=task.psf, holes=task.holes)
         else:
             self._take_task(task)
 
     def _on_active(self) -> None:
-        if not layers.same(self.viewer.layers.selection.active, self.task.layer):
+        active = self.viewer.layers.selection.active
+        if not (layers.same(active, self.task.layer) or _is_psf(active)):
             super()._on_active()
 
     def _on_other_event(self, event: Any) -> None:
         if event.type == "data":
             self._set_axes(self._chosen_axes)
-        elif event.type in _EDITS and isinstance(self._watched, Labels):
-            self.retuned.emit()
+        elif event.type in _EDITS and not self._has_same_psf():
+            self._retune()
+
+    def _has_same_psf(self) -> bool:
+        """napari tells of a new slice as it does of an edit."""
+        known = getattr(self.source and self.source.template.observation, "psf", None)
+        if known is None or not isinstance(self._watched.data, np.ndarray):
+            return known is not None
+        values = self._watched.data.astype(float).ravel()
+        return bool(values.sum()) and np.allclose(values / values.sum(), known.ravel(), 1e-9, 0)
+
+
+def _is_psf(layer: Any) -> bool:
+    plain = layers.is_image(layer) and not (layer.rgb or layers.is_result(layer))
+    return plain and "psf" in layer.name.lower()
 
 
 def _lies_on(mask: Any, layer: Any) -> bool:
