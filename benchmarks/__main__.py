@@ -8,7 +8,17 @@ from importlib.metadata import version
 
 os.environ["NAPARI_CONFIG"] = ""  # the user's napari settings are neither read nor written
 
-from benchmarks import docks, filters, graphs, growth, peers, quality, reconstruction, shapes
+from benchmarks import (
+    docks,
+    filters,
+    graphs,
+    growth,
+    impulses,
+    peers,
+    quality,
+    reconstruction,
+    shapes,
+)
 from benchmarks.measuring import duration, yardstick
 from napari_tv.kernels.pool import thread_count
 
@@ -27,6 +37,10 @@ PARTS = {
     "sltv-docks": docks.sltv_rows,
     "sltv-quality": reconstruction.paper_rows,
     "reconstruction": reconstruction.peer_rows,
+    "impulses": impulses.rows,
+    "impulse-docks": docks.impulse_rows,
+    "impulse-quality": impulses.quality_rows,
+    "lifted-quality": impulses.lifted_rows,
     "shapes": shapes.rows,
     "multiscale": shapes.multiscale_rows,
 }

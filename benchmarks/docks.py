@@ -11,8 +11,10 @@ from typing import Any
 import napari
 import numpy as np
 from qtpy.QtCore import QEventLoop, Qt, QTimer
+from skimage import data
 
 import napari_tv as tv
+from benchmarks.impulses import damaged
 from benchmarks.measuring import Row, duration, in_y, photograph, timed
 from napari_tv.models import Model
 from napari_tv.widgets.dock import open_dock
@@ -91,6 +93,26 @@ def sltv_rows() -> Iterator[Row]:
     viewer.open_sample("napari-tv", "blurred")
     viewer.reset_view()
     yield _slider_row(open_dock(viewer, "Reconstruct"), tv.ROF(weight=0.25), "deconvolution", None)
+    viewer.close()
+
+
+def impulse_rows() -> Iterator[Row]:
+    """The same for the models for impulse noise."""
+    viewer, denoise = _opened(damaged(data.camera()))
+    rnl1 = tv.RNLp(weight=0.53, h=18, density=0.3)
+    models = (tv.TVL1(weight=0.6), tv.NLMedian(h=45, density=0.3), rnl1)
+    for model in models:
+        yield _slider_row(denoise, model, type(model).__name__, None)
+    denoise.preview_box.setChecked(False)
+    influence = open_dock(viewer, "Influence map")
+    for model in (*models, rnl1.edited("refine", False)):
+        name = type(model).__name__ + ", refined" * getattr(model, "refine", False)
+        yield _click_row(influence, model, f"influence map, {name}", 11, 2)
+    influence.maps.clear_button.click()
+    viewer.add_image(damaged(np.tile(data.camera(), (4, 4))))
+    for model in models:
+        denoise.settings.choose_model(model)
+        yield _cancel_row(denoise, f"2048², {type(model).__name__}", latest=2)
     viewer.close()
 
 

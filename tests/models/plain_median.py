@@ -26,7 +26,7 @@ def weights(image, model):
         if np.abs(np.subtract(pixels[i], pixels[j])).max() <= reach:
             squares[i, j] = squares[j, i] = squared_distance(patches[i], patches[j], model.density)
     if model.similarity == "nearest":
-        return 1.0 * (squares <= np.sort(squares)[:, [model.neighbors - 1]])
+        return 1.0 * np.isfinite(squares) * (squares <= np.sort(squares)[:, [model.neighbors - 1]])
     found = np.exp(-squares / (2 * model.h**2))
     return found / found.sum(1, keepdims=True) if model.similarity == "normalized" else found
 

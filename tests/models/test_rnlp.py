@@ -219,10 +219,14 @@ def test_a_pixel_s_influence_matches_brute_force(model):
     image = with_impulses(blocks((30, 70), sigma=6), 0.2) + np.random.default_rng(1).random(
         (30, 70)
     )
-    found = tv.influence_map(image, (12, 14), model, deltas=[-20], tol=1e-4)
-    changed = image.copy()
-    changed[12, 14] -= 20
-    expected = np.abs(np.subtract(*(tv.denoise(f, model, tol=1e-4) for f in (changed, image)))) / 20
+    base, moves = tv.denoise(image, model, tol=1e-5), []
+    pixel = (12, 8 + int(np.abs(base - image)[12, 8:20].argmin()))  # one that the model keeps
+    found = tv.influence_map(image, pixel, model, deltas=[-3, 3], tol=1e-5)
+    for delta in (-3, 3):
+        changed = image.copy()
+        changed[pixel] += delta
+        moves.append(np.abs((tv.denoise(changed, model, tol=1e-5) - base) / delta))
+    expected = np.max(moves, axis=0)
     np.testing.assert_allclose(np.asarray(found), expected, atol=0.02)
     assert expected.max() > 0.1
 

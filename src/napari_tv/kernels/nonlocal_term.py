@@ -22,16 +22,18 @@ from napari_tv.kernels.lanes import (
 
 Array = np.ndarray
 
-_NEGLIGIBLE = 1e-7  # a weight, beside that of 1 for the pixel itself, or their sum if that is 1
+_FINEST = 2.5e-4  # of the steepest slope, or of 2 if that is less: a lesser bend is put off
 _FAR = 1e18  # beyond every value
 
 
 @inner
 def _sort(keys: Array, carried: Array, first: int, pairs: Array) -> None:
+    # LLVM would turn the first store into a masked one, which takes AMD processors 40 cycles.
+    one = zeros(keys) + min(first + 1, 1)
     for pair in range(len(pairs)):
         i, j = first + LANES * pairs[pair, 0], first + LANES * pairs[pair, 1]
         a, b, x, y = load(keys, i), load(keys, j), load(carried, i), load(carried, j)
-        store(keys, i, least(a, b))
+        store(keys, i, one * least(a, b))
         store(keys, j, most(a, b))
         store(carried, i, where(b < a, y, x))
         store(carried, j, where(b < a, x, y))
@@ -59,20 +61,17 @@ def gather(
     count, size = values.shape[1], distances.shape[1]
     for block in range(len(cells)):
         cell, first = cells[block], block * count * LANES
-        # The weights are distances at first, and NaN where a value is missing.
+        # The weights are distances at first, and infinite where a value is missing.
         store(values, first, load(image, cell))
-        store(weights, first, 0 * load(image, cell) - 1)
+        store(
+            weights, first, where(load(image, cell) == load(image, cell), zeros(image) - 1, np.inf)
+        )
         for j in range(1, count):
             o, backward = divmod(j - 1, 2)
             other = cell - offsets[o] if backward else cell + offsets[o]
-            value = load(image, other)
+            value, square = load(image, other), load(distances, o * size + min(cell, other))
             store(values, first + j * LANES, value)
-            store(
-                weights, first + j * LANES, load(distances, o * size + min(cell, other)) + 0 * value
-            )
-        for at in range(first, first + count * LANES, LANES):
-            square = load(weights, at)
-            store(weights, at, where(square == square, square, np.inf))
+            store(weights, first + j * LANES, where(value == value, square, np.inf))
         _sort(weights, values, first, by_distance)
         total = zeros(weights)
         for j in range(count):
@@ -82,10 +81,10 @@ def gather(
                 weight = zeros(weights) + int(j < nearest)
             else:
                 weight = exp_of_negative(where(square > 0, square * sharpness, 0))
-            weight = where(square < np.inf, weight, 0)
+            weight, value = where(square < np.inf, weight, 0), load(values, at)
             total += weight
             store(weights, at, weight)
-            store(values, at, where(weight > 0, load(values, at), _FAR))
+            store(values, at, where(weight > 0, value, _FAR))
         for at in range(first, first + count * LANES * normalise, LANES):
             store(weights, at, load(weights, at) / where(total > 0, total, 1))
         _sort(values, weights, first, by_value)
@@ -101,7 +100,7 @@ def knots(
     and `counts` gets how many they are. It returns their number in all. `medians` gets where the
     slope is zero, or the middle of that.
     """
-    end = 0
+    end, finest = 0, _FINEST * min(steepest, 2)
     for block in range(len(values)):
         for lane in range(LANES):
             slope, begin = 0.0, end
@@ -113,17 +112,18 @@ def knots(
                 if slope > steepest and value != out[end, 0]:
                     break
                 slope += 2 * weight
-                if slope >= -steepest and weight > _NEGLIGIBLE and value != out[end, 0]:
+                if slope < -steepest or value == out[end, 0]:
+                    out[end, 1] = slope
+                elif slope - out[end, 1] > finest:
                     end += 1
-                    out[end, 0] = value
-                out[end, 1] = slope
+                    out[end, 0], out[end, 1] = value, slope
             low, high = begin + 1, end
             while low < end and out[low, 1] < -1e-5:
                 low += 1
             while high > low and out[high - 1, 1] > 1e-5:
                 high -= 1
             medians[block, lane] = (out[low, 0] + out[high, 0]) / 2 if end > begin else 0
-            out[end + 1, 0], out[end + 1, 1] = np.inf, slope
+            out[end + 1, 0], out[end + 1, 1] = np.inf, out[end, 1]
             end += 2
             counts[block, lane] = end - begin
     return end

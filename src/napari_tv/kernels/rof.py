@@ -82,11 +82,13 @@ def _descend(
     f: Array, u: Array, p: Array, offsets: Offsets, gains: Gains, step: float, lo: int, hi: int
 ) -> None:
     """u ← u + step·(f + div p − u)."""
+    zero = u.dtype.type(0)
     for i in range(uintp(lo), uintp(hi)):
         change = f[i] - u[i]
         for a in range(len(offsets)):
             change += gains[a] * (p[a, i] - p[a, i - uintp(offsets[a])])
-        u[i] = u[i] + step * change if change == change else u[i]
+        # Keeping u[i] instead would compile to a masked store, which is slow on AMD processors.
+        u[i] += step * (change if change == change else zero)
 
 
 @kernel

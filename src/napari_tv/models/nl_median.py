@@ -127,11 +127,11 @@ class NLMedian(RobustPatches):
     search: int = ROBUST_SEARCH.field(15)
 
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
-        model = self
+        model, share = self, 1.0
         if self.density is None and statistics.impulses.hot:
             # At a lower density a hot pixel sets its patch apart from all, and so would stay.
-            model = self.edited("density", max(statistics.impulses.density, 0.25))
-        return dataclasses.replace(model, **model._chosen(statistics, 1.0))
+            model, share = self.edited("density", max(statistics.impulses.density, 0.25)), 0.6
+        return dataclasses.replace(model, **model._chosen(statistics, share))
 
     @property
     def preview_tile(self) -> int:

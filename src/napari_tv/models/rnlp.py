@@ -104,9 +104,13 @@ class RNLp(RobustPatches):
             chosen["weight"] = weight * self._unit(statistics.span)
         return dataclasses.replace(self, **chosen)
 
+    def default_tol(self, statistics: Statistics) -> float:
+        # Iterations are cheap beside the distances, unless the problem is lifted.
+        return super().default_tol(statistics) / (4 if self.p >= 1 else 1)
+
     def _unit(self, span: float) -> float:
         """The slope of |s|ᵖ for a typical impulse, over its slope at p = 1."""
-        return (span / 8 or 1.0) ** (self.p - 1)
+        return self.p * (span / 7 or 1.0) ** (self.p - 1)
 
     @property
     def _is_idle(self) -> bool:

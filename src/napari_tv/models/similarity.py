@@ -3,6 +3,7 @@
 These are (3) to (5) of Delon, Desolneux, Sutour and Viano. Pixels go in blocks of 16 along a row.
 """
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -12,13 +13,14 @@ from scipy import ndimage, special
 
 from napari_tv.kernels import nonlocal_term, ranks
 from napari_tv.kernels.grid import round_up
-from napari_tv.kernels.lanes import LANES
+from napari_tv.kernels.lanes import LANES, aligned_zeros
 from napari_tv.kernels.pool import in_bursts
 
 Value = TypeVar("Value")
 Work = Callable[[np.ndarray, np.ndarray, slice], Value]  # of values, weights and their blocks
 
 _CHUNK = 32  # blocks whose windows are held at once: 1 MB
+_FARTHEST = 1e4  # in signal spans: a hotter pixel would outweigh even the least share
 _UNSORTED = ranks.network(1)
 
 
@@ -64,7 +66,7 @@ class Distances:
         top, left, width = down + patch // 2 + 1, across + patch // 2, round_up(columns, LANES)
         pads, pitch = ((top, top), (left, left + width - columns)), width + 2 * left
         # A patch takes the nearest pixel for one that is missing, and is mirrored at the border.
-        guide = np.pad(filled(image), pads, "symmetric").ravel()
+        guide = np.pad(filled(image).clip(-_FARTHEST, _FARTHEST), pads, "symmetric").ravel()
         steps = np.argwhere(np.ones((2 * down + 1, 2 * across + 1))) - (down, across)
         # The nearest come first, so that of equals it is they that are chosen.
         steps = steps[len(steps) // 2 + 1 :]
@@ -112,7 +114,8 @@ class DataTerm:
 
     def _gathered(self, blocks: slice, sort: bool) -> tuple[np.ndarray, np.ndarray]:
         known, cells = self._distances, self._distances.cells[blocks]
-        values, weights = np.empty((2, len(cells), self._window, LANES), np.float32)
+        shape = (2, len(cells), self._window, LANES)
+        values, weights = aligned_zeros(math.prod(shape), np.float32).reshape(shape)
         nonlocal_term.gather(
             known.padded,
             known.squares,
