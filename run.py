@@ -18,6 +18,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PIP = (PYTHON, "-m", "pip")
 
 # Debian's and Ubuntu's packages.
 WINDOW = [
@@ -51,7 +52,7 @@ def main() -> None:
         set_up(WINDOW + VIRTUAL_SCREEN + PROX_TV_BUILD, "all")
         # Not every system can build prox_tv. The rest runs without either.
         for peer in ("prox_tv", "opencv-python-headless"):
-            subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", peer])
+            subprocess.call([*PIP, "install", "--quiet", peer])
         screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"]
         call(*screen * bool(shutil.which(screen[0])), PYTHON, "-m", "benchmarks", *rest, cwd=ROOT)
     else:
@@ -73,13 +74,24 @@ def set_up(system_packages: list, *extras: str) -> None:
     state = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     stamps = [VENV / f"installed-{extra}" for extra in extras]
     if not all(stamp.exists() and stamp.read_text() == state for stamp in stamps):
-        print("Installing into .venv. The first time, this takes a few minutes.", flush=True)
+        print("Installing into .venv. The first time, this takes a minute or two.", flush=True)
         target = f".[{','.join(extras)}]"
-        # Most modules are never imported, so each is compiled when it first is.
-        options = ("--quiet", "--no-compile", "--editable")
-        call(PYTHON, "-m", "pip", "install", *options, target, cwd=ROOT)
+        if not install_with_uv(target):
+            # Most modules are never imported, so each is compiled when it first is.
+            call(*PIP, "install", "--quiet", "--no-compile", "--editable", target, cwd=ROOT)
         for stamp in stamps:
             stamp.write_text(state)
+
+
+def install_with_uv(target: str) -> bool:
+    """It is several times faster than pip, but would not know of an index that pip is set to."""
+    if "index" in subprocess.run([*PIP, "config", "list"], capture_output=True, text=True).stdout:
+        return False
+    uv = PYTHON.with_name("uv" + PYTHON.suffix)
+    if not uv.exists() and subprocess.call([*PIP, "install", "--quiet", "uv"]):
+        return False
+    options = ("--quiet", "--python", PYTHON, "--editable", target)
+    return subprocess.call([uv, "pip", "install", *options], cwd=ROOT) == 0
 
 
 def install_system_packages(packages: list) -> None:

@@ -34,13 +34,13 @@ contributions:
       title: Semi-local TV
       python_name: napari_tv.widgets.launch:denoise_with_sltv
     - id: napari-tv.tv_l1
-      title: TV-L1 (impulses)
+      title: TV-L1 for impulses
       python_name: napari_tv.widgets.launch:denoise_with_tv_l1
     - id: napari-tv.nl_median
-      title: NL-median (impulses)
+      title: NL-median for impulses
       python_name: napari_tv.widgets.launch:denoise_with_nl_median
     - id: napari-tv.rnlp
-      title: RNLp (impulses)
+      title: RNLp for impulses
       python_name: napari_tv.widgets.launch:denoise_with_rnlp
     - id: napari-tv.impulses
       title: Open the photograph with impulse noise

@@ -17,7 +17,7 @@ IMAGE = noisy_photograph(np.s_[100:148, 200:264])
 @pytest.mark.parametrize(
     "model",
     [
-        *(kind() for kind in MODELS),
+        *(kind() for kind in MODELS if not kind.replays),
         tv.NonlocalROF(penalty="quadratic"),
         tv.ROF(weight=3, scheme="anisotropic", algorithm="graph_cut", boundary="dirichlet"),
     ],

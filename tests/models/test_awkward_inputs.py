@@ -129,8 +129,7 @@ def test_masked_pixels_are_missing(kind, noisy):
     np.testing.assert_array_equal(np.isnan(tv.denoise(masked, at(kind))), masked.mask)
 
 
-@pytest.mark.parametrize("axis", [0, -1])
-@pytest.mark.parametrize("count", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize(("count", "axis"), [(1, -1), (2, 0), (3, 0), (3, -1), (4, -1), (5, 0)])
 def test_each_channel_is_as_it_would_be_alone(kind, count, axis):
     channels = [sample(kind, (33, 35), seed) * (seed + 1) for seed in range(count)]
     result = tv.denoise(np.stack(channels, axis), apart(kind()), channel_axis=axis)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import napari_tv as tv
-from napari_tv.models import MODELS
 from tests.helpers import blocks
 from tests.widgets.driving import (
     canvas,
@@ -115,11 +114,12 @@ def test_both_docks_share_their_settings(viewer, dock, influence):
 
 def test_the_map_follows_the_method_and_can_be_reciprocal(viewer, influence):
     influence.maps.pick((20, 30))
-    for kind in MODELS:
-        choose(influence, kind)
-        np.testing.assert_allclose(
-            maps(influence)[20, 30], tv.influence_map(IMAGE, (20, 30), kind())
-        )
+    small = tv.RNLp(weight=0.6, h=20, density=0.2, patch=3, search=5)
+    for model in (tv.LocalTV(), tv.TVMeans(), tv.NonlocalROF(), tv.SLTV(), small):
+        influence.settings.choose_model(model)
+        settle(influence)
+        expected = tv.influence_map(IMAGE, (20, 30), model)
+        np.testing.assert_allclose(maps(influence)[20, 30], expected)
     choose(influence, tv.NLMeans)
     click(influence.maps.reciprocal_box)
     settle(influence)

@@ -24,8 +24,7 @@ KINDS = {
         None,
         (101, 150),
     ),
-    "transposed": ((150, 210), {"scale": (1, 2)}, (1, 0), (101, 150)),
-    "stack": ((2, 5, 90, 110), {"translate": (0, 7, 0, 0)}, None, (1, 3, 70, 81)),
+    "dask stack": ((2, 5, 90, 110), {"translate": (0, 7, 0, 0)}, None, (1, 3, 70, 81)),
     "rolled": ((80, 6, 90), {"scale": (1, 4, 1.5)}, (1, 2, 0), (70, 2, 81)),
     "volume": (
         (12, 90, 110),
@@ -35,9 +34,12 @@ KINDS = {
     ),
     "rgb": ((90, 110, 3), {}, None, (70, 81)),
     "rgba": ((90, 110, 4), {}, None, (70, 81)),
-    "additive": ((90, 110), {"blending": "additive"}, None, (70, 81)),
-    "dask": ((3, 90, 110), {}, None, (2, 70, 81)),
-    "multiscale": ((150, 210), {"scale": (2, 2)}, None, (101, 150)),
+    "multiscale, additive and transposed": (
+        (150, 210),
+        {"scale": (1, 2), "blending": "additive"},
+        (1, 0),
+        (101, 150),
+    ),
 }
 
 
@@ -49,8 +51,8 @@ def test_the_preview_the_result_and_a_click_all_lie_on_the_layer(viewer, dock, k
     if kind == "rgba":
         image[..., 3] = 255
     data = {
-        "dask": da.from_array(image, 40),
-        "multiscale": [image, image[::2, ::2]],
+        "dask stack": da.from_array(image, 40),
+        "multiscale, additive and transposed": [image, image[::2, ::2]],
     }.get(kind, image)
     source = viewer.add_image(data, contrast_limits=(0, 255), **settings)
     viewer.dims.order = order or viewer.dims.order

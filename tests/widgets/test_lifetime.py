@@ -77,11 +77,11 @@ def test_closing_the_window_stops_all_work(viewer, busy):
 
 
 QUIT = """
-import napari, numpy as np, threading, napari_tv as tv
+import napari, numba, numpy as np, napari_tv as tv
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 from napari_tv.widgets.launch import open_viewer
-from tests.widgets.driving import job_threads, wait_until
+from tests.widgets.driving import job_threads, picture, wait_until
 
 viewer = open_viewer([], "photograph")
 dock = viewer.window.dock_widgets["Denoise (napari-tv)"]
@@ -98,26 +98,16 @@ def run_script(script, **environment):
     )
 
 
-@pytest.mark.parametrize(
-    "ending",
-    ["", "QTimer.singleShot(0, viewer.close); napari.run()"],
-    ids=["the script ends", "the user quits"],
-)
-def test_the_process_ends_cleanly_in_mid_run(ending):
-    done = run_script(QUIT + ending)
+def assert_clean_end(done):
     assert done.returncode == 0, done.stderr
     assert not any(word in done.stderr for word in ("Traceback", "Error", "QThread")), done.stderr
 
 
-LABELS = """
-import numba, numpy as np, napari_tv as tv
-from napari_tv.widgets.launch import open_viewer
-from tests.widgets.driving import job_threads, picture, wait_until
+def test_a_script_ends_cleanly_in_mid_run():
+    assert_clean_end(run_script(QUIT))
 
-viewer = open_viewer([], "photograph")
-dock = viewer.window.dock_widgets["Denoise (napari-tv)"]
-dock.settings.choose_model(tv.ROF(weight=3e4, algorithm="chambolle"))
-wait_until(lambda: "refining" in dock.status.text())
+
+LABELS = """
 random = np.random.default_rng(0)
 labels = viewer.add_labels(random.integers(0, 10**6, (512, 512)))
 for _ in range(10):
@@ -125,13 +115,15 @@ for _ in range(10):
     picture(viewer)
 assert job_threads()
 print(numba.threading_layer())
-viewer.close()
+QTimer.singleShot(0, viewer.close)
+napari.run()
 """
 
 
-def test_solving_beside_a_labels_layer_is_safe_on_numba_s_workqueue():
-    done = run_script(LABELS, NUMBA_THREADING_LAYER="workqueue")
-    assert (done.returncode, done.stdout.strip()) == (0, "workqueue"), done.stderr
+def test_solving_beside_labels_on_numba_s_workqueue_is_safe_and_the_user_can_quit_in_mid_run():
+    done = run_script(QUIT + LABELS, NUMBA_THREADING_LAYER="workqueue")
+    assert_clean_end(done)
+    assert done.stdout.strip() == "workqueue"
 
 
 def test_500_slider_moves_leak_no_memory(viewer, dock):

@@ -27,15 +27,15 @@ H = Strength(
     only_with=("similarity", "exponential", "normalized"),
 )
 POWER = Ratio(
-    label="Power p",
-    help="0 takes the mode of the similar pixels, 1 their median and 2 their mean.",
+    label="p",
+    help="The power: 0 takes the mode of the similar pixels, 1 their median and 2 their mean.",
     limits=(0.0, 2.0),
+    paired=True,
 )
 DENSITY = Fraction(
     label="Density",
     help="The share of the pixels that are damaged. Auto estimates it.",
     most=0.9,
-    paired=True,
 )
 SIMILARITY = Choice(
     label="Similarity",
@@ -116,11 +116,11 @@ class NLMedian(RobustPatches):
     array([0., 9., 0., 9., 0., 9., 0., 9., 0., 9., 0.])
     """
 
-    title: ClassVar[str] = "NL-median (impulses)"
+    title: ClassVar[str] = "NL-median for impulses"
 
     h: float | tuple[float, ...] | None = H.field(None)
-    p: float = POWER.field(1.0)
     density: float | tuple[float, ...] | None = DENSITY.field(None)
+    p: float = POWER.field(1.0)
     similarity: str = SIMILARITY.field("exponential")
     neighbors: int = NEIGHBORS.field(11)
     patch: int = ROBUST_PATCH.field(7)

@@ -39,7 +39,7 @@ class RNLp(RobustPatches):
     array([ 5.,  5.,  5.,  5.,  5., 40., 40., 40.])
     """
 
-    title: ClassVar[str] = "RNLp (impulses)"
+    title: ClassVar[str] = "RNLp for impulses"
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -50,8 +50,8 @@ class RNLp(RobustPatches):
     h: float | tuple[float, ...] | None = dataclasses.replace(nl_median.H, advanced=True).field(
         None
     )
-    p: float = dataclasses.replace(nl_median.POWER, limits=(0.01, 2.0)).field(1.0)
     density: float | tuple[float, ...] | None = nl_median.DENSITY.field(None)
+    p: float = dataclasses.replace(nl_median.POWER, limits=(0.01, 2.0)).field(1.0)
     similarity: str = nl_median.SIMILARITY.field("exponential")
     neighbors: int = nl_median.NEIGHBORS.field(11)
     patch: int = nl_median.ROBUST_PATCH.field(7)
@@ -61,18 +61,17 @@ class RNLp(RobustPatches):
         help="Hold each pixel to all its similar pixels (nonlocal), or only to their p-median.",
         options=("nonlocal", "median"),
     ).field("nonlocal")
+    refine: bool = Switch(
+        label="Refine",
+        help="A second pass keeps the pixels that are judged intact, and predicts the others from "
+        "them. Without it, this is the paper's model exactly.",
+        paired=True,
+    ).field(True)
     levels: int = Count(
         label="Levels",
         help="For p below 1: how many grey levels the solution is chosen from.",
         limits=(2, 256),
-        paired=True,
     ).field(64)
-    refine: bool = Switch(
-        label="Keep intact pixels",
-        help="A second pass keeps the pixels that are judged intact, and predicts the others from "
-        "them. Without it, this is the paper's model exactly.",
-        advanced=False,
-    ).field(True)
 
     @property
     def maps(self) -> dict[str, Map]:

@@ -32,7 +32,7 @@ class TVL1(ImpulseModel):
     array([ 5.,  5.,  5.,  5.,  5., 40., 40., 40.])
     """
 
-    title: ClassVar[str] = "TV-L1 (impulses)"
+    title: ClassVar[str] = "TV-L1 for impulses"
     most_axes: ClassVar[int] = 3
 
     weight: float | tuple[float, ...] | None = Strength(

@@ -46,13 +46,13 @@ def solve(
         The axis of the channels, each with its own automatic values. Left out, a last axis of
         length 3 or 4 is RGB or RGBA where napari would take it so, and alpha passes through.
     axes : int or sequence of int, optional
-        The axes to smooth along; by default the last that are not channels: three for ROF, and
-        two for the other models. All others are looped over.
+        The axes to smooth along; by default the last that are not channels: three for ROF and
+        TVL1, and two for the other models. All others are looped over.
     spacing : sequence of float, optional
         The pixel size along each of `axes`, or along every axis. Only the ratios matter.
     tol : float, optional
         The RMS distance to the exact minimiser to stop at. By default a thousandth of the
-        intensity range, and at most 1% of ROF's weight.
+        intensity range, and at most 1% of ROF's weight. For the impulse models, a duality gap.
     max_iter : int, optional
         Stop after this many iterations, with a `ConvergenceWarning`.
     start : Result, optional

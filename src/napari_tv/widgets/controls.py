@@ -96,7 +96,7 @@ def _fraction(parameter: Fraction, edit: Edit) -> Control:
     box.setRange(-1, round(100 * parameter.most))
     box.setSuffix("%")
     box.setKeyboardTracking(False)
-    box.setStyleSheet("min-width: 84px;")
+    box.setStyleSheet("min-width: 90px;")
     box.setAlignment(Qt.AlignmentFlag.AlignCenter)
     box.setToolTip(f"{parameter.help} Go below 0 for Auto.")
     box.valueChanged.connect(lambda number: edit(None if number < 0 else number / 100))

@@ -37,6 +37,10 @@ class DenoiseDock(PreviewDock):
         self.influence_button.clicked.connect(self._open_influence)
         self.scale_button.clicked.connect(self._open_scale_space)
 
+    def opened(self) -> None:
+        self.match_bar.offer()
+        super().opened()
+
     def closed(self) -> None:
         self.match_bar.cancel()
         super().closed()

@@ -162,7 +162,8 @@ class ModelForm(QWidget):
         labels = [] if control.labelled else [QLabel(parameter.label)]
         if parameter.paired:
             row = form.itemAt(form.rowCount() - 1, QFormLayout.ItemRole.FieldRole).layout()
-            row.addWidget(*labels)
+            for label in labels:
+                row.addWidget(label)
         else:
             row = QHBoxLayout()
             form.addRow(*labels, row)

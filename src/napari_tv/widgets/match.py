@@ -4,6 +4,7 @@ from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_tv.analysis.matching import Match, describe_miss, matching, on_sample
 from napari_tv.models.base import Model
+from napari_tv.models.impulse_model import ImpulseModel
 from napari_tv.widgets.dock import button, column_of
 from napari_tv.widgets.jobs import Job, Runner
 from napari_tv.widgets.noise_box import NoiseBox
@@ -44,6 +45,12 @@ class MatchBar(QWidget):
             settings.source_changed,
         ):
             signal.connect(self.cancel)
+        settings.model_changed.connect(self.offer)
+        settings.source_changed.connect(self.offer)
+
+    def offer(self) -> None:
+        """Show it, unless the model is for impulses, which have no σ."""
+        self.setHidden(isinstance(self._settings.model, ImpulseModel))
 
     def cancel(self) -> None:
         """Stop, if at work, and take back what was said."""
