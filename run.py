@@ -84,8 +84,9 @@ def set_up(system_packages: list, *extras: str) -> None:
 
 
 def install_with_uv(target: str) -> bool:
-    """It is several times faster than pip, but would not know of an index that pip is set to."""
-    if "index" in subprocess.run([*PIP, "config", "list"], capture_output=True, text=True).stdout:
+    """It is several times faster than pip, but would pass by a mirror that pip is set to."""
+    settings = subprocess.run([*PIP, "config", "list"], capture_output=True, text=True).stdout
+    if re.search(r"\.(index.url|no.index)=", settings):
         return False
     uv = PYTHON.with_name("uv" + PYTHON.suffix)
     if not uv.exists() and subprocess.call([*PIP, "install", "--quiet", "uv"]):

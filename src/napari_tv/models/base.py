@@ -270,6 +270,10 @@ class Model(ABC):
     def memory(self, shape: tuple[int, ...]) -> int:
         """How many numbers a solver holds for a problem of this shape."""
 
+    def retained(self, shape: tuple[int, ...]) -> int:
+        """How many of those it still holds when it is done."""
+        return self.memory(shape)
+
     @abstractmethod
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
         """A solver that has not yet iterated."""

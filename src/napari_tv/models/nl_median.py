@@ -6,6 +6,7 @@ methods to remove impulse noise from images".
 """
 
 import dataclasses
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
@@ -71,6 +72,9 @@ class RobustPatches(ImpulseModel):
     @property
     def link(self) -> int:
         return max(1, self.patch // 2 + self.search // 2)
+
+    def retained(self, shape: tuple[int, ...]) -> int:
+        return (4 + self.search**2 // 2) * math.prod(shape)
 
     @property
     def _numbers(self) -> int:

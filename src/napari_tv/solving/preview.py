@@ -18,7 +18,7 @@ from napari_tv.solving.window import Window
 _FIRST_FRAME, _NEXT_FRAME = 0.015, 0.1  # seconds of work before an unfinished frame is shown
 _MOST_PIXELS = 2**26  # that one preview solves: a few seconds of ROF
 _MOST_TILES = 1024  # of a slow model
-_KEPT_PIXELS = 2**22  # whose solvers are kept for warm starts: 100 MB for ROF
+_KEPT_PIXELS = 2**23  # whose solvers are kept for warm starts: 200 MB for ROF, and 540 at most
 _WIDEST_MARGIN = {1: 2**16, 2: 256, 3: 32}  # pixels, by the number of smoothed axes
 
 
@@ -85,7 +85,7 @@ class Preview:
         parts = list(tiles(box, layout, margins, side))
         windows = [_window(request, tile, margins) for tile in parts]
         distance, iterations, converged = 0.0, 0, True
-        done = 0
+        done, kept = 0, 0.0
 
         def frame(solvers: list[Solver]) -> Frame:
             return Frame(
@@ -106,7 +106,8 @@ class Preview:
 
         for tile, window in zip(parts, windows, strict=True):
             works = yield from self._begin(request, channels, tile, window)
-            keep = done * sum(work.size for work in works) < _KEPT_PIXELS
+            kept += sum(work.size for work in works)
+            keep = not done or kept <= _KEPT_PIXELS
             solvers = [work.solver for work in works]
             if keep and solvers[0].gradual:
                 self._keep(works)
@@ -154,7 +155,7 @@ class Preview:
                 continue
             start = Start(before.image(request), before.solver.state()) if before else None
             problem = request.problem(values, channel.tol, wanted)
-            size = max(values.size, problem.channels * channel.model.memory(problem.shape) / 16)
+            size = max(values.size, problem.channels * channel.model.retained(problem.shape) / 16)
             works.append(_Work(key, asked, values, request.solver(channel, problem, start), size))
             yield None
         return works
@@ -162,7 +163,7 @@ class Preview:
     def _keep(self, works: list[_Work]) -> None:
         for work in works:
             self._kept.pop(work.key, None)
-            while sum(kept.size for kept in self._kept.values()) > 2 * _KEPT_PIXELS:
+            while sum(kept.size for kept in self._kept.values()) > _KEPT_PIXELS:
                 del self._kept[next(iter(self._kept))]
             self._kept[work.key] = work
 

@@ -199,6 +199,6 @@ def column_of(parent: QWidget, *widgets: QWidget) -> QVBoxLayout:
 def small_requests(model: Model) -> Iterator[Request]:
     """Work that takes no time, once it has had the kernels of this kind of model compiled."""
     for ndim in range(2, model.most_axes + 1):
-        noise = np.random.default_rng(0).normal(size=(8,) * ndim).astype(np.float32)
+        noise = np.random.default_rng(0).normal(size=(12,) * ndim).astype(np.float32)
         noise.flat[0] = 100  # a rare patch, and an impulse
         yield Request.checked(noise, type(model)())

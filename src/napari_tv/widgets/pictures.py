@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_tv.models.base import Model
 from napari_tv.models.impulse_model import ImpulseModel
+from napari_tv.models.rnlp import RNLp
 from napari_tv.models.variation import Variation
 from napari_tv.solving.preview import Frame
 from napari_tv.solving.tiles import Box
@@ -35,6 +36,8 @@ def pictures(source: Source, model: Model, removed: bool, view: Box) -> Job:
 def describe(picture: Picture) -> str:
     """The status line for a picture."""
     frame, resolved = picture.frame, picture.resolved
+    if isinstance(model := resolved.model, RNLp) and model.refine and not np.any(model.density):
+        return "No impulses were found, so all pixels are kept. Give a density under Advanced."
     name = resolved.model.strengths()[0]
     if getattr(resolved.asked, name) is None and not np.any(getattr(resolved.model, name)):
         if isinstance(resolved.model, ImpulseModel):
