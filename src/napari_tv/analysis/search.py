@@ -67,8 +67,7 @@ def _asking(ask: Callable[[Probe], Responding], probes: list[Probe], window: Win
 
 def _first_radius(channel: Channel, ndim: int) -> float:
     """A radius at which the cut no longer disturbs the middle. Volumes need less than planes."""
-    caution = 1 if channel.model.replays else 1.5  # their margins are set for the worst pixel
-    on_plane = min(caution * channel.model.margin(channel.statistics), _WIDEST_FIRST_WINDOW)
+    on_plane = min(channel.model.influence_radius(channel.statistics), _WIDEST_FIRST_WINDOW)
     return on_plane ** (2 / ndim)
 
 

@@ -266,6 +266,10 @@ class Model(ABC):
     def margin(self, statistics: Statistics) -> int:
         """How many pixels from a cut the result still differs visibly from the whole image's."""
 
+    def influence_radius(self, statistics: Statistics) -> float:
+        """That of a window on a plane which holds most pixels' influence."""
+        return 1.5 * self.margin(statistics)
+
     @abstractmethod
     def memory(self, shape: tuple[int, ...]) -> int:
         """How many numbers a solver holds for a problem of this shape."""

@@ -105,6 +105,7 @@ class _Untouched(Unchanged):
 
     def __init__(self, problem: Problem, maps: tuple[str, ...]) -> None:
         super().__init__(problem)
+        self.distance = 0.0  # rounding is no part of a duality gap
         self._maps = {name: np.zeros(problem.shape, np.float32) for name in maps}
 
     def maps(self) -> dict[str, np.ndarray]:

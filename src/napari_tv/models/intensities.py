@@ -45,7 +45,9 @@ class Intensities:
     def restored(self, values: np.ndarray, image: np.ndarray) -> np.ndarray:
         """`values` in the units of `image`, and exactly its own where they have not changed."""
         same = values == self.normalised(image, values.dtype.type)
-        return np.where(same, image, values * np.float64(self.unit) + self.centre)
+        out = np.where(same, image, values * np.float64(self.unit) + self.centre)
+        # An iterate can overshoot, and cutting that off never raises the energy.
+        return out.clip(np.fmin.reduce(image, None), np.fmax.reduce(image, None))
 
 
 def usual_ends(values: np.ndarray) -> tuple[float, float]:

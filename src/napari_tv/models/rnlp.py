@@ -107,6 +107,9 @@ class RNLp(RobustPatches):
         # Iterations are cheap beside the distances, unless the problem is lifted.
         return super().default_tol(statistics) / (4 if self.p >= 1 else 1)
 
+    def influence_radius(self, statistics: Statistics) -> float:
+        return self._margin + 2 * BLOCK * self.refine
+
     def _unit(self, span: float) -> float:
         """The slope of |s|ᵖ for a typical impulse, over its slope at p = 1."""
         return self.p * (span / 7 or 1.0) ** (self.p - 1)

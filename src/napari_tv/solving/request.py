@@ -99,6 +99,8 @@ class Request:
             resolved = model.resolved(self._seen(known), spacing)
             # No default asks for more than the result's dtype can hold.
             floor = 2 * float(np.finfo(self.dtype).eps) * known.magnitude
+            if resolved.replays and known.span:  # its tolerance is on an energy
+                floor = 0.0
             limit = self.tol_limits[len(channels)] if self.tol_limits else math.inf
             tol = self.tol or max(min(self._default_tol(resolved, known), limit), floor)
             channels.append(Channel(len(channels), resolved, tol, known))

@@ -106,6 +106,7 @@ class ModelForm(QWidget):
         self.fold.toggled.connect(self._unfold)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(3)
         for widget in (basic, self.fold, self._folded):
             column.addWidget(widget)
         self._unfold(False)
