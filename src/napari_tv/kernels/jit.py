@@ -20,7 +20,8 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk where a folder is writable.
 
-    Numba's cache notices edits to the kernel's own file only, so its helpers live there too.
+    Numba's cache notices edits to the kernel's own file only. After editing a helper that another
+    file's kernel calls, delete __pycache__.
     """
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))

@@ -12,6 +12,7 @@ import numpy as np
 from napari_tv.kernels.jit import inner, kernel
 from napari_tv.kernels.lanes import LANES, least, load, most, store, where, zeros
 from napari_tv.kernels.primal_dual import CHUNK
+from napari_tv.kernels.wavefront import cells_at, fronts
 
 Array = np.ndarray
 
@@ -45,13 +46,9 @@ def sweep(
     """Alternate dual and primal half-steps in place. A cell's primal step is times its size."""
     row, level = pitches
     size, zero = len(phi), zeros(phi)
-    first, last = (spans[: len(steps), 0] + spans[: len(steps), 2]).min(), 0
-    for h in range(len(steps)):
-        last = max(last, spans[h, 1] + spans[h, 2])
-    for front in range(first, last, CHUNK):
+    for front in fronts(len(steps), spans, CHUNK):
         for h in range(len(steps)):
-            lo, step = max(front - spans[h, 2], spans[h, 0]), steps[h]
-            hi = min(front - spans[h, 2] + CHUNK, spans[h, 1])
+            (lo, hi), step = cells_at(front, h, spans, CHUNK), steps[h]
             for i in range(lo, lo if h % 2 else hi, LANES):
                 _ascend(ahead, dual, i, i, row, step, zero + weights[0])
                 _ascend(ahead, dual, size + i, i, 1, step, zero + weights[1])

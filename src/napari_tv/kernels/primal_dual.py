@@ -27,6 +27,7 @@ from napari_tv.kernels.lanes import (
     zeros,
 )
 from napari_tv.kernels.rof import BOX, POSITIVE_BALL
+from napari_tv.kernels.wavefront import cells_at, fronts
 
 Array = np.ndarray
 
@@ -222,14 +223,9 @@ def sweep(
     spans: Array,
 ) -> None:
     """Alternate dual and primal half-steps in place, as `rof.sweep` does."""
-    first, last = spans[0, 0], spans[0, 1]
-    for h in range(len(steps)):
-        first = min(first, spans[h, 0] + spans[h, 2])
-        last = max(last, spans[h, 1] + spans[h, 2])
-    for front in range(first, last, CHUNK):
+    for front in fronts(len(steps), spans, CHUNK):
         for h in range(len(steps)):
-            lo = max(front - spans[h, 2], spans[h, 0])
-            hi = min(front - spans[h, 2] + CHUNK, spans[h, 1])
+            lo, hi = cells_at(front, h, spans, CHUNK)
             if lo >= hi:
                 continue
             if h % 2 == 0:

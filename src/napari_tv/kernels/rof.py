@@ -14,6 +14,7 @@ import numpy as np
 from numba import uintp
 
 from napari_tv.kernels.jit import helper, kernel
+from napari_tv.kernels.wavefront import cells_at, fronts
 
 Array = np.ndarray
 Offsets = tuple[int, ...]
@@ -109,14 +110,9 @@ def sweep(
     trails the first half-step (see `wavefront`).
     """
     floor = u.dtype.type(0 if dual_set == POSITIVE_BALL else -np.inf)
-    first, last = spans[0, 0], spans[0, 1]
-    for h in range(len(steps)):
-        first = min(first, spans[h, 0] + spans[h, 2])
-        last = max(last, spans[h, 1] + spans[h, 2])
-    for front in range(first, last, CHUNK):
+    for front in fronts(len(steps), spans, CHUNK):
         for h in range(len(steps)):
-            lo = max(front - spans[h, 2], spans[h, 0])
-            hi = min(front - spans[h, 2] + CHUNK, spans[h, 1])
+            lo, hi = cells_at(front, h, spans, CHUNK)
             if lo >= hi:
                 continue
             if h % 2:

@@ -9,6 +9,7 @@ import numpy as np
 from napari_tv.kernels.jit import inner, kernel
 from napari_tv.kernels.lanes import LANES, least, load, most, store, total, where, wide, zeros
 from napari_tv.kernels.primal_dual import CHUNK, Form, ascend, divergence_at
+from napari_tv.kernels.wavefront import cells_at, fronts
 
 Array = np.ndarray
 
@@ -41,14 +42,9 @@ def sweep(
     spans: Array,
 ) -> None:
     """Alternate dual and primal half-steps in place, as `primal_dual.sweep` does."""
-    first, last = spans[0, 0], spans[0, 1]
-    for h in range(len(steps)):
-        first = min(first, spans[h, 0] + spans[h, 2])
-        last = max(last, spans[h, 1] + spans[h, 2])
-    for front in range(first, last, CHUNK):
+    for front in fronts(len(steps), spans, CHUNK):
         for h in range(len(steps)):
-            lo, step = max(front - spans[h, 2], spans[h, 0]), steps[h]
-            hi = min(front - spans[h, 2] + CHUNK, spans[h, 1])
+            (lo, hi), step = cells_at(front, h, spans, CHUNK), steps[h]
             if h % 2 == 0:
                 ascend(u, p, form, False, step, rho, lo, hi)
                 continue

@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from napari_tv.kernels.jit import inner
 from napari_tv.kernels.pool import spread, thread_count
 
 _ALIGNMENT = 16  # cells in the widest vector
@@ -39,6 +40,23 @@ def run_wavefront(
         batch = steps[done : done + at_once]
         spread(partial(sweep, batch), bands)
         spread(partial(sweep, batch), wedges)
+
+
+@inner
+def fronts(count: int, spans: np.ndarray, chunk: int) -> range:
+    """For a sweep of `count` half-steps: each place of the first, as it goes a chunk at a time."""
+    first, last = spans[0, 0], spans[0, 1]
+    for h in range(count):
+        first = min(first, spans[h, 0] + spans[h, 2])
+        last = max(last, spans[h, 1] + spans[h, 2])
+    return range(first, last, chunk)
+
+
+@inner
+def cells_at(front: int, h: int, spans: np.ndarray, chunk: int) -> tuple[int, int]:
+    """The first cell and the end of what half-step `h` takes there. It may be nothing."""
+    start = front - spans[h, 2]
+    return max(start, spans[h, 0]), min(start + chunk, spans[h, 1])
 
 
 @lru_cache(maxsize=32)
