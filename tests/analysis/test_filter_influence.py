@@ -72,6 +72,7 @@ def test_the_reciprocal_map_matches_brute_force(model):
 
 
 @pytest.mark.parametrize("model", [tv.ROF(weight=14), *FILTERS], ids=repr)
+@pytest.mark.slow
 def test_the_reciprocal_map_at_the_defaults_agrees_with_its_pixels_own_maps(model):
     shaping = np.asarray(tv.influence_map(IMAGE, (19, 22), model, reciprocal=True, deltas=[32]))
     for pixel in ((19, 22), (20, 22), (17, 25), (24, 19), (10, 30), (0, 0)):

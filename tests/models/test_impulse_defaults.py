@@ -51,6 +51,15 @@ def test_hot_pixels_go(kind, dtype, hottest):
         assert result.model.density == pytest.approx(hot.mean(), abs=0.003)
 
 
+@pytest.mark.parametrize("density", [0.003, 0.03])
+def test_saturated_pixels_that_look_alike_go_too(density):
+    clean = np.random.default_rng(0).poisson(4.0 * CLEAN + 100)
+    noisy = with_impulses(clean, density, values=[65535]).astype(np.uint16)
+    result = tv.denoise(noisy, tv.RNLp())
+    assert result.max() < 1.1 * clean.max()
+    assert rms(result, clean) < 100 * density**0.5
+
+
 @pytest.mark.parametrize("p", [1, 0.5])
 def test_the_second_pass_keeps_intact_pixels_and_is_much_nearer(p):
     noisy = with_impulses(CLEAN, 0.3)

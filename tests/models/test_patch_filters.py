@@ -49,6 +49,7 @@ def test_tv_means_is_the_paper_s_algorithm(name, spacing):
 
 
 @pytest.mark.parametrize(("aggregate", "replicas"), [(False, 10), (True, 6)])
+@pytest.mark.slow
 def test_tv_means_at_its_defaults_is_the_paper_s_algorithm(aggregate, replicas):
     image = noisy_photograph(np.s_[150:160, 270:287])
     expected, lambdas = plain_means.tv_means(image[None], 20, 11, 15, replicas)
@@ -62,6 +63,7 @@ def test_tv_means_at_its_defaults_is_the_paper_s_algorithm(aggregate, replicas):
 
 
 @pytest.mark.parametrize("model", [tv.NLMeans(h=18), tv.TVMeans(sigma=20)])
+@pytest.mark.slow
 def test_a_large_image_has_no_seams(model):
     image, reach = np.tile(noisy_photograph(np.s_[40:110, 130:220]), (11, 9)), 17
     result = tv.denoise(image[:, :760], model)
@@ -89,6 +91,7 @@ def test_the_automatic_strength_takes_most_of_the_noise_away(kind):
     assert rms(tv.denoise(noisy, kind()), clean) < 11
 
 
+@pytest.mark.slow
 def test_tv_means_memory_does_not_grow_with_pixels_times_patch_size():
     def peak(side):
         image = np.tile(noisy_photograph(np.s_[:128, 60:188]), (side // 128,) * 2).astype("f")

@@ -156,6 +156,7 @@ def test_a_stack_can_be_smoothed_as_a_volume_and_seen_in_3d(viewer, dock):
     assert source.visible
 
 
+@pytest.mark.slow
 def test_a_100_gb_layer_is_previewed_in_part_and_apply_refuses_it(viewer, dock):
     row = blocks((160_000,)).astype(np.float32)
     image = CountingArray(np.broadcast_to(row, (160_000, 160_000)))

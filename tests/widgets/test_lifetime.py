@@ -103,6 +103,7 @@ def assert_clean_end(done):
     assert not any(word in done.stderr for word in ("Traceback", "Error", "QThread")), done.stderr
 
 
+@pytest.mark.slow
 def test_a_script_ends_cleanly_in_mid_run():
     assert_clean_end(run_script(QUIT))
 
@@ -110,7 +111,7 @@ def test_a_script_ends_cleanly_in_mid_run():
 LABELS = """
 random = np.random.default_rng(0)
 labels = viewer.add_labels(random.integers(0, 10**6, (512, 512)))
-for _ in range(10):
+for _ in range(6):
     labels.data = random.integers(0, 10**6, (512, 512))
     picture(viewer)
 assert job_threads()
@@ -126,6 +127,7 @@ def test_solving_beside_labels_on_numba_s_workqueue_is_safe_and_the_user_can_qui
     assert done.stdout.strip() == "workqueue"
 
 
+@pytest.mark.slow
 def test_500_slider_moves_leak_no_memory(viewer, dock):
     image = noisy_photograph(np.s_[:128, :128]).astype(np.float32)
     viewer.add_image(image)

@@ -20,6 +20,7 @@ def type_in(control, text):
     QTest.keyClick(control.native, Qt.Key.Key_Return)
 
 
+@pytest.mark.slow
 def test_each_follows_its_slider_and_applies_what_it_previews(viewer, dock):
     viewer.add_image(IMAGE)
     denoise = dock()
@@ -78,6 +79,7 @@ def test_a_volume_is_taken_by_planes_and_as_a_volume_again_by_rof(viewer, dock):
     assert denoise.source_form.depth.currentText() == "As a volume, along axis z"
 
 
+@pytest.mark.slow
 def test_tv_means_maps_lie_over_the_preview_and_are_applied(viewer, dock):
     image = np.dstack([IMAGE, IMAGE[::-1], IMAGE]).clip(0, 255).astype(np.uint8)
     viewer.add_image(image, name="colour", scale=(2, 2), translate=(5, 9))

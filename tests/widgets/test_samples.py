@@ -6,6 +6,7 @@ from tests.widgets.driving import settle
 KEYS = [s.key for s in PluginManifest.from_distribution("napari-tv").contributions.sample_data]
 
 
+@pytest.mark.slow
 def test_every_sample_opens_from_the_menu_and_is_previewed(viewer, dock):
     denoise = dock()
     assert len(KEYS) == 10

@@ -8,9 +8,12 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, cast
 
+import numpy as np
+
 from napari_tv.models import lifting, nl_median
 from napari_tv.models.base import Statistics
 from napari_tv.models.impulse_model import Case
+from napari_tv.models.intensities import despeckled
 from napari_tv.models.nl_median import RobustPatches
 from napari_tv.models.p_median import p_medians
 from napari_tv.models.parameters import Choice, Count, Map, Strength, Switch
@@ -131,7 +134,11 @@ class RNLp(RobustPatches):
     def _stages(self, case: Case) -> Stages:
         share = 0.7 if self.refine else 1.0
         term = yield from rescaled(self._weighting(case), 0, 0.3 * share)
-        plane = term.image
+        plane, scale = term.image, case.scale
+        if self.refine:
+            # Hot pixels near each other look alike, and would draw each other without end.
+            smooth = despeckled(plane)
+            term.hold_within(min(scale.low, np.nanmin(smooth)), max(scale.high, np.nanmax(smooth)))
         if self.data_term == "median" or not self.weight:
             image, totals = yield from rescaled(p_medians(term, self.p), 0.3 * share, 0.1 * share)
             term = SingleTerm(image, totals)
@@ -140,6 +147,6 @@ class RNLp(RobustPatches):
             image = yield from rescaled(steps, 0.4 * share, 0.6 * share)
         case.show(lambda: image)
         if self.refine:
-            second = refining(plane, image, cast(float, self.density), case.scale)
+            second = refining(plane, image, cast(float, self.density), scale)
             refined, case.report.maps["damaged"] = yield from rescaled(second, share, 1 - share)
             case.show(lambda: refined)

@@ -3,6 +3,7 @@
 These are (3) to (5) of Delon, Desolneux, Sutour and Viano. Pixels go in blocks of 16 along a row.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -95,6 +96,11 @@ class DataTerm:
         self._window = 2 * len(distances.offsets) + 1
         self._nearest = min(nearest, self._window) if similarity == "nearest" else 0
         self.terms = self._nearest or self._window
+
+    def hold_within(self, low: float, high: float) -> None:
+        """Take each value beyond these to be at them. The weights stay."""
+        padded = self._distances.padded.clip(low, high)
+        self._distances = dataclasses.replace(self._distances, padded=padded)
 
     def mapping(
         self, work: Work[Value], cost: int, *, sort: bool = False
