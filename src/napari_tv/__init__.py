@@ -7,9 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_tv.analysis.estimation import estimate_noise
     from napari_tv.analysis.influence import InfluenceMap, influence_map
     from napari_tv.analysis.matching import match_residual
     from napari_tv.analysis.scale_space import ScaleSpace, bregman, flow, inverse_scale_space
+    from napari_tv.analysis.tuning import tune
+    from napari_tv.denoising import denoise, solve
     from napari_tv.models import (
         ROF,
         SLTV,
@@ -21,9 +24,9 @@ if TYPE_CHECKING:
         RNLp,
         TVMeans,
     )
+    from napari_tv.solving.noise import Noise
     from napari_tv.solving.reconstruct import deconvolve, demosaic, inpaint
     from napari_tv.solving.result import ConvergenceWarning, Progress, Result
-    from napari_tv.solving.solve import denoise, solve
 
 __all__ = [
     "ROF",
@@ -34,6 +37,7 @@ __all__ = [
     "LocalTV",
     "NLMeans",
     "NLMedian",
+    "Noise",
     "NonlocalROF",
     "Progress",
     "RNLp",
@@ -44,12 +48,14 @@ __all__ = [
     "deconvolve",
     "demosaic",
     "denoise",
+    "estimate_noise",
     "flow",
     "influence_map",
     "inpaint",
     "inverse_scale_space",
     "match_residual",
     "solve",
+    "tune",
 ]
 
 _HOMES = {
@@ -70,13 +76,16 @@ _HOMES = {
     "bregman": "analysis.scale_space",
     "deconvolve": "solving.reconstruct",
     "demosaic": "solving.reconstruct",
-    "denoise": "solving.solve",
+    "denoise": "denoising",
     "flow": "analysis.scale_space",
     "influence_map": "analysis.influence",
     "inpaint": "solving.reconstruct",
     "inverse_scale_space": "analysis.scale_space",
     "match_residual": "analysis.matching",
-    "solve": "solving.solve",
+    "solve": "denoising",
+    "tune": "analysis.tuning",
+    "estimate_noise": "analysis.estimation",
+    "Noise": "solving.noise",
 }
 
 

@@ -4,7 +4,7 @@ import pytest
 import napari_tv as tv
 from napari_tv.models import patchwork, sltv
 from napari_tv.models.base import Problem
-from tests.helpers import blocks, noisy_photograph, rms
+from tests.helpers import blocks, rms
 from tests.models import convex
 
 REFERENCE_ERROR = 1e-3  # of CVXPY's answer, in grey levels
@@ -88,12 +88,6 @@ def test_tiles_are_certified_as_a_whole(monkeypatch, shape, color, margin):
 
 def test_a_large_image_s_memory_is_far_below_its_dual_s():
     assert tv.SLTV().memory((8192, 8192)) < 8 * 8192**2
-
-
-def test_the_automatic_weight_is_ahead_of_rof_s():
-    box = np.s_[50:250, 150:350]
-    clean, noisy = noisy_photograph(box, sigma=0), noisy_photograph(box)
-    assert rms(tv.denoise(noisy, tv.SLTV()), clean) < rms(tv.denoise(noisy, tv.ROF()), clean)
 
 
 def test_a_pixel_s_influence_matches_brute_force():

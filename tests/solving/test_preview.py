@@ -82,7 +82,7 @@ def test_what_was_removed_is_the_rest_and_alpha_passes_through():
     kept, removed = (frames(image, tv.ROF(), view, removed=r)[-1].image for r in (False, True))
     assert np.allclose((kept + removed)[..., :3], image[..., :3])
     assert np.array_equal(kept[..., 3], image[..., 3])
-    assert rms(kept, tv.denoise(image)) < 1e-6
+    assert rms(kept, tv.denoise(image, tv.ROF())) < 1e-6
 
 
 @pytest.mark.parametrize("model", [tv.LocalTV(weight=14, window=5), tv.NLMeans(), tv.TVMeans()])

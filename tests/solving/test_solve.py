@@ -12,15 +12,15 @@ MODEL = tv.ROF(weight=14)
 
 def test_the_resolved_model_gives_the_same_image():
     rgb = np.stack([blocks((40, 36), sigma=sigma) for sigma in (5, 10, 20)], -1)
-    result = tv.solve(rgb)
+    result = tv.solve(rgb, tv.ROF())
     assert result.model.weight[0] < result.model.weight[1] < result.model.weight[2]
     np.testing.assert_array_equal(tv.denoise(rgb, result.model), result.image)
-    assert isinstance(tv.solve(IMAGE).model.weight, float)
+    assert isinstance(tv.solve(IMAGE, tv.ROF()).model.weight, float)
 
 
 def test_a_stack_has_one_automatic_weight_and_its_planes_do_not_mix():
     stack = np.stack([blocks((20, 24), seed, sigma=5 + 5 * seed) for seed in range(5)], 1)
-    result = tv.solve(stack, axes=(0, 2), tol=0.01)
+    result = tv.solve(stack, tv.ROF(), axes=(0, 2), tol=0.01)
     for plane in range(5):
         alone = tv.denoise(stack[:, plane], result.model, tol=0.01)
         np.testing.assert_array_equal(result.image[:, plane], alone)
@@ -52,7 +52,9 @@ def test_a_hot_pixel_widens_neither_tolerance_nor_weight(height):
     hot = IMAGE.copy()
     hot[0, 0] = hot[60, 60] = height
     assert tv.solve(hot, tv.ROF(weight=100)).error_bound <= np.ptp(IMAGE) / 1000
-    assert tv.solve(hot).model.weight == pytest.approx(tv.solve(IMAGE).model.weight, rel=0.01)
+    assert tv.solve(hot, tv.ROF()).model.weight == pytest.approx(
+        tv.solve(IMAGE, tv.ROF()).model.weight, rel=0.01
+    )
 
 
 def test_a_tolerance_beyond_float32_is_reported_and_the_bound_stays_true():

@@ -43,7 +43,7 @@ def test_the_controls_edit_the_model_and_auto_comes_back(viewer, dock):
     viewer.add_image(image)
     denoise = dock()
     controls = denoise.model_form.controls
-    automatic = tv.solve(image).model.weight
+    automatic = tv.solve(image, tv.ROF()).model.weight
     assert controls["weight"].auto.isChecked()
     assert controls["weight"].number.value() == pytest.approx(automatic)
 
@@ -165,7 +165,7 @@ def test_it_follows_the_selected_image_and_each_keeps_its_weight(viewer, dock):
     viewer.layers.selection.active = dim
     settle(denoise)
     assert denoise.settings.model == tv.ROF()
-    assert rms(preview(denoise).data, tv.denoise(dim.data)) < 1e-3
+    assert rms(preview(denoise).data, tv.denoise(dim.data, tv.ROF())) < 1e-3
     viewer.layers.selection.active = bright
     settle(denoise)
     assert denoise.settings.model == tv.ROF(weight=25)

@@ -140,7 +140,7 @@ class Run:
             residual = pooled(left)
             if stop is None and (residual <= sigma if evolution.inverse else residual >= sigma):
                 stop = number
-            yield Step(number, u, residual, sigma, stop, model, converged)
+            yield Step(number, self._restored(u), residual, sigma, stop, model, converged)
             if number == self.steps:
                 break
             data = recurrence.send(u) if number else next(recurrence)
@@ -155,6 +155,12 @@ class Run:
             steps = solving(request, result, keep_state=True, statistics=statistics)
             result = yield from reported(steps, partial(self._share, number))
             u, converged = result.image, converged and result.converged
+
+    def _restored(self, image: np.ndarray) -> np.ndarray:
+        if stabilised := self.request.stabilised:
+            image = image.copy()
+            list(stabilised.restoring(image))
+        return image
 
     def _share(self, number: int, step: Progress) -> Progress:
         return Progress(fraction=(number + step.fraction) / self.steps, iterations=step.iterations)

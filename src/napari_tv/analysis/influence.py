@@ -178,7 +178,7 @@ def _probes(
 
 
 def _grey_level(request: Request, statistics: ChannelStatistics) -> float:
-    if request.image.dtype == np.uint8:
+    if request.original.dtype == np.uint8:
         return 1.0
     return (statistics.range or statistics.magnitude or 1.0) / 255
 

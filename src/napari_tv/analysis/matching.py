@@ -27,7 +27,7 @@ from napari_tv.solving.residual import (
 )
 from napari_tv.solving.result import Progress
 from napari_tv.solving.sampling import sample
-from napari_tv.solving.solve import Callback, finish, solving, warn_if_short
+from napari_tv.solving.solve import Callback, finish, minimising, warn_if_short
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.steps import reported
 
@@ -68,7 +68,7 @@ def match_residual(
         The noise level, or one a channel. Left out, it is estimated. If no strength removes so
         much, a `ValueError` gives the most that can be.
     **options
-        `channel_axis`, `axes`, `spacing`, `tol` and `max_iter`, as for `solve`.
+        `channel_axis`, `axes`, `spacing`, `noise`, `tol` and `max_iter`, as for `solve`.
 
     Examples
     --------
@@ -117,7 +117,7 @@ def matching(
             levels = np.where(levels, np.minimum(levels, 0.9 * ceilings), ceilings / 4)
         elif gaps and (levels > ceilings).any():  # each island is flat at a level of its own
             heavy = dataclasses.replace(request, model=model.fastest().edited(name, 1e150))
-            steps = solving(heavy, keep_state=False, statistics=statistics)
+            steps = minimising(heavy, None, False, statistics)
             ceilings = residuals(request, (yield from steps).image)
         del flat
     searches = [StrengthSearch(levels, channel.index, rough) for channel in channels]
@@ -137,7 +137,7 @@ def matching(
         for search in searches:
             limits[search.index] = search.tol(resumes=isinstance(model, Regularised))
         attempt = dataclasses.replace(request, model=tried, tol_limits=tuple(limits.tolist()))
-        steps = solving(attempt, result, keep_state=True, statistics=statistics)
+        steps = minimising(attempt, result, True, statistics)
         result = yield from reported(steps, partial(_share, solves))
         found, solves = residuals(request, result.image), solves + 1
         for search in searches:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
 import numpy as np
 
 from napari_tv.models.parameters import Fraction, Map, Parameter, Strength
+from napari_tv.models.rule import Scene
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Statistics(Protocol):
     @property
     def sigma(self) -> float:
         """The standard deviation of its noise."""
+
+    @property
+    def scene(self) -> Scene | None:
+        """How its picture stands to that noise, if it is large enough to tell."""
 
     @property
     def span(self) -> float:

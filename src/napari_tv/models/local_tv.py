@@ -14,6 +14,11 @@ from napari_tv.models.base import Statistics
 from napari_tv.models.filters import Filter, Filtered, Filtering, Task
 from napari_tv.models.local_tv_windows import Windows
 from napari_tv.models.parameters import Choice, Count, Length, Mask, Shape, Strength
+from napari_tv.models.rule import Rule
+
+_RULE = Rule(
+    typical=0.6, factor=0.416, detail=(0.09, 0.11), texture=-0.18, busyness=-0.33, coarseness=0.1
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,9 +82,10 @@ class LocalTV(Filter):
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self
-        # Fitted to the weights of best PSNR on photographs, with the default window.
         factor = 0.8 if self.scheme == "anisotropic" else 1.0
-        return dataclasses.replace(self, weight=0.6 * factor * statistics.sigma)
+        return dataclasses.replace(
+            self, weight=factor * _RULE.in_sigmas(statistics.scene) * statistics.sigma
+        )
 
     def _mask(self) -> np.ndarray:
         if not isinstance(self.shape, str):

@@ -16,6 +16,11 @@ from napari_tv.models.base import Statistics
 from napari_tv.models.filters import Filtered, Filtering, Task
 from napari_tv.models.parameters import Strength
 from napari_tv.models.patch_filter import PATCH, SEARCH, PatchFilter
+from napari_tv.models.rule import Rule
+
+_RULE = Rule(
+    typical=0.9, factor=0.75, detail=(0.26, 0.11), texture=-0.13, busyness=-0.22, coarseness=0.1
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +61,9 @@ class NLMeans(PatchFilter):
         return 2**19
 
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
-        return self if self.h is not None else dataclasses.replace(self, h=0.9 * statistics.sigma)
+        if self.h is not None:
+            return self
+        return dataclasses.replace(self, h=_RULE.in_sigmas(statistics.scene) * statistics.sigma)
 
     def _filtering(self, task: Task) -> Filtering:
         stack = task.stack.astype(task.dtype)

@@ -16,7 +16,12 @@ from napari_tv.models.graph_solver import GraphSolver, GraphWork
 from napari_tv.models.parameters import Choice, Count, Strength
 from napari_tv.models.patch_filter import PATCH, SEARCH
 from napari_tv.models.patch_graph import PatchGraph
+from napari_tv.models.rule import Rule
 from napari_tv.models.unchanged import Unchanged
+
+_RULE = Rule(
+    typical=0.45, factor=0.34, detail=(0.27, 0.06), texture=-0.2, busyness=-0.32, coarseness=0.97
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,10 +107,12 @@ class NonlocalROF(Cuttable):
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         chosen: dict[str, Any] = {}
         if self.weight is None:
-            # Fitted to the weights of best PSNR, with about 11 edges a pixel.
+            # The rule is for about 11 edges a pixel.
             share = 11 / (4 + 1.4 * self.neighbors)
             chosen["weight"] = share * (
-                1.2 if self.penalty == "quadratic" else 0.45 * statistics.sigma
+                1.2
+                if self.penalty == "quadratic"
+                else _RULE.in_sigmas(statistics.scene) * statistics.sigma
             )
         if self.h is None:
             chosen["h"] = math.sqrt(2) * statistics.sigma

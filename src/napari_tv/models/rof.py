@@ -16,9 +16,14 @@ from napari_tv.models.graph_cut import GraphCuts
 from napari_tv.models.graph_solver import GraphSolver
 from napari_tv.models.parameters import Choice, Strength, Switch
 from napari_tv.models.rof_multiscale import MultiscaleSolver
+from napari_tv.models.rule import Rule
 from napari_tv.models.scheme import Scheme
 from napari_tv.models.tv_solver import TVSolver
 from napari_tv.models.variation import Variation
+
+_RULE = Rule(
+    typical=0.92, factor=0.535, detail=(0.05, 0.03), texture=-0.2, busyness=-0.41, coarseness=0.3
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,11 +91,12 @@ class ROF(Variation, Cuttable):
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self
-        # Fitted to the weights of best PSNR: 1.5σ on a line, 0.9σ on a plane, 0.7σ in a volume.
-        # A coarsely sampled axis counts for less.
-        axes = sum(1 / step for step in spacing)
-        factor = {"isotropic": 1.0, "anisotropic": 0.8, "upwind": 1.2}[self.scheme]
-        return dataclasses.replace(self, weight=1.5 * axes**-0.7 * factor * statistics.sigma)
+        # The rule is for a plane. More axes need less, and a coarsely sampled one counts for less.
+        factor = (2 / sum(1 / step for step in spacing)) ** 0.7
+        factor *= {"isotropic": 1.0, "anisotropic": 0.8, "upwind": 1.2}[self.scheme]
+        return dataclasses.replace(
+            self, weight=factor * _RULE.in_sigmas(statistics.scene) * statistics.sigma
+        )
 
     def default_tol(self, statistics: Statistics) -> float:
         # A flat image has no range, yet Dirichlet borders still change it.

@@ -15,10 +15,15 @@ from napari_tv.models.base import Problem, Solver, Start, Statistics
 from napari_tv.models.colour import COLOR, MU
 from napari_tv.models.parameters import Count, Strength
 from napari_tv.models.patchwork import LARGEST_WHOLE
+from napari_tv.models.rule import Rule
 from napari_tv.models.scheme import Scheme
 from napari_tv.models.tv_solver import TVSolver
 from napari_tv.models.tv_tiles import TiledSolver
 from napari_tv.models.variation import Variation
+
+_RULE = Rule(
+    typical=0.45, factor=0.304, detail=(0.17, 0.08), texture=-0.28, busyness=-0.34, coarseness=0.32
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,9 +73,10 @@ class SLTV(Variation):
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self
-        # Fitted to the weights of best PSNR.
         pairs = self._pairs if len(spacing) > 1 else self.radius
-        return dataclasses.replace(self, weight=0.45 * statistics.sigma / pairs)
+        return dataclasses.replace(
+            self, weight=_RULE.in_sigmas(statistics.scene) * statistics.sigma / pairs
+        )
 
     def default_tol(self, statistics: Statistics) -> float:
         return min(super().default_tol(statistics), self._pairs * self._weight / 25)

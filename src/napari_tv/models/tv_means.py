@@ -19,11 +19,15 @@ from napari_tv.models.base import Statistics
 from napari_tv.models.filters import Filtered, Filtering, Task
 from napari_tv.models.parameters import Count, Map, Strength, Switch
 from napari_tv.models.patch_filter import PATCH, SEARCH, PatchFilter
+from napari_tv.models.rule import Rule
 from napari_tv.models.tv_means_rare import RarePatches
 
 _STEP = 1 / 20  # of λ, in units of σ
 _LEVELS = 10  # steps, at which n₀·(1 − r·λ) is 0
 _SMOOTHED = 2**24  # numbers that the smoothed patches of one batch may take
+_RULE = Rule(
+    typical=1.0, factor=0.932, detail=(0.13, 0.03), texture=-0.05, busyness=-0.13, coarseness=0.07
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +100,9 @@ class TVMeans(PatchFilter):
         return self.patch // 2 if self.aggregate else 0
 
     def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
-        sigma = statistics.sigma if self.sigma is None else self.sigma
+        sigma = self.sigma
+        if sigma is None:
+            sigma = _RULE.in_sigmas(statistics.scene) * statistics.sigma
         replicas = self.replicas or (6 if self.aggregate else 10)
         return dataclasses.replace(self, sigma=sigma, replicas=replicas)
 

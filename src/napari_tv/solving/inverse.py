@@ -78,8 +78,11 @@ class Inverse(Request):
                         "it must be true only where pixels are missing"
                     )
 
-    def _seen(self, known: Statistics) -> Statistics:
-        return SimpleNamespace(range=known.range, sigma=self.observation.noise(known))
+    def _seen(self, known: ChannelStatistics) -> Statistics:
+        # A blurred picture could pass for correlated noise, so the noise is taken to be white.
+        white: Any = SimpleNamespace(range=known.range, sigma=known.roughness)
+        sigma = self.observation.noise(white)
+        return SimpleNamespace(range=known.range, sigma=sigma, scene=None)
 
     def _default_tol(self, model: Model, known: ChannelStatistics) -> float:
         # A few beads on a dark ground are what is wanted, though `range` leaves them out.
@@ -156,6 +159,8 @@ def with_psf(request: Request, psf: Any) -> Inverse:
 
 
 def _checked(image: Any, model: Model | None, default: Model, **options: Any) -> Request:
+    if options.get("noise") not in (None, "gaussian"):
+        raise ValueError("a reconstruction takes the noise as Gaussian: leave out noise")
     if options.get("max_iter") is None:
         options["max_iter"] = _MAX_ITER
     return Request.checked(image, default if model is None else model, **options)

@@ -68,6 +68,13 @@ class Layout:
         return tuple(self.shape[axis] for axis in self.axes)
 
     @property
+    def plane(self) -> tuple[int, ...]:
+        """The two most finely sampled of `axes`. Structure is least, and noise measured, there."""
+        spacing = dict(zip(self.axes, self.spacing, strict=True))
+        ranked = sorted(self.axes, key=lambda axis: (self.shape[axis] < 8, spacing[axis], -axis))
+        return tuple(sorted(ranked[:2]))
+
+    @property
     def spatial(self) -> tuple[int, ...]:
         """All axes but the channels'."""
         return tuple(axis for axis in range(len(self.shape)) if axis != self.channel_axis)

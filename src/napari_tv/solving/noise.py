@@ -1,42 +1,95 @@
-"""The noise level of an image, from the image alone."""
+"""`Noise`: what an image's noise is like, as the user is told it or gives it."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
-_BRIGHTNESS_BINS = 8
-_SMALLEST_BIN = 500  # pixels
-_LEAST_NOISY_SHARE = 0.1  # where fewer pixels vary at all, they are edges and not noise
-# The RMS of the smallest three quarters of a standard normal's values.
-_KEPT, _KEPT_RMS = 0.75, 0.6071
+Values = float | tuple[float, ...]
+
+TREATMENTS = ("gaussian", "poisson", "auto")
 
 
-def noise_level(stacks: list[np.ndarray]) -> float:
-    """The standard deviation of the noise in these stacks of planes.
+@dataclass(frozen=True, kw_only=True)
+class Noise:
+    """An image's noise, in its own units. Each value is a number, or a tuple with one a channel.
 
-    A second difference along both axes leaves noise, and structure at few pixels only; the
-    largest values are dropped for that reason. Noise may grow with brightness, so pixels of like
-    brightness are measured together, and the variances averaged. Flat areas (padding,
-    saturation) and missing pixels do not count.
+    At the brightness x, the variance is gain·(x − offset); or sigma² if the gain is 0.
+
+    Attributes
+    ----------
+    sigma : float or None
+        The standard deviation, as an RMS over the image. None has it found from the data.
+    gain : float
+        What one photon adds to a pixel. It is negative if the noise falls with brightness.
+    offset : float
+        The brightness at which the variance would be 0. For a camera, that is its dark level less
+        (read noise)²/gain.
+    impulse_density : float
+        The share of the pixels whose values are lost. The other fields describe the rest.
     """
-    parts = [_responses(stack.astype(np.float64)) for stack in stacks]
-    response, brightness, variation = (np.concatenate(part) for part in zip(*parts, strict=True))
-    varying = variation > 0
-    if varying.sum() <= _LEAST_NOISY_SHARE * np.isfinite(variation).sum():
-        return 0.0
-    response = np.abs(response[varying])[np.argsort(brightness[varying])]
-    bins = np.array_split(response, np.clip(len(response) // _SMALLEST_BIN, 1, _BRIGHTNESS_BINS))
-    variances = [np.mean(np.sort(part)[: max(1, round(_KEPT * len(part)))] ** 2) for part in bins]
-    return float(np.sqrt(np.mean(variances)) / _KEPT_RMS)
+
+    sigma: Values | None = None
+    gain: Values = 0.0
+    offset: Values = 0.0
+    impulse_density: Values = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in dataclasses.asdict(self).items():
+            if name != "sigma" or value is not None:
+                object.__setattr__(self, name, _checked(name, value))
+        if self.sigma is not None and np.min(self.sigma) < 0:
+            raise ValueError(f"sigma must be 0 or more, not {self.sigma}")
+        if not 0 <= np.min(self.impulse_density) <= np.max(self.impulse_density) <= 1:
+            raise ValueError(f"impulse_density must be from 0 to 1, not {self.impulse_density}")
 
 
-def _responses(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """At each inner pixel: the filter's response, and its neighbourhood's sum and span."""
-    response = total = low = high = stack
-    for _ in range(2):
-        if response.shape[-1] >= 3:
-            left, centre, right = np.s_[..., :-2], np.s_[..., 1:-1], np.s_[..., 2:]
-            response = (response[left] - 2 * response[centre] + response[right]) / np.sqrt(6)
-            total = total[left] + total[centre] + total[right]
-            low = np.minimum(np.minimum(low[left], low[centre]), low[right])
-            high = np.maximum(np.maximum(high[left], high[centre]), high[right])
-        response, total, low, high = (a.swapaxes(-1, -2) for a in (response, total, low, high))
-    return response.ravel(), total.ravel(), (high - low).ravel()
+def per_channel(noise: Noise, count: int) -> list[Any]:
+    """One `Noise` a channel, each with single numbers."""
+    fields = dataclasses.asdict(noise)
+    for name, value in fields.items():
+        if isinstance(value, tuple) and len(value) != count:
+            raise ValueError(
+                f"noise has {len(value)} values of {name} but the image has {count} channel(s): "
+                "give one number, or one a channel"
+            )
+    return [
+        Noise(**{name: v[channel] if isinstance(v, tuple) else v for name, v in fields.items()})
+        for channel in range(count)
+    ]
+
+
+def of_channels(channels: list[Noise]) -> Noise:
+    """The reverse of `per_channel`."""
+    if len(channels) == 1:
+        return channels[0]
+    names = dataclasses.asdict(channels[0])
+    fields: dict[str, Any] = {name: tuple(getattr(c, name) for c in channels) for name in names}
+    return Noise(**fields)
+
+
+def checked_treatment(noise: Any) -> str | Noise | None:
+    """The `noise` option, or an error that says what it takes."""
+    if (
+        noise is None
+        or isinstance(noise, Noise)
+        or (isinstance(noise, str) and noise in TREATMENTS)
+    ):
+        return noise
+    error = ValueError if isinstance(noise, str) else TypeError
+    words = ", ".join(map(repr, TREATMENTS))
+    raise error(f"noise must be {words} or a tv.Noise such as tv.Noise(sigma=5), not {noise!r}")
+
+
+def _checked(name: str, value: Any) -> Values:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    several = isinstance(value, list | tuple) and bool(value)
+    for number in value if several else [value]:
+        if isinstance(number, bool) or not isinstance(number, Real):
+            raise TypeError(f"{name} must be a number, or one a channel, not {value!r}")
+        if not math.isfinite(number):
+            raise ValueError(f"{name} must be finite, not {number}")
+    return tuple(map(float, value)) if several else float(value)

@@ -15,16 +15,21 @@ FORMAT_VERSION = 1
 def recipe_of(result: Result, observation: Observation | None = None) -> dict[str, Any]:
     """The model, its resolved values and the part of each axis, in types that JSON holds."""
     layout = result._layout
-    fields = dataclasses.asdict(result.model).items()
     return {
         "version": FORMAT_VERSION,
         "model": type(result.model).__name__,
-        "parameters": {name: list(v) if isinstance(v, tuple) else v for name, v in fields},
+        "parameters": _listed(result.model),
         "axes": list(layout.axes),
         "spacing": list(layout.spacing),
         "channel_axis": layout.channel_axis,
         "alpha": layout.alpha,
+        "noise": result.noise and _listed(result.noise),
     } | ({"observation": observation.record()} if observation else {})
+
+
+def _listed(instance: Any) -> dict[str, Any]:
+    fields = dataclasses.asdict(instance).items()
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in fields}
 
 
 def summary(model: Model) -> str:

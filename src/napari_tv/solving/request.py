@@ -10,10 +10,13 @@ import numpy as np
 
 from napari_tv.models import MODELS, ROF, Model
 from napari_tv.models.base import Problem, Solver, Start, Statistics
+from napari_tv.models.impulse_model import ImpulseModel
 from napari_tv.models.observations import Observation
 from napari_tv.models.parameters import checked_integer, checked_number
 from napari_tv.solving.arrays import checked_image, result_dtype
 from napari_tv.solving.layout import Layout
+from napari_tv.solving.noise import Noise, checked_treatment
+from napari_tv.solving.stabilised import Stabilised
 from napari_tv.solving.statistics import ChannelStatistics
 
 
@@ -49,6 +52,7 @@ class Request:
         channel_axis: int | None = None,
         axes: int | Sequence[int] | None = None,
         spacing: Sequence[float] | None = None,
+        noise: str | Noise | None = None,
         tol: float | None = None,
         max_iter: int | None = None,
         **unknown: Any,
@@ -67,12 +71,35 @@ class Request:
             max_iter = model.default_max_iter
         elif checked_integer("max_iter", max_iter) < 1:
             raise ValueError(f"max_iter must be 1 or more, not {max_iter}")
-        return cls(image, model, layout, tol, int(max_iter))
+        return cls(image, model, layout, tol, int(max_iter)).with_noise(checked_treatment(noise))
+
+    def with_noise(
+        self, noise: str | Noise | None, statistics: list[ChannelStatistics] | None = None
+    ) -> Self:
+        """The same under this treatment of the noise. `statistics` are those of `original`."""
+        image, given = self.original, noise if isinstance(noise, Noise) else None
+        if isinstance(self.model, ImpulseModel):
+            if noise == "poisson":
+                name = type(self.model).__name__
+                raise ValueError(f"noise='poisson' is not for tv.{name}, which removes impulses")
+        elif noise not in (None, "gaussian"):
+            image = Stabilised(image, self.layout, given, statistics)
+        return dataclasses.replace(self, image=image)
+
+    @property
+    def stabilised(self) -> Stabilised | None:
+        """`image`, if the model sees the caller's through a transform."""
+        return self.image if isinstance(self.image, Stabilised) else None
+
+    @property
+    def original(self) -> Any:
+        """The image as the caller gave it."""
+        return self.image.base if self.stabilised else self.image
 
     @property
     def dtype(self) -> type[np.floating]:
         """The result's."""
-        return result_dtype(self.image)
+        return result_dtype(self.original)
 
     def memory(self, keep_state: bool) -> int:
         """The bytes that solving the whole image takes."""
@@ -82,11 +109,14 @@ class Request:
         working = self.model.memory(layout.piece_shape) * (piece // math.prod(layout.piece_shape))
         states = max(0, working - 2 * piece) * (pixels // piece) if keep_state else 0
         states += len(self.model.maps) * pixels
+        working = max(working, 14 * math.prod(layout.piece_shape) * bool(self.stabilised))
         return pixels * np.dtype(self.dtype).itemsize + 4 * (piece + working + states)
 
     def statistics(self) -> list[ChannelStatistics]:
         """One for each channel that is denoised."""
-        return [ChannelStatistics(self.image, self.layout, c) for c in range(self.layout.channels)]
+        if self.stabilised:
+            return self.stabilised.seen_statistics()
+        return ChannelStatistics.each(self.image, self.layout)
 
     def channels(self, statistics: list[ChannelStatistics] | None = None) -> list[Channel]:
         """Each channel's automatic values, from `statistics` if those are known already."""
@@ -129,7 +159,16 @@ class Request:
         """The same image and options for another model."""
         return dataclasses.replace(self, model=model, max_iter=model.default_max_iter)
 
-    def _seen(self, known: Statistics) -> Statistics:
+    def on_planes(self) -> Self:
+        """The same, with a volume taken plane by plane."""
+        layout = self.layout
+        steps = [layout.spacing[layout.axes.index(axis)] for axis in layout.plane]
+        spacing = tuple(step / min(steps) for step in steps)
+        layout = dataclasses.replace(layout, axes=layout.plane, spacing=spacing)
+        image = self.stabilised.like(self.original, layout) if self.stabilised else self.image
+        return dataclasses.replace(self, image=image, layout=layout)
+
+    def _seen(self, known: ChannelStatistics) -> Statistics:
         """What a model's automatic values are chosen from."""
         return known
 
@@ -142,4 +181,4 @@ def _cure(option: str, model: Any) -> str:
     for kind in sorted(MODELS, key=lambda kind: not isinstance(model, kind)):
         if option in kind.parameters():
             return f"Give it to the model: tv.{kind.__name__}({option}=...)."
-    return "The options are axes, channel_axis, spacing, tol, max_iter and progress."
+    return "The options are axes, channel_axis, spacing, noise, tol, max_iter and progress."

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_tv.models.base import Model
 from napari_tv.solving.layout import Layout
+from napari_tv.solving.noise import Noise
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -49,6 +50,9 @@ class Result:
     maps : dict of str to numpy.ndarray
         What the model found out at each pixel, such as "rare" and "lambda" for `TVMeans`. They
         have no channel axis, and hold the greatest over channels that are solved apart.
+    noise : Noise or None
+        The noise that it was stabilised for or told of, with every value filled in. Give it as the
+        `noise` option, beside `model`, to treat another image the same.
     """
 
     image: np.ndarray = field(repr=False)
@@ -57,6 +61,7 @@ class Result:
     converged: bool
     iterations: int
     maps: dict[str, np.ndarray] = field(repr=False)
+    noise: Noise | None = None
     _layout: Layout = field(repr=False)
     _states: tuple[object, ...] = field(repr=False)  # one a piece, for warm starts
 

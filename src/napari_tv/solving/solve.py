@@ -1,107 +1,25 @@
-"""`solve` and `denoise`: a model run over every plane and channel of an image."""
+"""A model run over every plane and channel of an image."""
 
 import dataclasses
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Generator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator
+from typing import TypeVar
 
 import numpy as np
 
-from napari_tv.models.base import Model, Start
+from napari_tv.models.base import Start
 from napari_tv.models.memory import require_memory
 from napari_tv.solving.arrays import read
 from napari_tv.solving.loop import iterate
 from napari_tv.solving.request import Request
 from napari_tv.solving.result import ConvergenceWarning, Progress, Result
 from napari_tv.solving.statistics import ChannelStatistics
+from napari_tv.steps import reported
 
 Value = TypeVar("Value")
 Callback = Callable[[Progress], object]
-
-
-def solve(
-    image: Any,
-    model: Model | None = None,
-    *,
-    channel_axis: int | None = None,
-    axes: int | Sequence[int] | None = None,
-    spacing: Sequence[float] | None = None,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    start: Result | None = None,
-    progress: Callback | None = None,
-) -> Result:
-    """Restore `image` with `model`, and report how exact the result is.
-
-    Parameters
-    ----------
-    image : array-like
-        Real numbers of any dtype, in their own units. NaN and infinite pixels are missing: they
-        take no part and come back as NaN.
-    model : model, optional
-        Such as ``ROF(weight=14)``. Left out, it is chosen from the data.
-    channel_axis : int, optional
-        The axis of the channels, each with its own automatic values. Left out, a last axis of
-        length 3 or 4 is RGB or RGBA where napari would take it so, and alpha passes through.
-    axes : int or sequence of int, optional
-        The axes to smooth along; by default the last that are not channels: three for ROF and
-        TVL1, and two for the other models. All others are looped over.
-    spacing : sequence of float, optional
-        The pixel size along each of `axes`, or along every axis. Only the ratios matter.
-    tol : float, optional
-        The RMS distance to the exact minimiser to stop at. By default a thousandth of the
-        intensity range, and at most 1% of ROF's weight. For the impulse models, a duality gap.
-    max_iter : int, optional
-        Stop after this many iterations, with a `ConvergenceWarning`.
-    start : Result, optional
-        An earlier result on an image of the same shape, to go on from.
-    progress : callable, optional
-        Called with a `Progress` after each burst of work. An exception raised in it cancels.
-
-    Examples
-    --------
-    >>> import napari_tv as tv
-    >>> result = tv.solve([[0, 0, 90], [0, 0, 90]], tv.ROF(weight=20), tol=0.01)
-    >>> result.image.round(), result.converged
-    (array([[10., 10., 70.],
-           [10., 10., 70.]], dtype=float32), True)
-    """
-    request = Request.checked(
-        image,
-        model,
-        channel_axis=channel_axis,
-        axes=axes,
-        spacing=spacing,
-        tol=tol,
-        max_iter=max_iter,
-    )
-    result = finish(solving(request, start, keep_state=True), progress)
-    warn_if_short(result.converged, shortfall(result, request))
-    return result
-
-
-def denoise(
-    image: Any,
-    model: Model | None = None,
-    *,
-    start: Result | None = None,
-    progress: Callback | None = None,
-    **options: Any,
-) -> np.ndarray:
-    """The restored image alone. It takes the arguments of `solve`, and less memory.
-
-    Examples
-    --------
-    >>> import napari_tv as tv
-    >>> tv.denoise([0.0, 0.0, 9.0], tv.ROF(weight=2), tol=1e-3).round(2)
-    array([1., 1., 7.])
-    """
-    request = Request.checked(image, model, **options)
-    result = finish(solving(request, start, keep_state=False), progress)
-    warn_if_short(result.converged, shortfall(result, request))
-    return result.image
 
 
 def solving(
@@ -111,9 +29,30 @@ def solving(
     keep_state: bool,
     statistics: list[ChannelStatistics] | None = None,
 ) -> Generator[Progress, None, Result]:
-    """Solve one piece after another, yielding after each burst."""
-    layout = request.layout
+    """The result in the image's own units, yielding after each burst."""
     _check_start(start, request)
+    if not (stabilised := request.stabilised):
+        return (yield from minimising(request, start, keep_state, statistics))
+    if start is not None:
+        start = dataclasses.replace(start, image=stabilised.like(start.image))
+    steps = minimising(request, start, keep_state, statistics)
+    result = yield from reported(
+        steps, lambda at: dataclasses.replace(at, fraction=0.9 * at.fraction)
+    )
+    for _ in stabilised.restoring(result.image):
+        yield Progress(fraction=0.9, iterations=result.iterations)
+    yield Progress(fraction=1.0, iterations=result.iterations)
+    return dataclasses.replace(result, noise=stabilised.noise)
+
+
+def minimising(
+    request: Request,
+    start: Result | None,
+    keep_state: bool,
+    statistics: list[ChannelStatistics] | None,
+) -> Generator[Progress, None, Result]:
+    """Solve one piece after another, of the image as the model sees it."""
+    layout = request.layout
     require_memory(request.memory(keep_state))
     request.require_data()
     channels = request.channels(statistics)
@@ -126,7 +65,7 @@ def solving(
     for number, (position, channel) in enumerate(itertools.product(layout.positions(), channels)):
         where, tol, resumed = (channel.index, position), channel.tol, None
         if start is not None and len(start._states) == total:
-            resumed = Start(layout.piece(start.image, *where), start._states[number])
+            resumed = Start(read(layout.piece(start.image, *where)), start._states[number])
         problem = request.problem(read(layout.piece(request.image, *where)), tol)
         if request.guide is not None:
             problem = dataclasses.replace(problem, guide=layout.piece(request.guide, *where))
@@ -171,6 +110,16 @@ def finish(steps: Generator[Progress, None, Value], progress: Callback | None = 
             return end.value
         if progress is not None:
             progress(step)
+
+
+def creeping(steps: Generator[None, None, Value], bursts: int) -> Generator[Progress, None, Value]:
+    """`steps` of unknown length, as progress that is half-way after so many `bursts`."""
+    counter = itertools.count(1)
+    value = yield from reported(
+        steps, lambda _: Progress(fraction=1 - bursts / (bursts + next(counter)), iterations=0)
+    )
+    yield Progress(fraction=1.0, iterations=0)
+    return value
 
 
 def _check_start(start: Result | None, request: Request) -> None:

@@ -1,18 +1,25 @@
 """A channel's intensity range and noise level, from a sample whose size is bounded."""
 
+import copy
+import dataclasses
 import itertools
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from napari_tv.models.base import Impulses
 from napari_tv.models.intensities import despeckled, usual_ends
+from napari_tv.models.rule import Scene
 from napari_tv.solving.arrays import read
+from napari_tv.solving.curve import Curve
+from napari_tv.solving.damage import Damage, damage_in
 from napari_tv.solving.impulses import impulses_in
 from napari_tv.solving.layout import Layout
-from napari_tv.solving.noise import noise_level
+from napari_tv.solving.noise import Noise
+from napari_tv.solving.noise_fit import NoiseFit, fit_noise
+from napari_tv.solving.roughness import roughness_of
 from napari_tv.solving.sampling import spread_boxes
 
 _SAMPLE = 2**18  # pixels read, at most
@@ -25,6 +32,21 @@ class ChannelStatistics:
 
     def __init__(self, image: Any, layout: Layout, channel: int) -> None:
         self._image, self._layout, self._channel = image, layout, channel
+        self._given: Any = None
+
+    @classmethod
+    def each(cls, image: Any, layout: Layout) -> list[Any]:
+        """One for each channel that is denoised."""
+        return [cls(image, layout, channel) for channel in range(layout.channels)]
+
+    def given(self, noise: Noise | None) -> Self:
+        """The same, with what the user knows of this channel's noise in place of the estimate."""
+        if noise is None:
+            return self
+        known = copy.copy(self)
+        known._given = noise
+        vars(known).pop("noise", None)
+        return known
 
     @cached_property
     def range(self) -> float:
@@ -37,9 +59,42 @@ class ChannelStatistics:
         return float(np.abs(self._usual).max(initial=0))
 
     @cached_property
+    def noise(self) -> NoiseFit:
+        """Its noise, taken to hold no impulses."""
+        fit, given = fit_noise(self._blocks), self._given
+        if given is None:
+            return fit
+        sigma = given.sigma
+        if sigma is None and given.gain:
+            values = np.concatenate(
+                [block[~np.isnan(block)] for block in self._blocks], dtype=float
+            )
+            sigma = math.sqrt(
+                max(given.gain * (values.sum() / (values.size or 1) - given.offset), 0)
+            )
+        sigma = fit.sigma if sigma is None else sigma
+        return dataclasses.replace(fit, sigma=sigma, gain=given.gain, offset=given.offset)
+
+    @property
     def sigma(self) -> float:
-        """The standard deviation of the noise."""
-        return noise_level(self._blocks)
+        """The standard deviation of the noise, as an RMS over the channel."""
+        return self.noise.sigma
+
+    @property
+    def curve(self) -> Curve:
+        """What makes its noise even. If all of that was given, no pixel is read."""
+        noise = self._given if self._given and self._given.sigma is not None else self.noise
+        return Curve(noise.sigma, noise.gain, noise.offset)
+
+    @property
+    def scene(self) -> Scene | None:
+        """How its picture stands to that noise, if it is large enough to tell."""
+        return self.noise.scene
+
+    @cached_property
+    def roughness(self) -> float:
+        """`sigma`, if the noise is white. A blurred picture cannot be mistaken for that."""
+        return roughness_of(self._blocks)
 
     @cached_property
     def span(self) -> float:
@@ -56,6 +111,11 @@ class ChannelStatistics:
     def impulses(self) -> Impulses:
         """Its impulse noise."""
         return impulses_in(self._blocks, self.span)
+
+    @cached_property
+    def damage(self) -> Damage | None:
+        """Its impulse noise, if no other noise explains it."""
+        return damage_in(self._blocks, self.impulses, self.span)
 
     @cached_property
     def _despeckled(self) -> np.ndarray:
@@ -86,9 +146,7 @@ class ChannelStatistics:
     def _blocks(self) -> list[np.ndarray]:
         """Blocks spread evenly over the channel. Their last axes are those of a sampled plane."""
         layout = self._layout
-        # Noise is measured across the two most finely sampled axes, where structure is least.
-        spacing = dict(zip(layout.axes, layout.spacing, strict=True))
-        plane = sorted(layout.axes, key=lambda a: (layout.shape[a] < 8, spacing[a], -a))[:2]
+        plane = list(layout.plane)
         axes = sorted((*layout.axes, *layout.looped))
         lengths = {axis: layout.shape[axis] for axis in axes}
         whole = math.prod(lengths.values()) <= _SAMPLE

@@ -73,7 +73,7 @@ def _ready(frame: Frame, source: Source, resolved: Resolved) -> Picture:
     if source.rgb:
         # napari draws a NaN colour as black, so alpha must mark what is not solved.
         known = ~np.isnan(image[..., 0])
-        dtype = source.template.image.dtype
+        dtype = source.template.original.dtype
         opaque = np.iinfo(dtype).max if dtype.kind in "iu" and not frame.removed else 1
         colour = image[..., :3] / (2 * limit) + 0.5 if frame.removed else image[..., :3]
         alpha = image[..., 3] if image.shape[-1] == 4 and not frame.removed else opaque

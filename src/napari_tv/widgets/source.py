@@ -71,7 +71,7 @@ class Source:
 
     def drawable(self, image: np.ndarray) -> np.ndarray:
         """A result in the type for a layer. napari takes float colour as 0–1, in part."""
-        dtype = self.template.image.dtype
+        dtype = self.template.original.dtype
         if not self.rgb or dtype.kind not in "iu":
             return image
         return np.rint(image).clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)

@@ -1,0 +1,39 @@
+"""The rule of thumb for a strength that is None, among the models for Gaussian noise."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Scene:
+    """How a picture stands to its noise. All but the last are natural logarithms."""
+
+    detail: float  # its amplitude at periods of 5 to 10 pixels, over the noise's
+    texture: float  # the same, at 2.5 to 5 pixels
+    busyness: float  # how far it is from having any calm part, which inflates the estimate of σ
+    coarseness: float  # of the noise: 0 if it is white
+    unevenness: float  # the level of the noise where most of it is, over σ: 1 if it is even
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A strength in units of σ, fitted to those of best PSNR with the model's other defaults.
+
+    The fit was to the Kodak images, scikit-image's, and synthetic cells, at σ from 7 to 40.
+    """
+
+    typical: float  # for an image too small to have a `Scene`
+    factor: float
+    detail: tuple[float, float]  # linear and quadratic
+    texture: float
+    busyness: float
+    coarseness: float
+
+    def in_sigmas(self, scene: Scene | None) -> float:
+        """The strength for this scene, over σ."""
+        if scene is None:
+            return self.typical
+        detail = min(scene.detail, 1.3)  # the fit goes no further
+        power = self.detail[0] * detail + self.detail[1] * detail**2
+        power += self.texture * min(scene.texture, 1.0) + self.busyness * min(scene.busyness, 2.0)
+        return self.factor * scene.unevenness * math.exp(power + self.coarseness * scene.coarseness)

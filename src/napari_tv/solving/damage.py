@@ -1,0 +1,95 @@
+"""Telling true impulses from what only looks like them: single photons, clipped noise, beads.
+
+An impulse takes no notice of the picture. So impulses reach the top of the range in its dark parts
+too, where the tail of any other noise has long died out; and their neighbours are untouched.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter
+
+from napari_tv.models.base import Impulses
+from napari_tv.solving.noise_fit import NoiseFit, fit_noise
+from napari_tv.solving.roughness import roughness_of
+
+_FEW = 0.02  # a density at which the rest can still be measured in cells
+_HOT = 12  # standard deviations of the local noise
+
+
+@dataclass(frozen=True)
+class Damage:
+    """A channel's impulses."""
+
+    density: float
+    power: float  # what they add to the mean squared error
+    rest: NoiseFit  # the noise of the other pixels
+
+
+def damage_in(stacks: list[np.ndarray], suspected: Impulses, span: float) -> Damage | None:
+    """The impulses in these stacks of planes, if those that are `suspected` are true ones."""
+    if not suspected.density:
+        return None
+    stacks = [stack.astype(float) for stack in stacks]
+    levels = [_medians(stack) for stack in stacks]
+    values, level = _flat(stacks), _flat(levels)
+    misses = np.nan_to_num(np.abs(values - level))
+    if not suspected.hot or suspected.density > _FEW:
+        density = suspected.density
+        dense = _without(stacks, levels, np.quantile(misses, 1 - density), density)
+        if dense and _ignores_the_picture(values, level, dense, span):
+            return dense
+    if not suspected.hot:
+        return None
+    noise = fit_noise(stacks)
+    variance = noise.gain * (level - noise.offset + noise.gain) if noise.gain else noise.sigma**2
+    limit = max(_HOT * np.sqrt(np.nanmax(variance, initial=0)), span)
+    return _without(stacks, levels, limit, float(np.mean(misses > limit)))
+
+
+def _ignores_the_picture(
+    values: np.ndarray, level: np.ndarray, damage: Damage, span: float
+) -> bool:
+    """Whether dark parts have enough of the brightest values, or bright parts enough dead ones."""
+    dark, bright = (
+        values[level <= np.nanquantile(level, 0.3)],
+        values[level >= np.nanquantile(level, 0.7)],
+    )
+    low, high, density = np.nanmin(values), np.nanmax(values), damage.density
+    counts = len(np.unique(values)) <= 32  # as single photons have
+    if not counts:
+        high = max(np.quantile(dark, 1 - density / 100), np.nanquantile(values, 0.99))
+    # Of random values, an eighth lie in the top eighth. Half of that is asked for.
+    if np.mean(dark > high - (high - low) / 8) > density / 16:
+        return True
+    return np.mean(bright == low) > density / 2 and damage.rest.sigma < span / 12 and not counts
+
+
+def _without(
+    stacks: list[np.ndarray], levels: list[np.ndarray], limit: float, density: float
+) -> Damage | None:
+    """Take as impulses the pixels that miss their `levels` by over `limit`, if those lie alone."""
+    misses = [np.nan_to_num(stack - level) for stack, level in zip(stacks, levels, strict=True)]
+    marks = [np.abs(miss) > limit for miss in misses]
+    own, marked = _flat(misses), _flat(marks)
+    if not marked.any():
+        return None
+    around = (9 * _flat([uniform_filter(miss, (1, 3, 3)) for miss in misses]) - own) / 8
+    lines = min(min(stack.shape[1:]) for stack in stacks) < 3
+    if density < _FEW and not lines and np.median(around[marked] / own[marked]) > 0.1:
+        return None
+    if density < _FEW:
+        rest = fit_noise(list(map(np.where, marks, levels, stacks)))
+    else:
+        rest = NoiseFit(roughness_of(list(map(np.where, marks, [np.nan] * len(marks), stacks))))
+    return Damage(density, float(np.mean(np.square(own * marked))), rest)
+
+
+def _medians(stack: np.ndarray) -> np.ndarray:
+    missing = np.isnan(stack)
+    filled = np.where(missing, 0 if missing.all() else np.nanmedian(stack), stack)
+    return np.where(missing, np.nan, median_filter(filled, (1, 5, 5)))
+
+
+def _flat(stacks: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate([stack.ravel() for stack in stacks])

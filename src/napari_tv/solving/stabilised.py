@@ -1,0 +1,87 @@
+"""An image as the models see it under the `noise` option, and the way back from their results."""
+
+import dataclasses
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from napari_tv.solving.arrays import exact_dtype, read
+from napari_tv.solving.curve import Curve, radii_for
+from napari_tv.solving.layout import Index, Layout
+from napari_tv.solving.noise import Noise, of_channels, per_channel
+from napari_tv.solving.observed import View
+from napari_tv.solving.statistics import ChannelStatistics
+
+
+class Stabilised(View):
+    """Making one reads no pixel. Without a `noise`, that is estimated when it is first needed."""
+
+    def __init__(
+        self,
+        image: Any,
+        layout: Layout,
+        noise: Noise | None,
+        statistics: list[ChannelStatistics] | None = None,
+    ) -> None:
+        super().__init__(image, layout.shape)
+        self.dtype = np.dtype(exact_dtype(image))
+        self._layout, self._given = layout, noise and per_channel(noise, layout.channels)
+        # Those of `image`, with what was given in place of the estimates.
+        each = enumerate(statistics or ChannelStatistics.each(image, layout))
+        self.known = [known.given(self._noise_of(channel)) for channel, known in each]
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        """One for each channel."""
+        return [known.curve for known in self.known]
+
+    @property
+    def noise(self) -> Noise:
+        """What it makes even, with every value filled in."""
+        return of_channels([Noise(**dataclasses.asdict(curve)) for curve in self.curves])
+
+    def like(self, image: Any, layout: Layout | None = None) -> Any:
+        """Another image under the same curves."""
+        return Stabilised(image, layout or self._layout, self.noise)
+
+    def seen_statistics(self) -> list[ChannelStatistics]:
+        """Those of the stabilised image. A σ that was given for even noise stands."""
+        noises = map(self._noise_of, range(self._layout.channels))
+        seen = zip(ChannelStatistics.each(self, self._layout), noises, strict=True)
+        return [known.given(None if noise and noise.gain else noise) for known, noise in seen]
+
+    def restore(self, result: np.ndarray, data: np.ndarray, channel: int | slice) -> None:
+        """Take the `result` of denoising `data`, a piece or a window, back to the image's units."""
+        if not isinstance(channel, slice):
+            result, data, channel = result[None], data[None], slice(channel, channel + 1)
+        for curve, out, values in zip(self.curves[channel], result, data, strict=True):
+            if curve:
+                out[...] = curve.restored(out, values, radii_for(self._layout.spacing))
+
+    def restoring(self, result: np.ndarray) -> Iterator[None]:
+        """`restore` a whole image, yielding after each piece."""
+        layout = self._layout
+        for position in layout.positions():
+            for channel in np.flatnonzero(list(map(bool, self.curves))).tolist():
+                where = channel, position
+                self.restore(
+                    layout.piece(result, *where), read(layout.piece(self, *where)), channel
+                )
+                yield None
+
+    def _noise_of(self, channel: int) -> Any:
+        return self._given[channel] if self._given else None
+
+    def _read(self, index: Index) -> tuple[np.ndarray, Any]:
+        values, axis = np.array(read(self.base[index])), self._layout.channel_axis
+        chosen = np.array(0) if axis is None else np.arange(self.shape[axis])[index[axis]]
+        channels, parts = np.atleast_1d(chosen).tolist(), [values]
+        if chosen.ndim:
+            place = sum(isinstance(part, slice) for part in index[:axis])
+            parts = [values[(slice(None),) * place + (n, ...)] for n in range(len(channels))]
+        for channel, part in zip(channels, parts, strict=True):
+            if channel < len(self.curves) and self.curves[channel]:  # alpha has none
+                part[...] = self.curves[channel].forward(part)
+        return values, False
