@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_tv.analysis.comparison import Comparison, compare
     from napari_tv.analysis.estimation import estimate_noise
     from napari_tv.analysis.influence import InfluenceMap, influence_map
     from napari_tv.analysis.matching import match_residual
@@ -32,6 +33,7 @@ __all__ = [
     "ROF",
     "SLTV",
     "TVL1",
+    "Comparison",
     "ConvergenceWarning",
     "InfluenceMap",
     "LocalTV",
@@ -45,6 +47,7 @@ __all__ = [
     "ScaleSpace",
     "TVMeans",
     "bregman",
+    "compare",
     "deconvolve",
     "demosaic",
     "denoise",
@@ -83,6 +86,8 @@ _HOMES = {
     "inverse_scale_space": "analysis.scale_space",
     "match_residual": "analysis.matching",
     "solve": "denoising",
+    "compare": "analysis.comparison",
+    "Comparison": "analysis.comparison",
     "tune": "analysis.tuning",
     "estimate_noise": "analysis.estimation",
     "Noise": "solving.noise",

@@ -9,6 +9,9 @@ contributions:
     - id: napari-tv.influence
       title: Influence map
       python_name: napari_tv.widgets.influence:InfluenceDock
+    - id: napari-tv.compare
+      title: Compare
+      python_name: napari_tv.widgets.compare:CompareDock
     - id: napari-tv.scale_space
       title: Scale space
       python_name: napari_tv.widgets.scale_space:ScaleSpaceDock
@@ -77,6 +80,8 @@ contributions:
       display_name: Denoise
     - command: napari-tv.influence
       display_name: Influence map
+    - command: napari-tv.compare
+      display_name: Compare
     - command: napari-tv.scale_space
       display_name: Scale space
     - command: napari-tv.reconstruct

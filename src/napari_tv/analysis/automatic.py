@@ -81,7 +81,7 @@ def choosing(
 def _is_heavy(rof: Model, statistics: Statistics) -> bool:
     """Whether the picture is so plain that semi-local TV would take long, and gain little."""
     levels = [known.sigma * (known.scene.unevenness if known.scene else 1) for known in statistics]
-    return not rof.joins(len(levels)) and np.sum(cast(ROF, rof).weight) > 2 * sum(levels)
+    return not rof.joins(len(levels)) and np.sum(np.array(cast(ROF, rof).weight)) > 2 * sum(levels)
 
 
 def _for_impulses(request: Request, known: Statistics, flat: bool) -> Generator[None, None, Choice]:

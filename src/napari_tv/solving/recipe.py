@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_tv.models.base import Model
 from napari_tv.models.observations import Observation
+from napari_tv.solving.noise import Noise
 from napari_tv.solving.result import Result
 
 FORMAT_VERSION = 1
@@ -32,7 +33,7 @@ def _listed(instance: Any) -> dict[str, Any]:
     return {name: list(value) if isinstance(value, tuple) else value for name, value in fields}
 
 
-def summary(model: Model) -> str:
+def summary(model: Model, noise: Noise | None = None) -> str:
     """A model's name and the settings that differ from its defaults: "ROF weight=14 upwind"."""
     words = [type(model).__name__]
     for field in dataclasses.fields(model):
@@ -48,4 +49,4 @@ def summary(model: Model) -> str:
         else:
             numbers = value if isinstance(value, tuple) else (value,)
             words.append(f"{field.name}=" + "/".join(f"{float(f'{n:.3g}'):g}" for n in numbers))
-    return " ".join(words)
+    return " ".join(words) + " shot noise" * bool(noise and np.any(noise.gain))

@@ -117,7 +117,7 @@ class ApplyBar(ProgressRow):
             return layer
 
         name = f"{source.name} {observation.adjective}" if observation else source.name
-        name += f" {summary(result.model)}"
+        name += f" {summary(result.model, result.noise)}"
         maps = [key for key in self._maps.chosen if key in result.maps]
         for key in reversed(maps):
             values = result.maps[key]

@@ -4,6 +4,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout
 
+from napari_tv.widgets.automatic import AutomaticBar
 from napari_tv.widgets.dock import button, open_dock
 from napari_tv.widgets.match import MatchBar
 from napari_tv.widgets.preview_dock import PreviewDock
@@ -20,30 +21,39 @@ class DenoiseDock(PreviewDock):
             "structure in it, smooth less."
         )
         self.preview_row.insertWidget(1, self.removed_box)
+        self.automatic = AutomaticBar(self.settings)
+        self.column.insertWidget(1, self.automatic)
         self.match_bar = MatchBar(self.settings)
         self.model_form.add_below_strength(self.match_bar)
         self.influence_button = button(
             "Influence map…", "Click a pixel, and see how far it reaches in the result."
         )
         self.scale_button = button("Scale space…", "Play the image through all strengths.")
+        self.compare_button = button("Compare…", "Run several methods, side by side.")
         links = QHBoxLayout()
-        links.addWidget(self.influence_button)
-        links.addWidget(self.scale_button)
+        for link in (self.compare_button, self.influence_button, self.scale_button):
+            links.addWidget(link)
         self.column.insertLayout(self.column.indexOf(self.status), links)
 
         self.preview_box.toggled.connect(self.removed_box.setEnabled)
         self.removed_box.toggled.connect(self.preview.show_removed)
         self.removed_box.toggled.connect(self.take_preview)
         self.influence_button.clicked.connect(self._open_influence)
+        self.compare_button.clicked.connect(self._open_compare)
         self.scale_button.clicked.connect(self._open_scale_space)
 
     def opened(self) -> None:
         self.match_bar.offer()
+        self.automatic.cancel()
         super().opened()
 
     def closed(self) -> None:
         self.match_bar.cancel()
+        self.automatic.cancel()
         super().closed()
+
+    def _open_compare(self) -> None:
+        open_dock(self.viewer, "Compare")
 
     def _open_influence(self) -> None:
         open_dock(self.viewer, "Influence map")

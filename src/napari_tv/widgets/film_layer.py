@@ -9,6 +9,7 @@ from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.evolving import Film
 
 _STEP = "step"
+_STACK = "napari_tv_stack"  # in the metadata of a layer whose first axis is ours
 
 
 class FilmLayer:
@@ -17,24 +18,8 @@ class FilmLayer:
     def __init__(self, viewer: Any, source: Any, film: Film) -> None:
         self._viewer, self.film = viewer, film
         self._placement, self._source = geometry.placement(source), str(source.unique_id)
-        # The step is an axis of its own, before any that only other layers have.
-        others = [layer.ndim - (layer.axis_labels[0] == _STEP) for layer in viewer.layers]
-        shared = range(-max(others), -source.ndim)
-        self._index: Any = (slice(None), *(None for _ in shared))
-        if source.ndim == 2 and viewer.dims.ndisplay == 3:
-            viewer.dims.ndisplay = 2  # or the steps would be drawn as one volume
-        placement = self._placement
-        for axis in reversed(shared):
-            placement = geometry.with_first_axis(placement, **geometry.spanning(viewer, axis))
-        self.layer = Image(
-            film.images[self._index],
-            name=f"{film.run.evolution.word} of {source.name} {summary(film.model)}",
-            rgb=source.rgb,
-            metadata={layers.SOURCE: self._source},
-            **layers.look(source),
-            **geometry.with_first_axis(placement, _STEP),
-        )
-        self.layer.contrast_limits_range = source.contrast_limits_range
+        name = f"{film.run.evolution.word} of {source.name} {summary(film.model)}"
+        self.layer, self._index = stack_layer(viewer, source, film.images, name, _STEP)
         layers.uncover(viewer, source)
         viewer.layers.insert(max(layers.family(viewer, source)) + 1, self.layer)
         self.go_to(_end(film))
@@ -55,8 +40,7 @@ class FilmLayer:
 
     def go_to(self, step: int) -> None:
         """Move napari's slider to a step."""
-        place = self.layer.translate[0] + step * self.layer.scale[0]
-        self._viewer.dims.set_point(self._viewer.dims.ndim - self.layer.ndim, place)
+        go_to_step(self._viewer, self.layer, step)
 
     def extend(self, film: Film) -> None:
         """Take in more steps. Unless the user has moved it, the slider follows, up to the stop."""
@@ -78,6 +62,34 @@ class FilmLayer:
         kept.contrast_limits_range = self.layer.contrast_limits_range
         kept.visible = not layers.is_see_through(self._viewer, self.layer)
         self._viewer.layers.insert(layers.index_of(self._viewer, self.layer), kept)
+
+
+def stack_layer(viewer: Any, source: Any, images: Any, name: str, label: str) -> tuple[Image, Any]:
+    """A layer of `images` that lies on `source`; and the index that gives it the axes it needs."""
+    # Its steps are an axis of their own, before any that only other layers have.
+    others = [layer.ndim - (_STACK in layer.metadata) for layer in viewer.layers]
+    shared = range(-max(others), -source.ndim)
+    index = (slice(None), *(None for _ in shared))
+    if source.ndim == 2 and viewer.dims.ndisplay == 3:
+        viewer.dims.ndisplay = 2  # or the steps would be drawn as one volume
+    placement = geometry.placement(source)
+    for axis in reversed(shared):
+        placement = geometry.with_first_axis(placement, **geometry.spanning(viewer, axis))
+    layer = Image(
+        images[index],
+        name=name,
+        rgb=source.rgb,
+        metadata={layers.SOURCE: str(source.unique_id), _STACK: True},
+        **layers.look(source),
+        **geometry.with_first_axis(placement, label),
+    )
+    layer.contrast_limits_range = source.contrast_limits_range
+    return layer, index
+
+
+def go_to_step(viewer: Any, layer: Any, step: int) -> None:
+    """Move napari's slider to one of the images of a `stack_layer`."""
+    viewer.dims.set_point(viewer.dims.ndim - layer.ndim, layer.translate[0] + step * layer.scale[0])
 
 
 def _end(film: Film) -> int:

@@ -36,6 +36,7 @@ class SourceForm(QWidget):
         self.method.addItems([kind.title for kind in MODELS])
         for place, kind in enumerate(MODELS):
             self.method.model().item(place).setEnabled(issubclass(kind, family))
+        self._all_methods = False  # whether the axes are for other methods too
         self._depth_label = QLabel("Smooth")
         form = form_layout(self)
         form.addRow("Image", self.image)
@@ -60,6 +61,12 @@ class SourceForm(QWidget):
         self._show_axes()
         self._show_method()
 
+    def release_method(self) -> QComboBox:
+        """Give up the list of methods, for the dock to put elsewhere."""
+        self._all_methods = True
+        self.layout().takeRow(self.method).labelItem.widget().deleteLater()
+        return self.method
+
     def _show_axes(self) -> None:
         settings = self._settings
         depths = settings.depth_axes() if settings.can_choose_axes else {}
@@ -69,14 +76,14 @@ class SourceForm(QWidget):
             self.depth.addItem(f"Each plane alone (axes {plane})")
         for axis, name in depths.items():
             self.depth.addItem(f"As a volume, along axis {name}", axis)
-            if axis in settings.axes:
+            if axis in settings.axes or (self._all_methods and axis == settings.depth):
                 self.depth.setCurrentIndex(self.depth.count() - 1)
         for widget in (self._depth_label, self.depth):
             widget.setVisible(bool(depths))
 
     def _show_method(self) -> None:
         self.method.setCurrentIndex(MODELS.index(type(self._settings.model)))
-        self.depth.setEnabled(self._settings.model.most_axes > 2)
+        self.depth.setEnabled(self._settings.model.most_axes > 2 or self._all_methods)
 
     def _on_image(self, place: int) -> None:
         self._settings.choose_layer(self._settings.images()[place])
@@ -185,7 +192,11 @@ def form_layout(widget: QWidget) -> QFormLayout:
 
 def combo(tooltip: str) -> QComboBox:
     """A list that a long entry does not widen."""
-    box = QComboBox()
+    return narrowed(QComboBox(), tooltip)
+
+
+def narrowed(box: QComboBox, tooltip: str) -> QComboBox:
+    """`box`, made such a list."""
     box.setToolTip(tooltip)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(12)

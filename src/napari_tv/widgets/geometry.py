@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from napari_tv.solving.tiles import Box
 
 _SNAP = 64  # samples; a small pan then stays within what is solved already
+_LONGEST_LINE = 8192  # samples
 _LARGEST_VOLUME = 2**23  # samples that a preview shows in 3D
 
 
@@ -150,6 +151,21 @@ def pixels_along(viewer: Any, layer: Any, position: Any, direction: Any) -> np.n
     along = (np.arange(shape[fastest]) - start[fastest]) / way[fastest]
     pixels = np.rint(start + along[:, None] * way).astype(int)
     return pixels[((pixels >= 0) & (pixels < shape)).all(axis=1)]
+
+
+def on_screen(viewer: Any) -> dict[str, Any]:
+    """The settings of a 2D layer whose coordinates are the world's."""
+    units = viewer.layers.units
+    return {} if units is None else {"units": tuple(units[-2:])}
+
+
+def pixels_between(viewer: Any, layer: Any, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels on a line in the 2D view, a pixel's length apart; and which lie in the layer."""
+    start, stop = _to_pixels(viewer, layer, ends)
+    count = min(round(float(np.linalg.norm(stop - start))) + 1, _LONGEST_LINE)
+    pixels = np.floor(np.linspace(start, stop, count) + 0.5).astype(int)
+    nearest = pixels.clip(0, np.array(full_resolution(layer).shape[: layer.ndim]) - 1)
+    return nearest, (nearest == pixels).all(axis=1)
 
 
 def look_at(viewer: Any, layer: Any, pixel: tuple[int, ...], reach: float) -> None:

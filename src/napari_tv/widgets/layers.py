@@ -34,7 +34,17 @@ def same(layer: Any, other: Any) -> bool:
 
 def is_image(layer: Any) -> bool:
     """Whether this is an image that can be denoised. The user's copy of a preview is one."""
-    return isinstance(layer, Image) and layer.metadata.get(OVERLAY) != str(layer.unique_id)
+    return isinstance(layer, Image) and not is_overlay(layer)
+
+
+def is_overlay(layer: Any) -> bool:
+    """Whether this is a dock's own layer."""
+    return layer.metadata.get(OVERLAY) == str(layer.unique_id)
+
+
+def same_array(array: Any, other: Any) -> bool:
+    """Whether these are one array, or both None. Either may be a proxy."""
+    return getattr(array, "__wrapped__", array) is getattr(other, "__wrapped__", other)
 
 
 def is_result(layer: Any, of: Any = None) -> bool:

@@ -59,6 +59,8 @@ def describe(picture: Picture) -> str:
         parts.append(duration(frame.seconds))
     if frame.finished and not frame.converged:
         parts.append("stopped short of the tolerance")
+    if resolved.needless:
+        parts.append("no shot noise was found")
     if frame.cropped:
         parts.append("middle only: zoom in to preview all of the view")
     return status(*parts)

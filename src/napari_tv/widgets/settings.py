@@ -6,6 +6,7 @@ from weakref import WeakValueDictionary
 from qtpy.QtCore import QObject, Signal
 
 from napari_tv.models import MODELS, Model
+from napari_tv.models.impulse_model import ImpulseModel
 from napari_tv.models.variation import Variation
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.source import Resolved, Source
@@ -42,6 +43,7 @@ class Settings(QObject):
         self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
         # A strength is in one image's units, so each layer keeps its own model of each kind.
         self._models: dict[tuple[Any, ...], Model] = {}
+        self._shot_noise: set[Any] = set()  # the layers that are treated for it
         self._users = 0
         self.previewers: list[Any] = []  # the open docks that have a preview; the last shows it
 
@@ -72,6 +74,18 @@ class Settings(QObject):
         """Whether the chosen layer has a place in the viewer's axes."""
         return self.layer is not None and 2 <= self.layer.ndim <= self.viewer.dims.ndim
 
+    @property
+    def shot_noise(self) -> bool:
+        """Whether the chosen layer's noise is made even, for the models that gain by it."""
+        return self.layer is not None and self.layer.unique_id in self._shot_noise
+
+    def source_for(self, model: Model, shot_noise: bool) -> Source:
+        """The chosen layer's source, were these the settings."""
+        wanted = self._needs(model, shot_noise)
+        if self.source and wanted == self._needs(self.model, self.shot_noise):
+            return self.source
+        return self._source_with(*wanted)
+
     def images(self) -> list[Any]:
         """The layers that can be denoised, from the top down."""
         return [layer for layer in self.viewer.layers if layers.is_image(layer)][::-1]
@@ -101,13 +115,18 @@ class Settings(QObject):
 
     def last_model(self, kind: type[Model]) -> Model:
         """A kind of model as it was left for the chosen layer, or at its defaults."""
-        return self._models.get(self._key(kind)) or self._first_model(kind)
+        return self._models.get(self._key(kind)) or self.first_model(kind)
 
     def choose_layer(self, layer: Any) -> None:
         """Work on this layer, or on none."""
         if not layers.same(layer, self.layer):
             self._keep_model()
             self._enter(layer)
+
+    @property
+    def depth(self) -> int | None:
+        """The third axis that is smoothed along by the models that can, if there is one."""
+        return next((axis for axis in self._chosen_axes if axis not in self.plane()), None)
 
     def choose_depth(self, axis: int | None) -> None:
         """Smooth each plane alone, or along this axis too."""
@@ -123,10 +142,16 @@ class Settings(QObject):
         if model == self.model:
             return
         self._keep_model()
-        self.model = model
-        if len(self.axes) != min(len(self._chosen_axes), model.most_axes):
+        before, self.model = self.model, model
+        if self._needs(before, self.shot_noise) != self._needs(model, self.shot_noise):
             self._set_axes(self._chosen_axes)
         self.model_changed.emit()
+
+    def choose_shot_noise(self, on: bool) -> None:
+        """Make the chosen layer's noise even before it is denoised, or do not."""
+        if self.layer is not None and on != self.shot_noise:
+            self._shot_noise ^= {self.layer.unique_id}
+            self._set_axes(self._chosen_axes)
 
     def choose_sigma(self, sigma: float) -> None:
         """Take this as the chosen layer's noise level; or, for 0, the estimate."""
@@ -151,12 +176,22 @@ class Settings(QObject):
             self.model = self.last_model(type(self.model))
         self._set_axes(() if layer is None else self._likely_axes())
 
-    def _first_model(self, kind: type[Model]) -> Model:
+    def first_model(self, kind: type[Model]) -> Model:
+        """A kind of model at the defaults that suit the chosen layer."""
         photograph = self.layer is not None and self.layer.rgb and issubclass(kind, Variation)
         return kind().edited("color", "luma_chroma") if photograph else kind()
 
     def _new_source(self) -> Source:
-        return Source.of(self.layer, self.axes)
+        return self._source_with(*self._needs(self.model, self.shot_noise))
+
+    def _needs(self, model: Model, shot_noise: bool) -> tuple[bool, bool]:
+        """Whether a volume is taken in planes, and whether the noise is made even."""
+        on_planes = len(self._chosen_axes) > model.most_axes
+        return on_planes, shot_noise and not isinstance(model, ImpulseModel)
+
+    def _source_with(self, on_planes: bool, stabilised: bool) -> Source:
+        source = Source.of(self.layer, self.plane() if on_planes else self._chosen_axes)
+        return source.stabilised() if stabilised else source
 
     def _key(self, kind: type[Model]) -> tuple[Any, ...]:
         return None if self.layer is None else self.layer.unique_id, kind

@@ -1,11 +1,13 @@
 """A layer as the solvers see it."""
 
 import dataclasses
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
+from napari_tv.analysis.automatic import Choice, choosing
 from napari_tv.models.base import Model
 from napari_tv.solving.preview import Preview
 from napari_tv.solving.request import Channel, Request
@@ -22,6 +24,7 @@ class Resolved:
     model: Model  # with its automatic values
     range: float
     sigma: float
+    needless: bool  # whether it allows for shot noise, and there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,15 @@ class Source:
         """The source of another request on the same layer. This reads no pixel."""
         return type(self)(template, template.statistics(), Preview())
 
+    def stabilised(self) -> Self:
+        """The same under noise that grows with brightness. This reads no pixel."""
+        return self.with_template(self.template.with_noise("poisson", self.statistics))
+
+    def choosing(self, plane: tuple[int, ...]) -> Generator[None, None, Choice]:
+        """The automatic choice. A volume may be taken in planes, if they are those on screen."""
+        on_planes = sorted(plane) == list(self.template.layout.plane)
+        return choosing(self.template, None, self.statistics, on_planes=on_planes)
+
     @property
     def rgb(self) -> bool:
         """Whether it is colour."""
@@ -67,7 +79,8 @@ class Source:
         """`model` with its automatic values. This reads pixels, the first time."""
         filled = model.filled_from([channel.model for channel in self.channels(model)])
         sigma = pooled(noise_levels(None, self.statistics))
-        return Resolved(model, filled, max(known.range for known in self.statistics), sigma)
+        stabilised, span = self.template.stabilised, max(known.range for known in self.statistics)
+        return Resolved(model, filled, span, sigma, bool(stabilised and not any(stabilised.curves)))
 
     def drawable(self, image: np.ndarray) -> np.ndarray:
         """A result in the type for a layer. napari takes float colour as 0–1, in part."""

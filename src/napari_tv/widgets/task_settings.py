@@ -119,8 +119,8 @@ class TaskSettings(Settings):
         if self._watched is not None:
             self._watched.events.connect(self._on_other_event)
 
-    def _first_model(self, kind: type[Model]) -> Model:
-        model = super()._first_model(kind)
+    def first_model(self, kind: type[Model]) -> Model:
+        model = super().first_model(kind)
         if self.task.kind == DEMOSAIC:
             model = model.edited("color", "luma_chroma")
         return model if self.task.kind == DECONVOLVE else model.edited("weight", 0)

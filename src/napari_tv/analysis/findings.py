@@ -1,0 +1,33 @@
+"""One sentence on what the automatic mode found and chose."""
+
+import numpy as np
+
+from napari_tv.analysis.automatic import Choice
+from napari_tv.analysis.judges import Statistics, has_impulses
+from napari_tv.models.impulse_model import ImpulseModel
+from napari_tv.solving.residual import pooled
+
+
+def findings(choice: Choice, known: Statistics) -> str:
+    """`known` are the statistics of the image before any transform."""
+    model = choice.request.model
+    method = model.title.removesuffix(" for impulses")
+    fits = [channel.damage.rest if channel.damage else channel.noise for channel in known]
+    sigma = pooled(np.array([fit.sigma for fit in fits]))
+    density = np.mean([channel.damage.density if channel.damage else 0 for channel in known])
+    if isinstance(model, ImpulseModel) and any(map(has_impulses, known)):
+        return f"Found impulses in {_rounded(100 * density)}% of the pixels, and chose {method}."
+    if all(fit.sigma <= channel.range / 500 for fit, channel in zip(fits, known, strict=True)):
+        return "Found next to no noise, so the image stays nearly as it is."
+    traits = []
+    if any(fit.gain for fit in fits):
+        traits.append(f"{'grows' if sum(f.gain for f in fits) > 0 else 'falls'} with brightness")
+    if not all(fit.grain.is_white for fit in fits):
+        traits.append("is shared by neighbouring pixels")
+    noise = f"noise of σ = {_rounded(sigma)}" + f" that {' and '.join(traits)}" * bool(traits)
+    evened = ", after making the noise even" * bool(choice.request.stabilised)
+    return f"Found {noise}, and chose {method}{evened}."
+
+
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.2g}'):g}"

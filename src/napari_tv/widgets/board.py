@@ -1,0 +1,162 @@
+"""The results that are being compared: their layers, in napari's grid, and their figures."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+from qtpy.QtCore import QObject, Signal
+
+from napari_tv.analysis.scores import Scores
+from napari_tv.solving.layout import Layout
+from napari_tv.solving.recipe import recipe_of, summary
+from napari_tv.widgets import geometry, layers
+from napari_tv.widgets.comparing import Entry, Finished, scoring
+from napari_tv.widgets.film_layer import go_to_step, stack_layer
+from napari_tv.widgets.jobs import Runner
+from napari_tv.widgets.score_table import Line
+from napari_tv.widgets.settings import Settings
+
+
+@dataclass(eq=False)
+class Row:
+    """The image itself, a result, or one step of a sweep."""
+
+    layer: Any
+    data: Any
+    figures: tuple[float | None, ...] = (None, None, None)  # time, residual and estimated error
+    made: tuple[Entry, tuple[int, ...]] | None = None  # how, and along which axes
+    step: tuple[int, str] | None = None  # of a sweep, and its value in words
+    scores: Scores | None = None
+
+    @property
+    def line(self) -> Line:
+        """For the table."""
+        scores = self.scores or Scores()
+        name = f"{self.step[1]} in {self.layer.name}" if self.step else self.layer.name
+        return name, [*self.figures, scores.psnr, scores.ssim]
+
+
+class Board(QObject):
+    """Its layers are the user's from the start: nothing here removes them."""
+
+    changed = Signal()  # its rows, their names or their scores
+    failed = Signal(str)
+
+    def __init__(self, parent: QObject, settings: Settings) -> None:
+        super().__init__(parent)
+        self._settings, self._viewer = settings, settings.viewer
+        self.rows: list[Row] = []
+        self.clean: Any = None
+        self._layout: Layout | None = None
+        self._truth: Any = None  # the array that the scores are against
+        self.runner = Runner(self)
+        self.runner.yielded.connect(self._on_score)
+        self.runner.failed.connect(self.failed)
+
+    @property
+    def source(self) -> Any:
+        """The layer that the results were made from."""
+        return self.rows[0].layer if self.rows else None
+
+    def layers(self) -> list[Any]:
+        """The source's and the results', each once."""
+        return list({row.layer.unique_id: row.layer for row in self.rows}.values())
+
+    def begin(self, source: Any, layout: Layout) -> None:
+        """Compare on this layer. Results on any other, or on other pixels, leave the table."""
+        data = geometry.full_resolution(source)
+        if not layers.same(source, self.source) or not layers.same_array(data, self.rows[0].data):
+            self.rows, self._layout = [Row(source, data)], layout
+
+    def has(self, entry: Entry, axes: tuple[int, ...]) -> bool:
+        """Whether this is among the results already."""
+        return any(row.made == (entry, axes) for row in self.rows)
+
+    def add(self, done: Finished, axes: tuple[int, ...]) -> None:
+        """Add a result as a layer."""
+        source, result = self.source, done.comparison.result
+        name = "Automatic: " * (done.entry.model is None) + summary(result.model, result.noise)
+        layer = Image(
+            done.data,
+            name=f"{name} of {source.name}",
+            rgb=source.rgb,
+            metadata={"recipe": recipe_of(result), layers.SOURCE: str(source.unique_id)},
+            **layers.look(source),
+            **geometry.placement(source),
+        )
+        self._insert(layer, [Row(layer, done.data, _figures(done), (done.entry, axes))])
+
+    def add_sweep(self, steps: list[Finished], field: str, values: list[Any]) -> None:
+        """Add results that differ in one field, as a layer with an axis for it."""
+        source, images = self.source, np.stack([done.data for done in steps])
+        kind = type(steps[0].comparison.result.model).__name__
+        name = f"{kind} sweep of {field} of {source.name}"
+        layer, _ = stack_layer(self._viewer, source, images, name, field)
+        layer.metadata["recipes"] = [recipe_of(done.comparison.result) for done in steps]
+        words = [f"{field}={value}" for value in values]
+        rows = [
+            Row(layer, images[n], _figures(done), step=(n, words[n]))
+            for n, done in enumerate(steps)
+        ]
+        self._insert(layer, rows)
+        self.go_to(min(rows, key=lambda row: row.figures[2] or 0))
+
+    def go_to(self, row: Row) -> None:
+        """Move a sweep's slider to this row's step."""
+        if row.step:
+            go_to_step(self._viewer, row.layer, row.step[0])
+
+    def choose_clean(self, layer: Any) -> None:
+        """Score against this layer, or against none."""
+        self.clean = layer
+        self.check()
+
+    def check(self) -> None:
+        """Drop the rows whose layers have gone, and find the scores that are missing."""
+        if self.rows and layers.index_of(self._viewer, self.source) is None:
+            self.rows = []
+        self.rows = [r for r in self.rows if layers.index_of(self._viewer, r.layer) is not None]
+        truth = None if self.clean is None else geometry.full_resolution(self.clean)
+        if truth is None or not self._layout or tuple(truth.shape) != self._layout.shape:
+            truth = None
+        if not layers.same_array(truth, self._truth):
+            self.runner.cancel()
+            self._truth = truth
+            for row in self.rows:
+                row.scores = None
+        waiting = [(row, row.data) for row in self.rows if row.scores is None]
+        if truth is not None and self._layout and waiting:
+            self.runner.start(scoring(waiting, truth, self._layout))
+        self.changed.emit()
+
+    def arrange(self) -> None:
+        """Show these layers alone, in the grid and with their names."""
+        ours = self.layers()
+        for layer in self._viewer.layers:
+            if not layers.is_overlay(layer):
+                layer.visible = any(layers.same(layer, own) for own in (*ours, self.clean))
+        for layer in (*ours, *[self.clean] * (self.clean is not None)):
+            layer.name_overlay.visible = True
+        self._viewer.canvas.grid.enabled = True
+
+    def _insert(self, layer: Any, rows: list[Row]) -> None:
+        source, first = self.source, len(self.rows) == 1
+        self._settings.adding.emit()
+        layer.contrast_limits_range = source.contrast_limits_range
+        layer.name_overlay.visible = True
+        self.rows += rows
+        self._viewer.layers.insert(max(layers.family(self._viewer, source)) + 1, layer)
+        self._viewer.layers.link_layers(self.layers(), ("contrast_limits", "gamma"))
+        if first:
+            self.arrange()
+        self._viewer.reset_view()
+        self.check()
+
+    def _on_score(self, found: tuple[Row, Scores]) -> None:
+        found[0].scores = found[1]
+        self.changed.emit()
+
+
+def _figures(done: Finished) -> tuple[float, ...]:
+    return done.comparison.seconds, done.comparison.residual, done.comparison.estimated_error

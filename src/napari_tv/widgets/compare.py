@@ -1,0 +1,164 @@
+"""The Compare dock."""
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QTabWidget
+
+from napari_tv.widgets import judging_views
+from napari_tv.widgets.board import Board
+from napari_tv.widgets.clean_box import CleanBox
+from napari_tv.widgets.compare_forms import MethodList, NoiseForm, SweepForm
+from napari_tv.widgets.compare_runs import Runs
+from napari_tv.widgets.dock import Dock, button, soon
+from napari_tv.widgets.forms import combo
+from napari_tv.widgets.jobs import in_words
+from napari_tv.widgets.judging_views import JudgingViews
+from napari_tv.widgets.profile import ProfilePlot
+from napari_tv.widgets.progress import ProgressRow
+from napari_tv.widgets.score_table import ScoreTable
+
+PROFILE = "Line profile"
+_VIEWS = (
+    judging_views.RESULTS,
+    judging_views.RESIDUAL,
+    judging_views.LEVEL_LINES,
+    judging_views.FALSE_COLOUR,
+    PROFILE,
+)
+
+
+class CompareDock(Dock):
+    """Runs several methods into layers side by side, and lists their scores."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        settings = self.settings
+        self.board = Board(self, settings)
+        self.runs = Runs(self, settings, self.board)
+        self.views = JudgingViews(self, self.viewer, self.board)
+        self.clean = CleanBox(settings)
+        self.model_form.hide()
+        self.source_form.layout().addRow("Clean", self.clean)
+        self.methods, self.noise = MethodList(settings), NoiseForm(settings)
+        self.sweep = SweepForm(settings, self.source_form.release_method())
+        self.tabs = QTabWidget()
+        for form, title in (
+            (self.methods, "Methods"),
+            (self.sweep, "Sweep"),
+            (self.noise, "Add noise"),
+        ):
+            form.layout().setContentsMargins(4, 6, 4, 4)
+            self.tabs.addTab(form, title)
+        self.run_button = button(*self.methods.action)
+        self.bar = ProgressRow("Stop, and keep the results so far.", self.run_button)
+        for widget in (self.run_button, self.bar.cancel_button):
+            widget.setMinimumHeight(30)
+        self.table, self.profile = ScoreTable(), ProfilePlot(self.viewer, self.board)
+        self.view = combo(
+            "Residual is the image less each result, which should look like noise. Level lines "
+            "and false colour show where slopes have turned into steps."
+        )
+        self.view.addItems(_VIEWS)
+        self.export_button = button("Export…", "Save the table as a CSV file.")
+        row = QHBoxLayout()
+        row.addWidget(QLabel("Show"))
+        row.addWidget(self.view, 1)
+        row.addWidget(self.export_button)
+        for widget in (self.tabs, self.bar, self.table):
+            self.column.addWidget(widget)
+        self.column.addLayout(row)
+        self.column.addWidget(self.profile)
+        self.column.addWidget(self.status)
+        self._connect()
+        self.keep_resolved()
+
+    def _connect(self) -> None:
+        self._checking = soon(self, self._check_layers)
+        self.settings.images_changed.connect(self._checking.start)
+        self.settings.source_changed.connect(self._offer)
+        self.tabs.currentChanged.connect(self._offer)
+        self.run_button.clicked.connect(self._start)
+        self.bar.cancel_button.clicked.connect(self.runs.cancel)
+        self.runs.advanced.connect(self.bar.show_fraction)
+        self.runs.said.connect(self.status.say)
+        for part in (self.runs, self.board, self.views):
+            part.failed.connect(self.status.complain)
+        self.clean.chosen.connect(self.board.choose_clean)
+        self.board.changed.connect(self._show_board)
+        self.table.cellClicked.connect(self._on_row)
+        self.view.activated.connect(self._show_view)
+        self.profile.dismissed.connect(self._show_results)
+        self.export_button.clicked.connect(self._export)
+
+    def opened(self) -> None:
+        for part in (self.sweep, self.noise, self.clean):
+            part.refresh()
+        self.status.say("Tick the methods, and press Compare. Each arrives as a layer.")
+        self._check_layers()
+        self._offer()
+
+    def closed(self) -> None:
+        self.runs.cancel()
+        self._show_results()
+
+    def _offer(self) -> None:
+        text, tooltip = self.tabs.currentWidget().action
+        self.run_button.setText(text)
+        self.run_button.setToolTip(tooltip)
+        self.run_button.setEnabled(self.settings.source is not None)
+        if self.settings.problem:
+            self.status.complain(self.settings.problem)
+
+    def _start(self) -> None:
+        form = self.tabs.currentWidget()
+        try:
+            if form is self.methods:
+                self.runs.compare(form.entries())
+            elif form is self.sweep:
+                self.runs.sweep(form.field.currentData(), form.values())
+            else:
+                form.amount.interpretText()
+                form.seed.interpretText()
+                self.runs.corrupt(form.kind, form.amount.value(), form.seed.value())
+        except (TypeError, ValueError) as error:
+            self.status.complain(in_words(error))
+
+    def _check_layers(self) -> None:
+        if self.is_open:
+            self.board.check()
+            self.runs.check()
+
+    def _show_board(self) -> None:
+        rows = self.board.rows
+        self.table.fill([row.line for row in rows])
+        for widget in (self.view, self.export_button):
+            widget.setEnabled(len(rows) > 1)
+        if len(rows) < 2:
+            self.view.setCurrentIndex(0)
+        self._show_view()
+
+    def _show_results(self) -> None:
+        self.view.setCurrentIndex(0)
+        self._show_view()
+
+    def _show_view(self) -> None:
+        view = self.view.currentText()
+        self.views.choose(judging_views.RESULTS if view == PROFILE else view)
+        self.profile.switch(view == PROFILE)
+        self.profile.refresh()
+        for place in range(self.table.rowCount()):
+            key = self.board.rows[self.table.line_at(place)].layer.unique_id
+            self.table.mark(place, self.profile.colour_of(key) if view == PROFILE else None)
+
+    def _on_row(self, place: int) -> None:
+        self.board.go_to(self.board.rows[self.table.line_at(place)])
+
+    def _export(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(self, "Export", "comparison.csv", "CSV (*.csv)")
+        if name:
+            try:
+                self.table.export(Path(name))
+                self.status.say(f"Saved {name}.")
+            except OSError as error:
+                self.status.complain(f"Could not save {name}: {error.strerror}.")
