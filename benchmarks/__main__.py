@@ -9,6 +9,7 @@ from importlib.metadata import version
 os.environ["NAPARI_CONFIG"] = ""  # the user's napari settings are neither read nor written
 
 from benchmarks import (
+    automatic,
     docks,
     filters,
     graphs,
@@ -41,6 +42,9 @@ PARTS = {
     "impulse-docks": docks.impulse_rows,
     "impulse-quality": impulses.quality_rows,
     "lifted-quality": impulses.lifted_rows,
+    "automatic": automatic.rows,
+    "strengths": automatic.strength_rows,
+    "microscopy": automatic.microscopy_rows,
     "shapes": shapes.rows,
     "multiscale": shapes.multiscale_rows,
 }

@@ -217,11 +217,11 @@ def test_the_filter_menu_opens_it_on_each_model(viewer):
         assert rms(preview(denoise).data, tv.denoise(image, kind())) < 0.01
 
 
-@pytest.mark.parametrize("name", ["Denoise", "Influence map", "Scale space"])
+@pytest.mark.parametrize("name", ["Denoise", "Influence map", "Scale space", "Compare"])
 def test_a_dock_is_small_and_every_control_has_a_tooltip(viewer, dock, name):
     viewer.add_image(blocks((3, 40, 50)), name="a very long name " * 9)
     widget = dock(name)
-    click(widget.model_form.fold)
+    widget.model_form.fold.setChecked(True)
     for kind in MODELS:
         choose(widget, kind)
         assert widget.page.minimumSizeHint().width() <= widget.page.width() <= widget.width() <= 380

@@ -39,9 +39,8 @@ def scores(image: Any, truth: Any, layout: Layout, data_range: float | None = No
         return Scores(psnr)
     shape = (-1, *(layout.shape[axis] for axis in long))
     pieces = (np.moveaxis(a, long, range(-len(long), 0)).reshape(shape) for a in (image, clean))
-    similarities = np.concatenate(
-        [_similarities(*pair, peak) for pair in zip(*pieces, strict=True)]
-    )
+    pairs = zip(*pieces, strict=True)
+    similarities = np.concatenate([_similarities(one, other, peak) for one, other in pairs])
     return Scores(psnr, float(similarities.mean()) if similarities.size else None)
 
 

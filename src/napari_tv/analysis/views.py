@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_LEVELS = 24  # lines over the contrast limits
+_LEVELS = 16  # lines over the contrast limits
 
 
 def brightness(image: np.ndarray, rgb: bool) -> np.ndarray:

@@ -28,7 +28,7 @@ class Cells:
 
     brightness: np.ndarray  # from 0 at `low` to 1 at `low + span`, in ascending order
     energy: np.ndarray  # (cell, frequency), in units of span²
-    clipped: np.ndarray  # the share of a cell's pixels that are the sample's least or greatest
+    clipped: np.ndarray  # the share of a cell's pixels that were cut off at either end
     low: float
     span: float
 
@@ -58,6 +58,11 @@ def _spectra(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     near = 2 * SIDE // _STRIDE + 1
     pixels = pixels[~maximum_filter(flat, (1, near, near))]
     spectra = pixels @ _TRANSFORM
-    clipped = np.count_nonzero((pixels == 0) | (pixels == 1), axis=1) / SIDE**2
+    # Where one step up from the least value is about the noise, that value is a count of 0.
+    step = np.min(stack, where=stack > 0, initial=1)
+    counted = np.square(spectra[:, SIDE**2 // 2 :]).mean(axis=1) < (3 * step) ** 2
+    clipped = (
+        np.count_nonzero(pixels == 1, 1) + ~counted * np.count_nonzero(pixels == 0, 1)
+    ) / SIDE**2
     whole = ~np.isnan(spectra[:, 0])
     return spectra[whole], clipped[whole]

@@ -9,11 +9,11 @@ import numpy as np
 from napari_tv.models.rule import Scene
 from napari_tv.solving.cells import FREQUENCY, Cells
 from napari_tv.solving.grain import WHITE, Calm, Grain, calm_in
-from napari_tv.solving.growth import variance_line
+from napari_tv.solving.growth import FINE, variance_line
 from napari_tv.solving.roughness import roughness_of
 
 _FEWEST_CELLS = 200
-_LOUDEST = 30  # times the noise: the most that a cell counts for, so that hot pixels do not
+_LOUDEST = 15  # times the noise: a cell whose finest detail is above this has a hot pixel
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,14 @@ def fit_noise(stacks: list[np.ndarray]) -> NoiseFit:
 def _scene(cells: Cells, variance: np.ndarray, calm: Calm) -> Scene:
     """Each cell counts in proportion to its noise's `variance`, as it does in the error."""
 
+    loudness = cells.energy @ np.float32(FINE / FINE.sum()) / variance
+    ordinary = loudness <= max(_LOUDEST**2, np.median(loudness))
+
     def amplitude(low: float, high: float) -> float:
         band = (low < FREQUENCY) & (high > FREQUENCY)
         noise = variance * calm.grain.spectrum[band].sum()
         ratios = np.sqrt(cells.energy @ np.float32(band) / noise)
-        ratio = np.average(np.minimum(ratios, _LOUDEST), weights=variance)
+        ratio = np.average(ratios, weights=variance * ordinary)
         return math.log(max(ratio - 0.98, 0) + 0.03)  # noise alone gives 0.98
 
     return Scene(

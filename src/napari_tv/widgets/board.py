@@ -13,6 +13,7 @@ from napari_tv.solving.recipe import recipe_of, summary
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.comparing import Entry, Finished, scoring
 from napari_tv.widgets.film_layer import go_to_step, stack_layer
+from napari_tv.widgets.grid import NamedGrid
 from napari_tv.widgets.jobs import Runner
 from napari_tv.widgets.score_table import Line
 from napari_tv.widgets.settings import Settings
@@ -33,7 +34,7 @@ class Row:
     def line(self) -> Line:
         """For the table."""
         scores = self.scores or Scores()
-        name = f"{self.step[1]} in {self.layer.name}" if self.step else self.layer.name
+        name = f"{self.step[1]}: {self.layer.name}" if self.step else self.layer.name
         return name, [*self.figures, scores.psnr, scores.ssim]
 
 
@@ -48,6 +49,8 @@ class Board(QObject):
         self._settings, self._viewer = settings, settings.viewer
         self.rows: list[Row] = []
         self.clean: Any = None
+        self.stand_ins: list[Any] = []  # layers that are shown in place of the rows'
+        self.grid = NamedGrid(self._viewer, self._named)
         self._layout: Layout | None = None
         self._truth: Any = None  # the array that the scores are against
         self.runner = Runner(self)
@@ -94,7 +97,7 @@ class Board(QObject):
         name = f"{kind} sweep of {field} of {source.name}"
         layer, _ = stack_layer(self._viewer, source, images, name, field)
         layer.metadata["recipes"] = [recipe_of(done.comparison.result) for done in steps]
-        words = [f"{field}={value}" for value in values]
+        words = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
         rows = [
             Row(layer, images[n], _figures(done), step=(n, words[n]))
             for n, done in enumerate(steps)
@@ -132,20 +135,19 @@ class Board(QObject):
 
     def arrange(self) -> None:
         """Show these layers alone, in the grid and with their names."""
-        ours = self.layers()
-        for layer in self._viewer.layers:
-            if not layers.is_overlay(layer):
-                layer.visible = any(layers.same(layer, own) for own in (*ours, self.clean))
-        for layer in (*ours, *[self.clean] * (self.clean is not None)):
-            layer.name_overlay.visible = True
-        self._viewer.canvas.grid.enabled = True
+        if not self.stand_ins:
+            self.grid.show_only([*self.layers(), self.clean])
+
+    def _named(self) -> list[Any]:
+        clean = [self.clean] if self.rows and self.clean is not None else []
+        return [*self.layers(), *self.stand_ins, *clean]
 
     def _insert(self, layer: Any, rows: list[Row]) -> None:
         source, first = self.source, len(self.rows) == 1
         self._settings.adding.emit()
         layer.contrast_limits_range = source.contrast_limits_range
-        layer.name_overlay.visible = True
         self.rows += rows
+        self.grid.label()
         self._viewer.layers.insert(max(layers.family(self._viewer, source)) + 1, layer)
         self._viewer.layers.link_layers(self.layers(), ("contrast_limits", "gamma"))
         if first:

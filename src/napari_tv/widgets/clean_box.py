@@ -7,6 +7,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox
 
 from napari_tv.widgets import geometry, layers
+from napari_tv.widgets.dock import soon
 from napari_tv.widgets.forms import narrowed
 from napari_tv.widgets.settings import Settings
 
@@ -25,8 +26,9 @@ class CleanBox(QComboBox):
         self._offered: list[Any] = []
         self._choices: dict[Any, Any] = {}  # the user's, by the `unique_id`s of image and clean
         self.activated.connect(self._on_choice)
+        self._timer = soon(self, self.refresh)
         for signal in (settings.images_changed, settings.source_changed):
-            signal.connect(self.refresh)
+            signal.connect(self._timer.start)
 
     def refresh(self) -> None:
         """Offer the layers that fit the image."""

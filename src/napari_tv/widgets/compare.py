@@ -95,12 +95,14 @@ class CompareDock(Dock):
         for part in (self.sweep, self.noise, self.clean):
             part.refresh()
         self.status.say("Tick the methods, and press Compare. Each arrives as a layer.")
+        self.viewer.canvas.grid.events.enabled.connect(self.board.grid.label)
         self._check_layers()
         self._offer()
 
     def closed(self) -> None:
         self.runs.cancel()
         self._show_results()
+        self.viewer.canvas.grid.events.enabled.disconnect(self.board.grid.label)
 
     def _offer(self) -> None:
         text, tooltip = self.tabs.currentWidget().action
@@ -144,7 +146,7 @@ class CompareDock(Dock):
 
     def _show_view(self) -> None:
         view = self.view.currentText()
-        self.views.choose(judging_views.RESULTS if view == PROFILE else view)
+        self.views.show(judging_views.RESULTS if view == PROFILE else view)
         self.profile.switch(view == PROFILE)
         self.profile.refresh()
         for place in range(self.table.rowCount()):

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
+    QCheckBox,
+    QGridLayout,
     QHBoxLayout,
     QLabel,
-    QListWidget,
-    QListWidgetItem,
+    QSizePolicy,
     QSpinBox,
     QWidget,
 )
@@ -23,6 +24,8 @@ from napari_tv.widgets.forms import combo, form_layout
 from napari_tv.widgets.number_box import NumberBox
 from napari_tv.widgets.settings import Settings
 
+_ROWS = len(MODELS) // 2 + 1
+
 
 class MethodList(QWidget):
     """Each method at its automatic strength, and any settings that the user has added."""
@@ -33,45 +36,49 @@ class MethodList(QWidget):
         super().__init__()
         self._settings = settings
         self._choices: list[type[Model] | Entry] = [Entry(None), *MODELS]
-        self.list = QListWidget()
-        self.list.setToolTip("Each method runs at its automatic strength.")
-        self.list.setViewMode(QListWidget.ViewMode.ListMode)
-        self.list.setWrapping(True)
-        self.list.setFlow(QListWidget.Flow.LeftToRight)
-        self.list.setResizeMode(QListWidget.ResizeMode.Adjust)
-        self.list.setSelectionMode(QListWidget.SelectionMode.NoSelection)
-        self.list.setFixedHeight(108)
-        self._add("Automatic", False)
+        self.boxes: list[QCheckBox] = []
+        self._grid = QGridLayout()
+        self._grid.setSpacing(2)
+        self._add("Automatic", False, "The method and strength that Automatic would choose.")
         for kind in MODELS:
-            self._add(kind.title, kind in (ROF, SLTV, NLMeans))
+            text = kind.title.removesuffix(" for impulses")
+            self._add(
+                text, kind in (ROF, SLTV, NLMeans), f"{kind.title}, at its automatic strength."
+            )
         self.add_button = button(
             "Add the Denoise settings", "List the method as it is now set in the Denoise dock."
         )
         self.add_button.clicked.connect(self._add_present)
-        column_of(self, self.list, self.add_button)
+        column_of(self, self.add_button).insertLayout(0, self._grid)
 
     def entries(self) -> list[Entry]:
         """Those that are ticked."""
         settings = self._settings
         return [
             Entry(settings.first_model(it), settings.shot_noise) if isinstance(it, type) else it
-            for row, it in enumerate(self._choices)
-            if self.list.item(row).checkState() == Qt.CheckState.Checked
+            for it, box in zip(self._choices, self.boxes, strict=True)
+            if box.isChecked()
         ]
 
-    def _add(self, text: str, ticked: bool) -> None:
-        item = QListWidgetItem(text, self.list)
-        item.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
+    def _add(self, text: str, ticked: bool, tooltip: str) -> None:
+        box, place = QCheckBox(text), len(self.boxes)
+        box.setChecked(ticked)
+        box.setToolTip(tooltip)
+        if place <= len(MODELS):
+            self._grid.addWidget(box, place % _ROWS, place // _ROWS)
+        else:
+            box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            self._grid.addWidget(box, self._grid.rowCount(), 0, 1, 2)
+        self.boxes.append(box)
 
     def _add_present(self) -> None:
         settings = self._settings
         entry = Entry(settings.model, settings.shot_noise)
         if entry not in self._choices:
             self._choices.append(entry)
-            self._add(summary(settings.model) + " shot noise" * entry.shot_noise, True)
-        item = self.list.item(self._choices.index(entry))
-        item.setCheckState(Qt.CheckState.Checked)
-        self.list.scrollToItem(item)
+            text = summary(settings.model) + " shot noise" * entry.shot_noise
+            self._add(text, True, text)
+        self.boxes[self._choices.index(entry)].setChecked(True)
 
 
 class SweepForm(QWidget):
@@ -92,7 +99,8 @@ class SweepForm(QWidget):
         self.count.setAlignment(Qt.AlignmentFlag.AlignCenter)
         ends = QHBoxLayout()
         for box in (self.first, self.last):
-            box.setMinimumWidth(90)
+            box.setButtonSymbols(NumberBox.ButtonSymbols.NoButtons)
+            box.setStyleSheet("min-width: 60px; padding: 1px 2px;")
             box.setMaximumWidth(10_000)
         for widget in (self.first, QLabel("to"), self.last):
             ends.addWidget(widget)

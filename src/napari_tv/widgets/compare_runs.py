@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_tv.analysis.corruption import Corruption
 from napari_tv.models import ROF
@@ -17,6 +17,8 @@ from napari_tv.widgets.comparing import Entry, Finished, corrupting, running
 from napari_tv.widgets.jobs import Job, Runner
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Source
+
+_DRAWING = 100  # milliseconds
 
 
 class Runs(QObject):
@@ -124,7 +126,11 @@ class Runs(QObject):
             self.advanced.emit(step)
             return
         self._done.append(step)
-        self._take(step)
+        try:
+            self._take(step)
+        finally:
+            if isinstance(step, Finished):
+                QTimer.singleShot(0 if self._keep else _DRAWING, step.drawn.set)
         if len(self._done) < self._count:
             return
         results = [done.comparison.result for done in self._done if isinstance(done, Finished)]

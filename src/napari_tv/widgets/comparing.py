@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, field
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class Finished:
     entry: Entry
     comparison: Comparison
     data: np.ndarray = field(repr=False)
+    drawn: Event = field(default_factory=Event)  # for the dock to set
 
 
 def running(base: Source, plane: tuple[int, ...], work: list[tuple[Entry, Source]]) -> Job:
@@ -61,7 +63,10 @@ def running(base: Source, plane: tuple[int, ...], work: list[tuple[Entry, Source
             choice = Choice(source.request(entry.model), source.statistics)
         row = yield from reported(comparing(choice, judge), report)
         number += 1
-        yield Finished(entry, row, source.drawable(row.result.image))
+        yield (done := Finished(entry, row, source.drawable(row.result.image)))
+        # Adding a layer holds Python's lock, which would count towards the next one's time.
+        while number < len(work) and not done.drawn.wait(0.02):
+            yield None
 
 
 def scoring(images: list[tuple[Any, Any]], truth: Any, layout: Layout) -> Job:

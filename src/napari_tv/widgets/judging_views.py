@@ -1,5 +1,6 @@
 """The results as the papers judge them: their residuals, level lines or false colour."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -21,60 +22,53 @@ class JudgingViews(QObject):
 
     def __init__(self, parent: QObject, viewer: Any, board: Board) -> None:
         super().__init__(parent)
-        self._viewer, self._board, self.view = viewer, board, RESULTS
+        self._viewer, self._board = viewer, board
         self.overlays: dict[Any, tuple[Any, layers.Overlay]] = {}  # with the layer it stands for
-        self._asked: list[Any] = []
+        self._asked: tuple[str, list[Any]] = (RESULTS, [])
         self.runner = Runner(self)
         self.runner.yielded.connect(self._draw)
         self.runner.failed.connect(self.failed)
 
-    def choose(self, view: str) -> None:
-        """Show this view in place of the last."""
-        if view != self.view:
-            self.view, self._asked = view, []
-            self.runner.cancel()
-            self._take_away(list(self.overlays))
-        self.refresh()
-
-    def refresh(self) -> None:
-        """Follow the board."""
+    def show(self, view: str) -> None:
+        """Show this view of the board as it now is."""
         source, shown = self._board.source, self._board.layers()
-        shown = [] if self.view == RESULTS else shown[self.view == RESIDUAL :]
-        keys = [layer.unique_id for layer in shown]
-        if keys == self._asked:
+        shown = [] if view == RESULTS else shown[view != FALSE_COLOUR :]
+        asked = (view, [layer.unique_id for layer in shown])
+        if asked == self._asked:
             return
-        self._asked = keys
-        self._take_away([key for key in self.overlays if key not in keys])
-        new = [
-            (it, geometry.full_resolution(it)) for it in shown if it.unique_id not in self.overlays
-        ]
-        if not new:
+        self._asked = asked
+        if not shown:
             self.runner.cancel()
+            self._draw([])
             return
+        images = [(layer, geometry.full_resolution(layer)) for layer in shown]
         plane = tuple(a - source.ndim for a in geometry.displayed_axes(self._viewer, source)[-2:])
         look = (bool(source.rgb), tuple(source.contrast_limits), plane)
-        self.runner.start(_viewing(self.view, new, self._board.rows[0].data, *look))
+        self.runner.start(_viewing(view, images, self._board.rows[0].data, *look))
 
-    def _draw(self, step: tuple[Any, np.ndarray, dict[str, Any]]) -> None:
-        layer, image, look = step
-        if (place := layers.index_of(self._viewer, layer)) is None:
-            return
-        others = [overlay.layer for _, overlay in self.overlays.values() if not overlay.deleted]
-        if others:
-            look["contrast_limits"] = others[0].contrast_limits
-        overlay = layers.Overlay(self._viewer)
-        self.overlays[layer.unique_id] = layer, overlay
-        name = f"{self.view.lower()}: {layer.name}"
-        layer.visible = False
-        overlay.show(image, place + 1, name=name, rgb=False, **look, **geometry.placement(layer))
-        overlay.layer.name_overlay.visible = True
-        self._viewer.layers.link_layers([*others, overlay.layer], ("contrast_limits", "colormap"))
-
-    def _take_away(self, keys: list[Any]) -> None:
-        for key in keys:
-            layer, overlay = self.overlays.pop(key)
-            overlay.remove()
-            layer.visible = True
+    def _draw(self, pictures: list[tuple[Any, np.ndarray, dict[str, Any]]]) -> None:
+        viewer, keys = self._viewer, [layer.unique_id for layer, *_ in pictures]
+        same = set(keys) == set(self.overlays)
+        with nullcontext() if same else self._board.grid.rearranging():
+            for key in set(self.overlays) - set(keys):
+                layer, overlay = self.overlays.pop(key)
+                overlay.remove()
+                layer.visible = True
+            for layer, image, look in pictures:
+                if (place := layers.index_of(viewer, layer)) is not None:
+                    _, overlay = self.overlays.setdefault(
+                        layer.unique_id, (layer, layers.Overlay(viewer))
+                    )
+                    new = {"rgb": False} if overlay.index is None else {}
+                    name = f"{self._asked[0].lower()}: {layer.name}"
+                    overlay.show(image, place + 1, name=name, **new, **geometry.placement(layer))
+                    for setting, value in look.items():
+                        setattr(overlay.layer, setting, value)
+                    if layer.visible:
+                        layer.visible = False
+            self._board.stand_ins = [overlay.layer for _, overlay in self.overlays.values()]
+        if len(self._board.stand_ins) > 1:
+            viewer.layers.link_layers(self._board.stand_ins, ("contrast_limits", "colormap"))
 
 
 def _viewing(
@@ -85,15 +79,21 @@ def _viewing(
     limits: tuple[float, float],
     plane: tuple[int, ...],
 ) -> Job:
+    pictures, colormap = [], "turbo" if view == FALSE_COLOUR else "gray"
     for key, data in images:
         image = brightness(read(data[...]), rgb)
         if view == RESIDUAL:
             image = brightness(read(source[...]), rgb) - image
-            values = image.ravel()[:: image.size // 10_000 | 1]
-            limit = 3 * float(np.sqrt(np.mean(np.nan_to_num(values).astype(float) ** 2))) or 1.0
-            yield key, image, {"contrast_limits": (-limit, limit)}
         elif view == LEVEL_LINES:
-            lines = level_lines(image, limits, plane)
-            yield key, lines, {"contrast_limits": (0, 1), "interpolation2d": "linear"}
-        else:
-            yield key, image, {"contrast_limits": limits, "colormap": "turbo"}
+            image = level_lines(image, limits, plane)
+        pictures.append((key, image))
+        yield None
+    if view == RESIDUAL:
+        values = np.concatenate(
+            [image.ravel()[:: image.size // 10_000 | 1] for _, image in pictures]
+        )
+        limit = 3 * float(np.sqrt(np.mean(np.nan_to_num(values).astype(float) ** 2))) or 1.0
+        limits = (-limit, limit)
+    limits = (0, 1) if view == LEVEL_LINES else limits
+    look = {"contrast_limits_range": limits, "contrast_limits": limits, "colormap": colormap}
+    yield [(key, image, look) for key, image in pictures]

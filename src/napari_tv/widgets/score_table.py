@@ -49,7 +49,7 @@ class ScoreTable(QTableWidget):
             self.horizontalHeaderItem(place).setToolTip(column.help)
         header = self.horizontalHeader()
         header.setMinimumSectionSize(30)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.verticalHeader().hide()
@@ -61,6 +61,7 @@ class ScoreTable(QTableWidget):
         self.setWordWrap(False)
         self.setFixedHeight(160)
         self.setStyleSheet(
+            "QTableView, QHeaderView { font-size: 8pt; } QTableView::item { padding: 0px; }"
             "QHeaderView::section { padding: 2px 0px; }"
             "QHeaderView::up-arrow, QHeaderView::down-arrow { width: 0px; }"
         )
@@ -79,6 +80,10 @@ class ScoreTable(QTableWidget):
             self.setItem(row, 0, item)
             for place, (column, number) in enumerate(zip(_COLUMNS, numbers, strict=True)):
                 self.setItem(row, 1 + place, _Number(number, column.key))
+        for place in range(1, self.columnCount()):
+            texts = [self.item(row, place).text() for row in range(len(lines))]
+            texts.append(self.horizontalHeaderItem(place).text())
+            self.setColumnWidth(place, max(map(self.fontMetrics().horizontalAdvance, texts)) + 9)
         for place in (3, 4):
             self.setColumnHidden(1 + place, all(numbers[place] is None for _, numbers in lines))
         self.setSortingEnabled(True)

@@ -1,0 +1,114 @@
+"""The noise estimate, the automatic strengths and the automatic choice."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from skimage import data, io
+from skimage.restoration import (
+    calibrate_denoiser,
+    denoise_nl_means,
+    denoise_tv_chambolle,
+)
+
+import napari_tv as tv
+from benchmarks.measuring import Row, data_path, duration, in_y, noisy, photograph, psnr, timed
+from napari_tv import samples
+from napari_tv.models.base import Model
+from napari_tv.solving.recipe import summary
+
+SIGMAS = (10, 20, 40)
+GAUSSIAN = (tv.ROF, tv.SLTV, tv.NLMeans, tv.NonlocalROF, tv.LocalTV, tv.TVMeans)
+
+
+def rows() -> Iterator[Row]:
+    """What `tv.denoise(image)` takes."""
+    random, camera = np.random.default_rng(0), data.camera()
+    images = {
+        "the photograph": photograph(),
+        "brick wall": noisy(data.brick()),
+        "grass": noisy(data.grass()),
+        "shot noise": random.poisson(camera / 10).astype(np.uint16),
+        "the cell": samples.cell()[0][0][:512, :512],
+        "30% impulses": samples.impulses()[0][0],
+        "no noise": camera,
+    }
+    for name, image in images.items():
+        result = tv.solve(image)
+        work = f"Automatic, {name}: {summary(result.model, result.noise)}"
+        yield in_y(work, timed(partial(tv.denoise, image), 3), 3)
+    yield in_y("`estimate_noise`", timed(partial(tv.estimate_noise, photograph())))
+    yield in_y("`tune`, ROF", timed(partial(tv.tune, photograph(), tv.ROF())))
+
+
+def strength_rows() -> Iterator[Row]:
+    """On the classic images: the estimate of σ, and what each automatic strength loses."""
+    cleans = [io.imread(path) for path in sorted(data_path("classic").glob("*.png"))]
+    if not cleans:
+        yield Row("The classic images", "not found")
+        return
+    cases = [[(clean, noisy(clean, sigma)) for clean in cleans] for sigma in SIGMAS]
+    found = [[tv.estimate_noise(image).sigma for _, image in row] for row in cases]
+    errors = np.abs(np.divide(found, np.array(SIGMAS)[:, None]) - 1)
+    means = ", ".join(f"{error:.1%}" for error in errors.mean(axis=1))
+    measured = f"{means}; at worst {errors.max():.0%}"
+    yield Row("Error of σ", measured, "10%", bool(errors.mean(axis=1).max() <= 0.1))
+    for kind in GAUSSIAN:
+        losses = np.array([[_losses(kind, *case) for case in row] for row in cases])
+        for way, loss in zip(("`None`", "`tune`"), np.moveaxis(losses, -1, 0), strict=True):
+            means = ", ".join(f"{mean:.2f}" for mean in loss.mean(axis=1))
+            measured = f"{means}; at worst {loss.max():.2f}; {np.sum(loss > 0.2)} over 0.2"
+            met = bool(loss.mean(axis=1).max() <= 0.2)
+            yield Row(f"{kind.title}, {way}", measured, "0.2", met)
+
+
+def _losses(kind: type[Model], clean: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """In dB, for the rule of thumb and for tuning without the truth."""
+    # Local TV's own tolerance is far finer than a PSNR shows.
+    options = {"tol": 1.0} if kind is tv.LocalTV else {}
+    models = (kind(), tv.tune(image, kind(), **options), tv.tune(image, kind(), clean, **options))
+    scores = np.array([psnr(tv.denoise(image, model, **options), clean) for model in models])
+    return scores.max() - scores[:2]
+
+
+def microscopy_rows() -> Iterator[Row]:
+    """Real pairs, beside ROF at its best and scikit-image's self-supervised calibration."""
+    gains = []
+    for path in sorted(data_path("microscopy").glob("*_noisy.*")):
+        image = io.imread(path)
+        truth = _fitted(io.imread(path.with_name(path.name.replace("_noisy", "_truth"))), image)
+        best = psnr(tv.denoise(image, tv.tune(image, tv.ROF(), truth)), truth)
+        result = tv.solve(image)
+        gains.append(psnr(result.image, truth) - best)
+        ours = f"{best + gains[-1]:.2f} in {duration(timed(partial(tv.denoise, image)))}"
+        peers = [_calibrated(image, truth, patches) for patches in (False, True)]
+        chosen = type(result.model).__name__ + ", stabilised" * bool(result.noise)
+        measured = f"{ours} ({chosen}); {best:.2f}; " + "; ".join(peers)
+        yield Row(path.stem.removesuffix("_noisy"), measured, "ROF − 0.5", gains[-1] >= -0.5)
+    mean = f"{np.mean(gains):+.2f}" if gains else "not found"
+    yield Row("Mean gain on ROF", mean, "0 or more", np.mean(gains) >= 0 if gains else None)
+
+
+def _fitted(truth: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """`truth` at the gain and offset of each of the image's channels."""
+    if image.ndim == 3:
+        return np.stack([_fitted(truth[..., n], image[..., n]) for n in range(3)], -1)
+    return np.polyval(
+        np.polyfit(*(each.ravel().astype(float) for each in (truth, image)), 1), truth
+    )
+
+
+def _calibrated(image: np.ndarray, truth: np.ndarray, patches: bool) -> str:
+    """The PSNR of the plain denoiser at the calibrated strength, or of its invariant form."""
+    image, colour = image.astype(np.float32), {"channel_axis": [-1]} if image.ndim == 3 else {}
+    strengths = list(np.geomspace(2, 100, 12))
+    denoiser, grid = denoise_tv_chambolle, {"weight": strengths} | colour
+    if patches:
+        denoiser = denoise_nl_means
+        grid = {"h": strengths, "patch_size": [7], "patch_distance": [5]} | colour
+    began = time.perf_counter()
+    invariant, (tried, losses) = calibrate_denoiser(image, denoiser, grid, extra_output=True)
+    plain = denoiser(image, **tried[np.argmin(losses)])
+    seconds = time.perf_counter() - began
+    return f"{psnr(plain, truth):.2f} ({psnr(invariant(image), truth):.2f}) in {duration(seconds)}"
