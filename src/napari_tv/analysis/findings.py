@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_tv.analysis.automatic import Choice
+from napari_tv.analysis.automatic import Choice, is_noise_free
 from napari_tv.analysis.judges import Statistics, has_impulses
 from napari_tv.models.impulse_model import ImpulseModel
 from napari_tv.solving.residual import pooled
@@ -17,7 +17,7 @@ def findings(choice: Choice, known: Statistics) -> str:
     density = np.mean([channel.damage.density if channel.damage else 0 for channel in known])
     if isinstance(model, ImpulseModel) and any(map(has_impulses, known)):
         return f"Found impulses in {_rounded(100 * density)}% of the pixels, and chose {method}."
-    if all(fit.sigma <= channel.range / 500 for fit, channel in zip(fits, known, strict=True)):
+    if is_noise_free(known):
         return "Found next to no noise, so the image stays nearly as it is."
     traits = []
     if any(fit.gain for fit in fits):

@@ -47,7 +47,10 @@ def fit_noise(stacks: list[np.ndarray]) -> NoiseFit:
     factor = 1.0 if slope and calm.grain.is_white else calm.variance
     # Where edges are so dense that every cell has some, smaller neighbourhoods tell more.
     sigma = math.sqrt(factor * fine) * cells.span
-    if calm.grain.is_white and 1.25 * (roughness := roughness_of(stacks, 0)) < sigma:
+    if (
+        calm.grain.is_white
+        and 1.25 * (roughness := roughness_of(stacks, 0, 1 + 6 * (len(cells) > 4000))) < sigma
+    ):
         return NoiseFit(roughness)
     fit = NoiseFit(sigma, grain=calm.grain)
     if slope:

@@ -9,16 +9,20 @@ _LEAST_NOISY_SHARE = 0.1  # where fewer pixels vary at all, they are edges and n
 _KEPT, _KEPT_RMS = 0.75, 0.6071
 
 
-def roughness_of(stacks: list[np.ndarray], least_share: float = _LEAST_NOISY_SHARE) -> float:
+def roughness_of(
+    stacks: list[np.ndarray], least_share: float = _LEAST_NOISY_SHARE, step: int = 1
+) -> float:
     """The standard deviation of the noise in these stacks of planes, if it is white.
 
     A second difference along both axes leaves noise, and structure at few pixels only; the
     largest values are dropped for that reason. Noise may grow with brightness, so pixels of like
     brightness are measured together, and the variances averaged. Flat areas (padding,
-    saturation) and missing pixels do not count.
+    saturation) and missing pixels do not count. Every `step`-th pixel is taken.
     """
     parts = [_responses(stack.astype(np.float64)) for stack in stacks]
-    response, brightness, variation = (np.concatenate(part) for part in zip(*parts, strict=True))
+    response, brightness, variation = (
+        np.concatenate(part)[::step] for part in zip(*parts, strict=True)
+    )
     varying = variation > 0
     if varying.sum() <= least_share * np.isfinite(variation).sum():
         return 0.0
