@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         TVMeans,
     )
     from napari_tv.solving.noise import Noise
+    from napari_tv.solving.recipe import Recipe
     from napari_tv.solving.reconstruct import deconvolve, demosaic, inpaint
     from napari_tv.solving.result import ConvergenceWarning, Progress, Result
 
@@ -43,6 +44,7 @@ __all__ = [
     "NonlocalROF",
     "Progress",
     "RNLp",
+    "Recipe",
     "Result",
     "ScaleSpace",
     "TVMeans",
@@ -88,6 +90,7 @@ _HOMES = {
     "solve": "denoising",
     "compare": "analysis.comparison",
     "Comparison": "analysis.comparison",
+    "Recipe": "solving.recipe",
     "tune": "analysis.tuning",
     "estimate_noise": "analysis.estimation",
     "Noise": "solving.noise",

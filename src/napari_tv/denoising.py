@@ -1,24 +1,36 @@
 """`solve` and `denoise`."""
 
 import dataclasses
+import sys
 from collections.abc import Generator, Sequence
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from napari_tv.analysis.automatic import choosing
+from napari_tv.analysis.judges import Statistics
 from napari_tv.models.base import Model
 from napari_tv.models.memory import require_memory
+from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.noise import Noise, checked_treatment
+from napari_tv.solving.recipe import Recipe, request_of
 from napari_tv.solving.request import Request
 from napari_tv.solving.result import Progress, Result
-from napari_tv.solving.solve import Callback, creeping, finish, shortfall, solving, warn_if_short
+from napari_tv.solving.solve import (
+    TOO_LARGE,
+    Callback,
+    creeping,
+    finish,
+    shortfall,
+    solving,
+    warn_if_short,
+)
+from napari_tv.solving.tiling import Tiling
 from napari_tv.steps import reported
 
 
 def solve(
     image: Any,
-    model: Model | None = None,
+    model: Model | Recipe | None = None,
     *,
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
@@ -36,7 +48,7 @@ def solve(
     image : array-like
         Real numbers of any dtype, in their own units. NaN and infinite pixels are missing: they
         take no part and come back as NaN.
-    model : model, optional
+    model : model or Recipe, optional
         Such as ``ROF(weight=14)``. Left out, the model, its strength and the treatment of the
         noise are all chosen from the data.
     channel_axis : int, optional
@@ -78,13 +90,16 @@ def solve(
 
 def denoise(
     image: Any,
-    model: Model | None = None,
+    model: Model | Recipe | None = None,
     *,
     start: Result | None = None,
     progress: Callback | None = None,
     **options: Any,
-) -> np.ndarray:
+) -> Any:
     """The restored image alone. It takes the arguments of `solve`, and less memory.
+
+    A Dask array gives a lazy one, in overlapping tiles. Only a sample is read at once, to fix the
+    automatic values for all of them.
 
     Examples
     --------
@@ -92,33 +107,53 @@ def denoise(
     >>> tv.denoise([0.0, 0.0, 9.0], tv.ROF(weight=2), tol=1e-3).round(2)
     array([1., 1., 7.])
     """
+    if _is_dask(image := checked_image(image)):
+        from napari_tv.io.lazy import lazily  # Dask is slow to import
+
+        if start is not None:
+            raise TypeError("start is for arrays in memory: leave it out for a Dask array")
+        request, statistics = finish(_settling(image, model, lazy=True, **options), progress)
+        if not request.observation:
+            return lazily(Tiling.of(request, statistics), image)
     result, message = finish(_restoring(image, model, start, False, **options), progress)
     warn_if_short(result.converged, message)
     return result.image
 
 
 def _restoring(
-    image: Any, model: Model | None, start: Result | None, keep_state: bool, **options: Any
+    image: Any, model: Any, start: Result | None, keep_state: bool, **options: Any
 ) -> Generator[Progress, None, tuple[Result, str]]:
     """The result, and what to say if it has stopped short."""
-    if model is not None:
-        request = Request.checked(image, model, **options)
-        result = yield from solving(request, start, keep_state=keep_state)
-        return result, shortfall(result, request)
-    if start is not None:
+    if model is None and start is not None:
         raise TypeError("start must be a Result from tv.solve, given with a model to go on with")
-    noise = checked_treatment(options.pop("noise", None))
-    request = Request.checked(image, **options)
-    require_memory(request.memory(keep_state))
-    steps = choosing(request, noise, request.statistics(), on_planes=options.get("axes") is None)
-    choice = yield from reported(creeping(steps, 100), lambda step: _within(step, 0.0))
-    request = choice.request
-    if options.get("max_iter") is not None:
-        request = dataclasses.replace(request, max_iter=options["max_iter"])
-    rest = solving(request, keep_state=keep_state, statistics=choice.statistics)
-    result = yield from reported(rest, lambda step: _within(step, 0.5))
+    share = 0.5 if model is None else 0.0
+    steps = _settling(image, model, lazy=False, **options)
+    request, statistics = yield from reported(steps, partial(_within, 0.0, share))
+    rest = solving(request, start, keep_state=keep_state, statistics=statistics)
+    result = yield from reported(rest, partial(_within, share, 1 - share))
     return result, shortfall(result, request)
 
 
-def _within(step: Progress, start: float) -> Progress:
-    return dataclasses.replace(step, fraction=start + step.fraction / 2)
+def _settling(
+    image: Any, model: Any, *, lazy: bool, **options: Any
+) -> Generator[Progress, None, tuple[Request, Statistics | None]]:
+    """The request for a model, a recipe or neither; and its statistics, if those were needed."""
+    if isinstance(model, Recipe):
+        return request_of(model, image, **options), None
+    if model is not None:
+        return Request.checked(image, model, **options), None
+    noise = checked_treatment(options.pop("noise", None))
+    request = Request.checked(image, **options)
+    require_memory(0 if lazy else request.result_memory(), TOO_LARGE)
+    steps = choosing(request, noise, request.statistics(), on_planes=options.get("axes") is None)
+    choice = yield from creeping(steps, 100)
+    limit = options.get("max_iter") or choice.request.max_iter
+    return dataclasses.replace(choice.request, max_iter=limit), choice.statistics
+
+
+def _is_dask(image: Any) -> bool:
+    return "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
+
+
+def _within(start: float, share: float, step: Progress) -> Progress:
+    return dataclasses.replace(step, fraction=start + share * step.fraction)

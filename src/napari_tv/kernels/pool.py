@@ -1,8 +1,9 @@
 """The threads that kernels run on. `NUMBA_NUM_THREADS` sets how many."""
 
 import os
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -15,14 +16,29 @@ Value = TypeVar("Value")
 _BURST, _PART, _SMALLEST_PART = 2**28, 2**25, 2**21
 
 
+_tasks: list[bool] = []  # those that are running, and whether each is to use one thread alone
+
+
 def thread_count() -> int:
     """How many threads share one piece of work, the caller's included."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    return 1 if any(_tasks) else max(1, int(numba.config.NUMBA_NUM_THREADS) // max(1, len(_tasks)))
+
+
+@contextmanager
+def sharing_cores(*, alone: bool) -> Iterator[None]:
+    """For one of several tasks that run side by side, so that they divide the cores among them."""
+    _tasks.append(alone)
+    try:
+        yield
+    finally:
+        _tasks.remove(alone)
 
 
 @cache
 def _executor() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(1, thread_count() - 1), thread_name_prefix="napari-tv-kernel")
+    return ThreadPoolExecutor(
+        max(1, numba.config.NUMBA_NUM_THREADS - 1), thread_name_prefix="napari-tv-kernel"
+    )
 
 
 if hasattr(os, "register_at_fork"):

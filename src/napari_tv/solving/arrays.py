@@ -24,6 +24,8 @@ def checked_image(image: Any, name: str = "image") -> Any:
         raise TypeError(f"{name} is complex: take its magnitude, or its two parts separately")
     if image.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be an array of real numbers, not of {image.dtype}")
+    if any(length != length for length in image.shape):
+        raise ValueError(f"{name} has chunks of unknown size: call its compute_chunk_sizes first")
     if not image.shape or not all(length > 0 for length in image.shape):
         raise ValueError(f"{name} must have an axis and a pixel, but its shape is {image.shape}")
     return image

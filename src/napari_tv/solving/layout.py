@@ -44,7 +44,7 @@ class Layout:
                     f"channel_axis {channel_axis} is also an axis to smooth along: "
                     "leave it out of axes, or give no channel_axis"
                 )
-        elif _looks_like_colour(shape) and ndim - 1 not in (smoothed or ()):
+        elif looks_like_colour(shape) and ndim - 1 not in (smoothed or ()):
             channel_axis, alpha = ndim - 1, shape[-1] == 4
 
         spatial = [axis for axis in range(ndim) if axis != channel_axis]
@@ -105,7 +105,8 @@ class Layout:
         )
 
 
-def _looks_like_colour(shape: tuple[int, ...]) -> bool:
+def looks_like_colour(shape: tuple[int, ...]) -> bool:
+    """Whether napari would take the last axis as RGB or RGBA."""
     return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) >= _SMALLEST_COLOUR_IMAGE
 
 

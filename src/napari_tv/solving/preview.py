@@ -9,7 +9,6 @@ import numpy as np
 
 from napari_tv.models.base import Solver, Start, in_each_channel
 from napari_tv.solving.canvas import Canvas
-from napari_tv.solving.curve import radii_for
 from napari_tv.solving.loop import iterate
 from napari_tv.solving.observed import is_editable
 from napari_tv.solving.request import Channel, Request
@@ -79,9 +78,9 @@ class Preview:
         due = began + _FIRST_FRAME
         layout = request.layout
         margins, enough = _margins(request, channels)
-        margins = {
-            axis: margins[axis] + r for axis, r in zip(margins, _radii(request), strict=True)
-        }
+        if request.stabilised:
+            radii = zip(layout.axes, request.stabilised.radii, strict=True)
+            margins = {axis: margins[axis] + radius for axis, radius in radii}
         side = request.model.preview_tile
         most = min(_MOST_PIXELS, _MOST_TILES * side**2) if side else _MOST_PIXELS
         box = cropped(view, layout, margins, most)
@@ -143,10 +142,7 @@ class Preview:
         layout, works = request.layout, []
         position = {axis: tile[axis].start for axis in layout.looped}
         wanted = window.locate(tuple(tile[axis] for axis in layout.axes))
-        wanted = tuple(
-            slice(max(0, part.start - radius), part.stop + radius) if radius else part
-            for part, radius in zip(wanted, _radii(request), strict=True)
-        )
+        wanted = request.stabilised.widened(wanted) if request.stabilised else wanted
         for channel in channels:
             key = (window, *position.values(), repr(channel.index))
             asked, before = (
@@ -229,16 +225,6 @@ def _margins(request: Request, channels: list[Channel]) -> tuple[dict[int, int],
     margin = min(1 << (wanted - 1).bit_length(), _WIDEST_MARGIN[len(layout.axes)])
     steps = zip(layout.axes, layout.spacing, strict=True)
     return {axis: max(2, math.ceil(margin / step)) for axis, step in steps}, margin >= wanted
-
-
-def _radii(request: Request) -> tuple[int, ...]:
-    """How far round a pixel the solver's result is needed, to take it back to the image's units."""
-    layout, stabilised = request.layout, request.stabilised
-    return (
-        radii_for(layout.spacing)
-        if stabilised and any(stabilised.curves)
-        else (0,) * len(layout.axes)
-    )
 
 
 def _window(request: Request, tile: Box, margins: dict[int, int]) -> Window:

@@ -1,52 +1,174 @@
-"""The record of how a result was made."""
+"""`Recipe`: the record of how a result was made, to save, and to run on other images."""
 
 import dataclasses
-from typing import Any
-
-import numpy as np
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
 
 from napari_tv.models.base import Model
 from napari_tv.models.observations import Observation
+from napari_tv.solving import recipe_format
+from napari_tv.solving.arrays import checked_image
+from napari_tv.solving.inverse import demosaicing, with_holes, with_psf
+from napari_tv.solving.layout import Layout, looks_like_colour
 from napari_tv.solving.noise import Noise
+from napari_tv.solving.request import Request
 from napari_tv.solving.result import Result
+from napari_tv.solving.solve import Callback, finish, shortfall, solving, warn_if_short
 
-FORMAT_VERSION = 1
+
+class Recipe(dict[str, Any]):
+    """A model with every value filled in, the axes and their spacing, and the noise's treatment.
+
+    It is a dict of what its JSON file holds. Get one from `Result.recipe` or `Recipe.load`, or
+    check such a dict with ``Recipe(fields)``.
+
+    Examples
+    --------
+    >>> import napari_tv as tv
+    >>> recipe = tv.solve([0.0, 0.0, 9.0], tv.ROF(weight=2)).recipe
+    >>> recipe["model"], recipe.run([9.0, 0.0, 0.0], tol=1e-3).image.round(2)
+    ('ROF', array([7., 1., 1.]))
+    """
+
+    def __init__(self, fields: Mapping[str, Any]) -> None:
+        super().__init__(recipe_format.checked(fields))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a recipe's file. No code is run, and a `ValueError` says what is wrong with it."""
+        with open(path, "rb") as file:
+            content = file.read(recipe_format.LARGEST + 1)
+        try:
+            return cls(recipe_format.parsed(content))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"cannot use the recipe {os.fspath(path)}: {error}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON, in place of any file there. A failed write leaves that file be."""
+        content = json.dumps(Recipe(self), indent=None if "observation" in self else 2) + "\n"
+        if len(content) > recipe_format.LARGEST:
+            raise ValueError("the recipe would be over 1 MB, which cannot be loaded: crop the PSF")
+        path = Path(path)
+        partial = path.with_name(f".{path.name}.partial")
+        try:
+            partial.write_text(content, "ascii")
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    @property
+    def model(self) -> Model:
+        """The model, with its values."""
+        return recipe_format.model_in(self)
+
+    @property
+    def noise(self) -> Noise | None:
+        """What it gives as the `noise` option."""
+        return recipe_format.noise_in(self)
+
+    def run(self, image: Any, *, progress: Callback | None = None, **options: Any) -> Result:
+        """Treat `image` the same. Any of `solve`'s options takes the place of the recipe's own.
+
+        The recipe's axes are counted from the last, so one from a plane takes a stack plane by
+        plane, and one from a volume takes each volume of a series.
+        """
+        request = request_of(self, image, **options)
+        result = finish(solving(request, keep_state=False), progress)
+        warn_if_short(result.converged, shortfall(result, request))
+        return result
 
 
-def recipe_of(result: Result, observation: Observation | None = None) -> dict[str, Any]:
-    """The model, its resolved values and the part of each axis, in types that JSON holds."""
-    layout = result._layout
-    return {
-        "version": FORMAT_VERSION,
-        "model": type(result.model).__name__,
-        "parameters": _listed(result.model),
-        "axes": list(layout.axes),
-        "spacing": list(layout.spacing),
+def recipe_of(
+    model: Model, layout: Layout, noise: Noise | None, observation: Observation | None = None
+) -> Recipe:
+    """The recipe for a model whose values are all filled in."""
+    fields = {
+        "version": recipe_format.VERSION,
+        "model": type(model).__name__,
+        "parameters": dataclasses.asdict(model),
+        "ndim": len(layout.shape),
+        "axes": layout.axes,
+        "spacing": layout.spacing,
         "channel_axis": layout.channel_axis,
         "alpha": layout.alpha,
-        "noise": result.noise and _listed(result.noise),
-    } | ({"observation": observation.record()} if observation else {})
+        "noise": noise and dataclasses.asdict(noise),
+    }
+    return Recipe(fields | ({"observation": observation.record()} if observation else {}))
 
 
-def _listed(instance: Any) -> dict[str, Any]:
-    fields = dataclasses.asdict(instance).items()
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in fields}
+def request_of(recipe: Recipe, image: Any, **options: Any) -> Request:
+    """The request to run a recipe on an image."""
+    recipe, image = Recipe(recipe), checked_image(image)
+    options = {name: value for name, value in options.items() if value is not None}
+    observation = recipe.get("observation") or {}
+    if observation.get("function") == "demosaic":
+        axes = [axis - recipe["ndim"] + 1 for axis in recipe["axes"]]
+        options = {"axes": axes, "spacing": recipe["spacing"]} | options
+        return demosaicing(image, recipe.model, observation["pattern"], **options)
+    shape = tuple(image.shape)
+    channel_axis = options.pop("channel_axis", _channel_axis(recipe, shape))
+    if "axes" not in options:
+        options = {
+            "axes": _axes(recipe, len(shape), channel_axis),
+            "spacing": recipe["spacing"],
+        } | options
+    noise = options.pop("noise", recipe.noise)
+    request = Request.checked(image, recipe.model, channel_axis=channel_axis, **options)
+    if (axis := request.layout.channel_axis) is not None:
+        as_colour = axis == len(shape) - 1 and shape[axis] == 4 and recipe["channel_axis"] is None
+        alpha = (
+            (recipe["alpha"] and shape[axis] in (2, 4))
+            or as_colour
+            or (shape[axis] == 4 and _is_rgb(recipe))
+        )
+        request = dataclasses.replace(
+            request, layout=dataclasses.replace(request.layout, alpha=alpha)
+        )
+    return observed(request.with_noise(noise), recipe)
 
 
-def summary(model: Model, noise: Noise | None = None) -> str:
-    """A model's name and the settings that differ from its defaults: "ROF weight=14 upwind"."""
-    words = [type(model).__name__]
-    for field in dataclasses.fields(model):
-        value = getattr(model, field.name)
-        if value == field.default or not model.uses(field.name):
-            continue
-        if isinstance(value, str):
-            words.append(value)
-        elif np.ndim(value) == 2:
-            words.append("mask")
-        elif isinstance(value, bool):
-            words.append(field.name if value else f"no {field.name}")
-        else:
-            numbers = value if isinstance(value, tuple) else (value,)
-            words.append(f"{field.name}=" + "/".join(f"{float(f'{n:.3g}'):g}" for n in numbers))
-    return " ".join(words) + " shot noise" * bool(noise and np.any(noise.gain))
+def observed(request: Request, recipe: Recipe) -> Request:
+    """`request`, as the deconvolution or inpainting that the recipe records, if it does."""
+    if not (observation := recipe.get("observation")):
+        return request
+    inverse = (
+        with_psf(request, observation["psf"]) if "psf" in observation else with_holes(request, None)
+    )
+    return inverse.with_model(inverse.model)
+
+
+def _is_rgb(recipe: Recipe) -> bool:
+    """Whether it is for three channels along the last axis."""
+    model = recipe.model
+    counts = [
+        len(v) for v in map(model.__getattribute__, model.channel_fields()) if isinstance(v, tuple)
+    ]
+    three = 3 in counts or getattr(model, "color", "") == "luma_chroma"
+    return three and recipe["channel_axis"] == recipe["ndim"] - 1
+
+
+def _channel_axis(recipe: Recipe, shape: tuple[int, ...]) -> int | None:
+    """The recipe's, where the image has room for it; or the last, if that is colour."""
+    own, ndim = recipe["channel_axis"], recipe["ndim"]
+    if (
+        own is not None
+        and len(shape) >= ndim
+        and (own < ndim - 1 or len(shape) == ndim or shape[-1] <= 4)
+    ):
+        return own - ndim + len(shape)
+    return len(shape) - 1 if len(shape) > ndim and looks_like_colour(shape) else None
+
+
+def _axes(recipe: Recipe, ndim: int, channel_axis: int | None) -> list[int]:
+    own = [axis for axis in range(recipe["ndim"]) if axis != recipe["channel_axis"]]
+    spatial = [axis for axis in range(ndim) if channel_axis not in (axis, axis - ndim)]
+    places = [own.index(axis) - len(own) for axis in recipe["axes"]]
+    if -min(places) > len(spatial):
+        raise ValueError(
+            f"the recipe smooths along {len(places)} of {len(own)} axes, and the image has only "
+            f"{len(spatial)}: give axes"
+        )
+    return [spatial[place] for place in places]

@@ -71,12 +71,13 @@ class Request:
             max_iter = model.default_max_iter
         elif checked_integer("max_iter", max_iter) < 1:
             raise ValueError(f"max_iter must be 1 or more, not {max_iter}")
-        return cls(image, model, layout, tol, int(max_iter)).with_noise(checked_treatment(noise))
+        return cls(image, model, layout, tol, int(max_iter)).with_noise(noise)
 
     def with_noise(
         self, noise: str | Noise | None, statistics: list[ChannelStatistics] | None = None
     ) -> Self:
         """The same under this treatment of the noise. `statistics` are those of `original`."""
+        noise = checked_treatment(noise)
         image, given = self.original, noise if isinstance(noise, Noise) else None
         if isinstance(self.model, ImpulseModel):
             if noise == "poisson":
@@ -111,6 +112,11 @@ class Request:
         states += len(self.model.maps) * pixels
         working = max(working, 14 * math.prod(layout.piece_shape) * bool(self.stabilised))
         return pixels * np.dtype(self.dtype).itemsize + 4 * (piece + working + states)
+
+    def result_memory(self) -> int:
+        """The bytes of the result and its maps."""
+        pixels = math.prod(self.layout.shape)
+        return pixels * np.dtype(self.dtype).itemsize * (1 + len(self.model.maps))
 
     def statistics(self) -> list[ChannelStatistics]:
         """One for each channel that is denoised."""

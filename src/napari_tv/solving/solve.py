@@ -5,20 +5,22 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Generator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from napari_tv.models.base import Start
-from napari_tv.models.memory import require_memory
+from napari_tv.models.memory import fits, require_memory
 from napari_tv.solving.arrays import read
 from napari_tv.solving.loop import iterate
 from napari_tv.solving.request import Request
 from napari_tv.solving.result import ConvergenceWarning, Progress, Result
 from napari_tv.solving.statistics import ChannelStatistics
-from napari_tv.steps import reported
+from napari_tv.solving.tiling import TILE_MEMORY, Tiling, grid
+from napari_tv.steps import reported, rescaled
 
 Value = TypeVar("Value")
+TOO_LARGE = "Give tv.denoise a Dask array, or give its file to the napari-tv denoise command."
 Callback = Callable[[Progress], object]
 
 
@@ -31,6 +33,8 @@ def solving(
 ) -> Generator[Progress, None, Result]:
     """The result in the image's own units, yielding after each burst."""
     _check_start(start, request)
+    if not request.observation and not fits(request.memory(keep_state)):
+        return (yield from _in_tiles(request, statistics))
     if not (stabilised := request.stabilised):
         return (yield from minimising(request, start, keep_state, statistics))
     if start is not None:
@@ -86,7 +90,7 @@ def minimising(
         del solver, problem  # before the next one takes its memory
 
     if layout.alpha:
-        out[..., -1] = request.image[..., -1]
+        out[layout.index(-1, {})] = request.image[layout.index(layout.channels, {})]
     return Result(
         image=out,
         model=request.model.filled_from([channel.model for channel in channels]),
@@ -94,12 +98,49 @@ def minimising(
         converged=bool(converged),
         iterations=iterations,
         maps=maps,
+        _observation=request.observation,
         _layout=layout,
         _states=tuple(states),
     )
 
 
-def finish(steps: Generator[Progress, None, Value], progress: Callback | None = None) -> Value:
+def _in_tiles(
+    request: Request, statistics: list[ChannelStatistics] | None
+) -> Generator[Progress, None, Result]:
+    """For an image whose result fits in memory, though its solver would not."""
+    layout = request.layout
+    require_memory(request.result_memory() + TILE_MEMORY, TOO_LARGE)
+    tiling = Tiling.of(request, statistics)
+    require_memory(request.result_memory() + tiling.memory(sides := tiling.sides()))
+    out, tiles = np.empty(layout.shape, request.dtype), grid(layout.shape, sides)
+    spatial = [layout.shape[axis] for axis in layout.spatial]
+    maps = {name: np.zeros(spatial, request.dtype) for name in request.model.maps}
+    iterations, converged = 0, True
+    for number, tile in enumerate(tiles):
+        steps = rescaled(
+            tiling.solving(request.original, tile), number / len(tiles), 1 / len(tiles)
+        )
+        solved = yield from reported(steps, lambda done: Progress(fraction=done, iterations=0))
+        out[tile] = solved.image
+        for name, values in solved.maps.items():
+            part = maps[name][tuple(tile[axis] for axis in layout.spatial)]
+            np.maximum(part, values, out=part)
+        iterations, converged = max(iterations, solved.iterations), converged and solved.converged
+    yield Progress(fraction=1.0, iterations=iterations)
+    return Result(
+        image=out,
+        model=tiling.model,
+        error_bound=None,
+        converged=converged,
+        iterations=iterations,
+        maps=maps,
+        noise=tiling.noise,
+        _layout=layout,
+        _states=(),
+    )
+
+
+def finish(steps: Generator[Any, None, Value], progress: Callback | None = None) -> Value:
     """Run `steps` to the end, showing each to `progress`, and return what it returns."""
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of one argument, not {progress!r}")

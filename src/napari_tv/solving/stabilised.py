@@ -42,6 +42,19 @@ class Stabilised(View):
         """What it makes even, with every value filled in."""
         return of_channels([Noise(**dataclasses.asdict(curve)) for curve in self.curves])
 
+    @property
+    def radii(self) -> tuple[int, ...]:
+        """How far round a pixel `restore` needs a solver's result."""
+        spacing = self._layout.spacing
+        return radii_for(spacing) if any(self.curves) else (0,) * len(spacing)
+
+    def widened(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
+        """The part of a window that is needed for `box`."""
+        return tuple(
+            slice(max(0, part.start - radius), part.stop + radius) if radius else part
+            for part, radius in zip(box, self.radii, strict=True)
+        )
+
     def like(self, image: Any, layout: Layout | None = None) -> Any:
         """Another image under the same curves."""
         return Stabilised(image, layout or self._layout, self.noise)
@@ -58,7 +71,7 @@ class Stabilised(View):
             result, data, channel = result[None], data[None], slice(channel, channel + 1)
         for curve, out, values in zip(self.curves[channel], result, data, strict=True):
             if curve:
-                out[...] = curve.restored(out, values, radii_for(self._layout.spacing))
+                out[...] = curve.restored(out, values, self.radii)
 
     def restoring(self, result: np.ndarray) -> Iterator[None]:
         """`restore` a whole image, yielding after each piece."""

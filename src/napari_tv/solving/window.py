@@ -61,15 +61,16 @@ class Window:
             exact_dtype(image),
         )
         for runs in itertools.product(*map(_runs, self.spans, self.layout.piece_shape)):
-            box = {
-                axis: slice(run.start % length, run.start % length + len(run))
-                for axis, run, length in zip(
-                    self.layout.axes, runs, self.layout.piece_shape, strict=True
-                )
-            }
+            inside = map(_wrapped, runs, self.layout.piece_shape)
+            box = {a: slice(r.start, r.stop) for a, r in zip(self.layout.axes, inside, strict=True)}
             part = self.layout.piece(image, channel, position | box)
             values[in_each_channel(self.locate(runs))] = read(part)
         return values
+
+    def runs(self) -> list[list[range]]:
+        """Along each axis, the runs of the image's pixels that it holds."""
+        pairs = zip(self.spans, self.layout.piece_shape, strict=True)
+        return [[_wrapped(run, length) for run in _runs(span, length)] for span, length in pairs]
 
     def locate(self, box: tuple[range, ...]) -> tuple[slice, ...]:
         """Where a `box` of the image lies in what `read` returns."""
@@ -87,3 +88,7 @@ def _runs(span: range, length: int) -> list[range]:
     """`span`, split where it crosses an end of the image."""
     ends = [span.start, *(end for end in (0, length) if span.start < end < span.stop), span.stop]
     return [range(start, stop) for start, stop in itertools.pairwise(ends)]
+
+
+def _wrapped(run: range, length: int) -> range:
+    return range(run.start % length, run.start % length + len(run))

@@ -10,9 +10,9 @@ from qtpy.QtCore import Signal
 
 from napari_tv.models.base import Model
 from napari_tv.models.observations import Observation
-from napari_tv.solving.recipe import recipe_of, summary
 from napari_tv.solving.result import Result
 from napari_tv.solving.solve import solving
+from napari_tv.solving.summary import summary
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.dock import button
 from napari_tv.widgets.jobs import Job, Runner
@@ -107,7 +107,7 @@ class ApplyBar(ProgressRow):
 
         def add(values: np.ndarray, name: str, **look: Any) -> Image:
             metadata = {
-                "recipe": recipe_of(result, observation),
+                "recipe": result.recipe,
                 layers.SOURCE: str(source.unique_id),
             }
             layer = Image(

@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_tv.analysis.scores import Scores
 from napari_tv.solving.layout import Layout
-from napari_tv.solving.recipe import recipe_of, summary
+from napari_tv.solving.summary import summary
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.comparing import Entry, Finished, scoring
 from napari_tv.widgets.film_layer import go_to_step, stack_layer
@@ -84,7 +84,7 @@ class Board(QObject):
             done.data,
             name=f"{name} of {source.name}",
             rgb=source.rgb,
-            metadata={"recipe": recipe_of(result), layers.SOURCE: str(source.unique_id)},
+            metadata={"recipe": result.recipe, layers.SOURCE: str(source.unique_id)},
             **layers.look(source),
             **geometry.placement(source),
         )
@@ -96,7 +96,7 @@ class Board(QObject):
         kind = type(steps[0].comparison.result.model).__name__
         name = f"{kind} sweep of {field} of {source.name}"
         layer, _ = stack_layer(self._viewer, source, images, name, field)
-        layer.metadata["recipes"] = [recipe_of(done.comparison.result) for done in steps]
+        layer.metadata["recipes"] = [done.comparison.result.recipe for done in steps]
         words = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
         rows = [
             Row(layer, images[n], _figures(done), step=(n, words[n]))

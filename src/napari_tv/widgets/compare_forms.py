@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
 from napari_tv.analysis.corruption import CORRUPTIONS, Corruption
 from napari_tv.models import MODELS, ROF, SLTV, Model, NLMeans
 from napari_tv.models.parameters import Choice, Count, Fraction, Length, Ratio, Strength
-from napari_tv.solving.recipe import summary
+from napari_tv.solving.summary import summary
 from napari_tv.widgets.comparing import Entry
 from napari_tv.widgets.dock import button, column_of
 from napari_tv.widgets.forms import combo, form_layout

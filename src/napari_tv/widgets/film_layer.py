@@ -4,7 +4,7 @@ from typing import Any
 
 from napari.layers import Image
 
-from napari_tv.solving.recipe import summary
+from napari_tv.solving.summary import summary
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.evolving import Film
 

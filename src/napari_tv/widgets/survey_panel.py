@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QLabel, QSpinBox, QWidget
 
 from napari_tv.analysis.survey import surveying
 from napari_tv.models.base import Model
-from napari_tv.solving.recipe import summary
+from napari_tv.solving.summary import summary
 from napari_tv.widgets.dock import button, column_of
 from napari_tv.widgets.histogram import Histogram
 from napari_tv.widgets.jobs import Job, Runner

@@ -1,0 +1,1 @@
+"""Image files, and running a recipe over files and lazy arrays."""

@@ -1,0 +1,75 @@
+"""A tile's work as a task, for a thread or for another process."""
+
+import itertools
+import multiprocessing
+import sys
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from napari_tv.kernels.pool import sharing_cores
+from napari_tv.solving.solve import finish
+from napari_tv.solving.tiling import Solved, Tile, Tiling
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Parts of an image, each with its origin, that can be indexed as the whole would be."""
+
+    shape: tuple[int, ...]
+    parts: list[tuple[tuple[int, ...], np.ndarray]]
+
+    @classmethod
+    def of(cls, image: Any, needs: list[list[range]]) -> Self:
+        """Read these runs of pixels along each axis."""
+        parts = [
+            (
+                tuple(run.start for run in box),
+                np.asanyarray(image[tuple(slice(run.start, run.stop) for run in box)]),
+            )
+            for box in itertools.product(*needs)
+        ]
+        return cls(tuple(image.shape), parts)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The image's."""
+        return self.parts[0][1].dtype
+
+    def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
+        box = [
+            range(n)[i if isinstance(i, slice) else slice(i, i + 1)]
+            for n, i in zip(self.shape, index, strict=True)
+        ]
+        masked = any(isinstance(part, np.ma.MaskedArray) for _, part in self.parts)
+        out = (np.ma.empty if masked else np.empty)(list(map(len, box)), self.dtype)
+        for origin, part in self.parts:
+            starts = np.maximum(origin, [span.start for span in box])
+            stops = np.minimum(np.add(origin, part.shape), [span.stop for span in box])
+            if (starts < stops).all():
+                here, there = ([span.start for span in box], origin)
+                out[_between(starts - here, stops - here)] = part[
+                    _between(starts - there, stops - there)
+                ]
+        return out[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
+
+
+def solved(tiling: Tiling, image: Any, tile: Tile) -> Solved:
+    """A tile's result, on this task's share of the cores."""
+    with sharing_cores(alone=_is_one_of_many_processes()):
+        return finish(tiling.solving(image, tile))
+
+
+def _is_one_of_many_processes() -> bool:
+    """A cluster has a thread for each core already."""
+    if "distributed" in sys.modules:
+        try:
+            return sys.modules["distributed"].get_worker() is not None
+        except ValueError:
+            pass
+    return multiprocessing.parent_process() is not None
+
+
+def _between(starts: np.ndarray, stops: np.ndarray) -> tuple[slice, ...]:
+    return tuple(map(slice, starts, stops))
