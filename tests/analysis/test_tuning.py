@@ -97,7 +97,16 @@ def test_it_picks_an_impulse_model_for_impulses(image, kind):
     assert rms(result.image, CLEAN) < min(15, rms(image, CLEAN) / 4)
 
 
-@pytest.mark.parametrize("picture", [data.camera, data.brick, data.checkerboard, data.horse])
+def test_impulses_in_one_channel_leave_no_noise_in_another():
+    image = np.stack([with_impulses(CLEAN, 0.2), noisy_photograph(BOX)])
+    assert max(rms(channel, CLEAN) for channel in tv.denoise(image, channel_axis=0)) < 14
+
+
+def squares():
+    return 200 * (np.add(*np.indices((256, 256)) // 8) % 2)
+
+
+@pytest.mark.parametrize("picture", [data.camera, data.brick, squares, data.horse])
 def test_it_leaves_a_noise_free_image_nearly_as_it_is(picture):
     image = picture()[:256, :256]
     assert rms(tv.denoise(image), image) < np.ptp(image.astype(float)) / 150
@@ -107,6 +116,7 @@ def test_it_leaves_a_noise_free_image_nearly_as_it_is(picture):
     ("shape", "options"),
     [
         ((6000,), {}),
+        ((6000, 1), {}),
         ((2, 3000), {}),
         ((70, 1, 70), {}),
         ((6, 40, 40), {"spacing": (3, 1, 1)}),

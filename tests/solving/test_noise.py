@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data
+from skimage import data, draw
 
 import napari_tv as tv
 from napari_tv.solving.preview import Preview
@@ -66,6 +66,23 @@ def test_single_photons_and_beads_are_no_impulses():
     beads[30::70, 20::60] = 3000
     for photons in (CELLS / 10, ndimage.gaussian_filter(beads, 0.9) + 20):
         assert tv.estimate_noise(counted(photons)).impulse_density == 0
+
+
+def test_thin_lines_are_no_impulses():
+    clean = np.full((192, 192), 20.0)
+    for ends in np.random.default_rng(0).integers(0, 192, (12, 4)):
+        clean[draw.line(*ends)] = 220
+    image = clean + np.random.default_rng(0).normal(0, 5, clean.shape)
+    assert tv.estimate_noise(image).impulse_density == 0
+    assert rms(tv.denoise(image), clean) < 3
+
+
+def test_the_rim_of_padding_or_saturation_is_no_impulse():
+    part = CAMERA[100:196, 200:296]
+    for seed in range(3):
+        noise = np.random.default_rng(seed).normal(0, 15, part.shape)
+        for image in (np.pad(counted(part / 8, seed=seed), 40), np.clip(2 * part + noise, 0, 255)):
+            assert tv.estimate_noise(image).impulse_density == 0
 
 
 def test_each_channel_has_its_own():

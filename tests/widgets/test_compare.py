@@ -87,6 +87,11 @@ def test_four_models_are_compared_after_a_cancelled_run(viewer, dock, tmp_path, 
     tooltip.setHtml(compare.table.item(4, 0).toolTip())
     assert cells(compare)[4][0] == tooltip.toPlainText() == "<b>x</b>"
     assert exported(compare, tmp_path / "scores.csv", monkeypatch)[4]["layer"] == "<b>x</b>"
+    before = cells(compare)
+    viewer.add_image(CLEAN[::-1], name="another")
+    run(compare, 2)  # whose noisy copy has a clean layer of its own
+    assert cells(compare) == before
+    select(compare, compare.source_form.image, noisy.name)
     select(compare, compare.clean, "none")
     assert compare.table.isColumnHidden(4)
 

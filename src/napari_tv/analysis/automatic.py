@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from napari_tv.analysis.estimation import noise_in
 from napari_tv.analysis.judges import Judge, Statistics, has_impulses, judge_for
 from napari_tv.analysis.tuning import Search, Tuned, tuning
 from napari_tv.models import ROF, SLTV, TVL1, Model, NLMeans, RNLp
@@ -122,7 +123,11 @@ def _with_plane_models(
 def _for_impulses(request: Request, known: Statistics, flat: bool) -> Generator[None, None, Choice]:
     """RNLp keeps all intact pixels as they are, which is best unless they are noisy too."""
     damages = [(channel.damage, channel.span) for channel in known]
-    quiet = all(not d or d.rest.sigma < span * (0.02 + 0.07 * d.density) for d, span in damages)
+    noises = map(noise_in, known)
+    quiet = all(
+        np.less(noise.sigma or 0, span * (0.02 + 0.07 * np.mean(noise.impulse_density))) or not span
+        for noise, (_, span) in zip(noises, damages, strict=True)
+    )
     if flat and quiet:
         densities = tuple(min(damage.density, 0.9) if damage else 0.0 for damage, _ in damages)
         # These windows save a third of the time, for 0.1 dB at a density of 10% and 0.8 at 50%.

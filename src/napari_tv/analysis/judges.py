@@ -187,6 +187,7 @@ def _variances(values: np.ndarray, plane: list[int], fit: NoiseFit) -> np.ndarra
 def _is_still(values: np.ndarray, plane: list[int]) -> np.ndarray:
     """Where there is no noise whatever the brightness: in padding, and at saturation."""
     sides = [5 if axis in plane else 1 for axis in range(values.ndim)]
-    steps = np.diff(values, axis=plane[-1], prepend=values.take([0], plane[-1])) != 0
+    along = max(plane, key=values.shape.__getitem__)
+    steps = np.diff(values, axis=along, prepend=values.take([0], along)) != 0
     top = values == np.fmax.reduce(values, None)
     return (uniform_filter(steps.astype(np.float32), sides) < 0.02) | top

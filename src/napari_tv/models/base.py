@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
 
 import numpy as np
 
+from napari_tv.models.intensities import Intensities
 from napari_tv.models.parameters import Fraction, Map, Parameter, Strength
 from napari_tv.models.rule import Scene
 
@@ -57,6 +58,8 @@ class Problem:
     guide: np.ndarray | None = None  # what patches are compared in, if not `image`
     # For a model that `replays`: the image before a small change, and the iterations that it took.
     replay: tuple[np.ndarray, int] | None = None
+    # For such a model too: the whole channel's, so that a window goes the way of the whole.
+    scale: Intensities | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -57,7 +57,7 @@ class ImpulseModel(Model):
         original = problem.replay[0] if problem.replay else problem.image
         if not dataclasses.replace(problem, image=original).extent:
             original = problem.image
-        scale = Intensities.of(original, despeckled(original))
+        scale = problem.scale or Intensities.of(original, despeckled(original))
         # A window that is solved for the sake of some of its pixels is a tile already.
         if self._is_whole(problem.image.size) or problem.wanted:
             return self._staged(scale, start, problem)

@@ -133,6 +133,9 @@ class NonlocalROF(Cuttable):
             links = 220 * self._weight / statistics.range if statistics.range else 0.0
         return math.ceil(min(self.patch // 2 + self.link * max(2.5, links), 2**30))
 
+    def tile_margin(self, statistics: Statistics, ndim: int) -> int:
+        return 2 * self.margin(statistics)
+
     def memory(self, shape: tuple[int, ...]) -> int:
         per_edge = 6 if self.algorithm == "auto" else 14
         return (16 + per_edge * (2 + self.neighbors)) * math.prod(shape)

@@ -79,8 +79,9 @@ def _impulse_odds(
     for end in np.array(scale.ends, np.float32):
         at_end, elsewhere = image == end, np.abs(first + 0 * image - end) > 10 * level
         share = float(at_end[elsewhere].mean()) if elsewhere.any() else 0.0
-        spikes += share
-        odds[at_end] = share / level
+        if share > density / 20:  # or it is chance, and would differ from tile to tile
+            spikes += share
+            odds[at_end] = share / level
     even = density / 1000 if spikes > 0.8 * density else density - spikes
     return (odds + even / (scale.high - scale.low)) / (1 - density)
 

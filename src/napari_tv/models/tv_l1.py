@@ -58,6 +58,10 @@ class TVL1(ImpulseModel):
         factor = 2 / axes if self.scheme == "anisotropic" else (2 / axes) ** 0.85 * 1.17
         return dataclasses.replace(self, weight=factor * (0.38 + 0.8 * density) if density else 0.0)
 
+    def default_tol(self, statistics: Statistics) -> float:
+        # Clumps of impulses go last, and tiles agree only once they have gone.
+        return super().default_tol(statistics) / 10
+
     @property
     def _is_idle(self) -> bool:
         return not self.weight

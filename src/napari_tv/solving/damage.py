@@ -1,7 +1,7 @@
 """Telling true impulses from what only looks like them: single photons, clipped noise, beads.
 
 An impulse takes no notice of the picture. So impulses reach the top of the range in its dark parts
-too, where the tail of any other noise has long died out; and their neighbours are untouched.
+too, where the tail of any other noise has long died out; and they lie alone.
 """
 
 from dataclasses import dataclass
@@ -62,7 +62,11 @@ def _ignores_the_picture(
     # Of random values, an eighth lie in the top eighth. Half of that is asked for.
     if np.mean(dark > high - (high - low) / 8) > density / 16:
         return True
-    return np.mean(bright == low) > density / 2 and damage.rest.sigma < span / 12 and not counts
+    return (
+        density / 2 < np.mean(bright == low) < 2 * density
+        and damage.rest.sigma < span / 12
+        and not counts
+    )
 
 
 def _without(
@@ -74,14 +78,26 @@ def _without(
     own, marked = _flat(misses), _flat(marks)
     if not marked.any():
         return None
-    around = (9 * _flat([uniform_filter(miss, (1, 3, 3)) for miss in misses]) - own) / 8
-    lines = min(min(stack.shape[1:]) for stack in stacks) < 3
-    if density < _FEW and not lines and np.median(around[marked] / own[marked]) > 0.1:
+    # Judged by the larger half, of which fewer are texture. A thin line's pixels have two of eight.
+    typical = float(np.median(np.abs(own[marked])))
+    large = [1.0 * (np.abs(miss) >= typical) for miss in misses]
+    side = (1, *(3 if min(stack.shape[axis] for stack in stacks) > 2 else 1 for axis in (1, 2)))
+    count, signs = (
+        np.prod(side),
+        [np.sign(miss) * mark for miss, mark in zip(misses, large, strict=True)],
+    )
+    alike = _flat([(count * uniform_filter(sign, side) - sign) * sign for sign in signs])
+    if alike.sum() / _flat(large).sum() / max(count - 1, 1) > 0.1 + _flat(large).mean():
         return None
     if density < _FEW:
+        around = (count * _flat([uniform_filter(miss, side) for miss in misses]) - own)[marked]
+        if np.median(around / own[marked]) > 0.1 * (count - 1):  # the peaks of beads
+            return None
         rest = fit_noise(list(map(np.where, marks, levels, stacks)))
     else:
         rest = NoiseFit(roughness_of(list(map(np.where, marks, [np.nan] * len(marks), stacks))))
+    if typical < 3.5 * rest.sigma:
+        return None
     return Damage(density, float(np.mean(np.square(own * marked))), rest)
 
 

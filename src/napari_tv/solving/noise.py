@@ -29,7 +29,8 @@ class Noise:
         The brightness at which the variance would be 0. For a camera, that is its dark level less
         (read noise)²/gain.
     impulse_density : float
-        The share of the pixels whose values are lost. The other fields describe the rest.
+        The share of the pixels whose values are lost. The other fields describe the rest. It is
+        only reported: to give it, set an impulse model's `density`.
     """
 
     sigma: Values | None = None

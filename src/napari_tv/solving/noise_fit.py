@@ -47,10 +47,8 @@ def fit_noise(stacks: list[np.ndarray]) -> NoiseFit:
     factor = 1.0 if slope and calm.grain.is_white else calm.variance
     # Where edges are so dense that every cell has some, smaller neighbourhoods tell more.
     sigma = math.sqrt(factor * fine) * cells.span
-    if (
-        calm.grain.is_white
-        and 1.25 * (roughness := roughness_of(stacks, 0, 1 + 6 * (len(cells) > 4000))) < sigma
-    ):
+    roughness = roughness_of(stacks, 0, 1 + 6 * (len(cells) > 4000))
+    if roughness < (sigma / 1.25 if calm.grain.is_white else math.sqrt(fine) * cells.span / 5):
         return NoiseFit(roughness)
     fit = NoiseFit(sigma, grain=calm.grain)
     if slope:

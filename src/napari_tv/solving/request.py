@@ -11,6 +11,7 @@ import numpy as np
 from napari_tv.models import MODELS, ROF, Model
 from napari_tv.models.base import Problem, Solver, Start, Statistics
 from napari_tv.models.impulse_model import ImpulseModel
+from napari_tv.models.intensities import Intensities
 from napari_tv.models.observations import Observation
 from napari_tv.models.parameters import checked_integer, checked_number
 from napari_tv.solving.arrays import checked_image, result_dtype
@@ -28,6 +29,7 @@ class Channel:
     model: Model
     tol: float
     statistics: ChannelStatistics  # of the first, if they are joined
+    scale: Intensities | None = None  # for a model that `replays`
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,8 @@ class Request:
                 floor = 0.0
             limit = self.tol_limits[len(channels)] if self.tol_limits else math.inf
             tol = self.tol or max(min(self._default_tol(resolved, known), limit), floor)
-            channels.append(Channel(len(channels), resolved, tol, known))
+            scale = known.intensities if resolved.replays else None
+            channels.append(Channel(len(channels), resolved, tol, known, scale))
         if not self.model.joins(len(channels)):
             return channels
         joined = self.model.joined([channel.model for channel in channels])
@@ -152,7 +155,7 @@ class Request:
 
     def solver(self, channel: Channel, problem: Problem, start: Start | None) -> Solver:
         """A solver for one of its problems."""
-        return channel.model.solver(problem, start)
+        return channel.model.solver(dataclasses.replace(problem, scale=channel.scale), start)
 
     def margin(self, channel: Channel) -> int:
         """How many pixels from a cut the result still differs visibly from the whole image's."""

@@ -27,6 +27,8 @@ def roughness_of(
     if varying.sum() <= least_share * np.isfinite(variation).sum():
         return 0.0
     response = np.abs(response[varying])[np.argsort(brightness[varying])]
+    if np.count_nonzero(response) < (1 - _KEPT) * len(response):  # the corners of a figure
+        return 0.0
     bins = np.array_split(response, np.clip(len(response) // _SMALLEST_BIN, 1, _BRIGHTNESS_BINS))
     variances = [np.mean(np.sort(part)[: max(1, round(_KEPT * len(part)))] ** 2) for part in bins]
     return float(np.sqrt(np.mean(variances)) / _KEPT_RMS)

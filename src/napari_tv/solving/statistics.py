@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from napari_tv.models.base import Impulses
-from napari_tv.models.intensities import despeckled, usual_ends
+from napari_tv.models.intensities import Intensities, despeckled, usual_ends
 from napari_tv.models.rule import Scene
 from napari_tv.solving.arrays import read
 from napari_tv.solving.curve import Curve
@@ -111,6 +111,13 @@ class ChannelStatistics:
     def impulses(self) -> Impulses:
         """Its impulse noise."""
         return impulses_in(self._blocks, self.span)
+
+    @cached_property
+    def intensities(self) -> Intensities | None:
+        """Units for the impulse models, unless it is flat."""
+        values = np.concatenate([block[~np.isnan(block)] for block in self._blocks])
+        varies = values.size and values.min() < values.max()
+        return Intensities.of(values, self._despeckled) if varies else None
 
     @cached_property
     def damage(self) -> Damage | None:

@@ -26,7 +26,7 @@ class Row:
     layer: Any
     data: Any
     figures: tuple[float | None, ...] = (None, None, None)  # time, residual and estimated error
-    made: tuple[Entry, tuple[int, ...]] | None = None  # how, and along which axes
+    made: tuple[Entry, Layout] | None = None  # how, and along which axes
     step: tuple[int, str] | None = None  # of a sweep, and its value in words
     scores: Scores | None = None
 
@@ -71,12 +71,13 @@ class Board(QObject):
         data = geometry.full_resolution(source)
         if not layers.same(source, self.source) or not layers.same_array(data, self.rows[0].data):
             self.rows, self._layout = [Row(source, data)], layout
+            self.clean = None
 
-    def has(self, entry: Entry, axes: tuple[int, ...]) -> bool:
+    def has(self, entry: Entry, axes: Layout) -> bool:
         """Whether this is among the results already."""
         return any(row.made == (entry, axes) for row in self.rows)
 
-    def add(self, done: Finished, axes: tuple[int, ...]) -> None:
+    def add(self, done: Finished, axes: Layout) -> None:
         """Add a result as a layer."""
         source, result = self.source, done.comparison.result
         name = "Automatic: " * (done.entry.model is None) + summary(result.model, result.noise)
@@ -117,8 +118,13 @@ class Board(QObject):
 
     def check(self) -> None:
         """Drop the rows whose layers have gone, and find the scores that are missing."""
-        if self.rows and layers.index_of(self._viewer, self.source) is None:
+        if self.rows and (
+            layers.index_of(self._viewer, self.source) is None
+            or not layers.same_array(geometry.full_resolution(self.source), self.rows[0].data)
+        ):
             self.rows = []
+        if layers.index_of(self._viewer, self.clean) is None:
+            self.clean = None
         self.rows = [r for r in self.rows if layers.index_of(self._viewer, r.layer) is not None]
         truth = None if self.clean is None else geometry.full_resolution(self.clean)
         if truth is None or not self._layout or tuple(truth.shape) != self._layout.shape:
@@ -135,8 +141,7 @@ class Board(QObject):
 
     def arrange(self) -> None:
         """Show these layers alone, in the grid and with their names."""
-        if not self.stand_ins:
-            self.grid.show_only([*self.layers(), self.clean])
+        self.grid.show_only([*self.layers(), self.clean])
 
     def _named(self) -> list[Any]:
         clean = [self.clean] if self.rows and self.clean is not None else []

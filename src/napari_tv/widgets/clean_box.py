@@ -17,18 +17,23 @@ CLEAN = "napari_tv_clean"  # in a noisy copy's metadata: the `unique_id` of its 
 class CleanBox(QComboBox):
     """Until the user chooses, it is the image's origin, or a layer that is named as clean."""
 
-    chosen = Signal(object)
+    chosen = Signal()
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         narrowed(self, "A layer of the same shape without the noise, for PSNR and SSIM.")
         self._settings = settings
-        self._offered: list[Any] = []
+        self._offered: list[Any] = [None]
         self._choices: dict[Any, Any] = {}  # the user's, by the `unique_id`s of image and clean
         self.activated.connect(self._on_choice)
         self._timer = soon(self, self.refresh)
         for signal in (settings.images_changed, settings.source_changed):
             signal.connect(self._timer.start)
+
+    @property
+    def layer(self) -> Any:
+        """The chosen one, or None."""
+        return self._offered[self.currentIndex()]
 
     def refresh(self) -> None:
         """Offer the layers that fit the image."""
@@ -46,12 +51,12 @@ class CleanBox(QComboBox):
         wanted = self._choices.get(image and image.unique_id, likely and likely.unique_id)
         keys = [None, *(layer.unique_id for layer in others)]
         self.setCurrentIndex(keys.index(wanted) if wanted in keys else 0)
-        self.chosen.emit(self._offered[self.currentIndex()])
+        self.chosen.emit()
 
     def _on_choice(self, place: int) -> None:
         layer = self._offered[place]
         self._choices[self._settings.layer.unique_id] = None if layer is None else layer.unique_id
-        self.chosen.emit(layer)
+        self.chosen.emit()
 
 
 def origin_of(viewer: Any, layer: Any) -> Any:

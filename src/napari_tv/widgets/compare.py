@@ -5,7 +5,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QTabWidget
 
-from napari_tv.widgets import judging_views
+from napari_tv.widgets import judging_views, layers
 from napari_tv.widgets.board import Board
 from napari_tv.widgets.clean_box import CleanBox
 from napari_tv.widgets.compare_forms import MethodList, NoiseForm, SweepForm
@@ -76,6 +76,7 @@ class CompareDock(Dock):
     def _connect(self) -> None:
         self._checking = soon(self, self._check_layers)
         self.settings.images_changed.connect(self._checking.start)
+        self.settings.source_changed.connect(self._checking.start)
         self.settings.source_changed.connect(self._offer)
         self.tabs.currentChanged.connect(self._offer)
         self.run_button.clicked.connect(self._start)
@@ -84,7 +85,7 @@ class CompareDock(Dock):
         self.runs.said.connect(self.status.say)
         for part in (self.runs, self.board, self.views):
             part.failed.connect(self.status.complain)
-        self.clean.chosen.connect(self.board.choose_clean)
+        self.clean.chosen.connect(self._on_clean)
         self.board.changed.connect(self._show_board)
         self.table.cellClicked.connect(self._on_row)
         self.view.activated.connect(self._show_view)
@@ -96,6 +97,7 @@ class CompareDock(Dock):
             part.refresh()
         self.status.say("Tick the methods, and press Compare. Each arrives as a layer.")
         self.viewer.canvas.grid.events.enabled.connect(self.board.grid.label)
+        self.board.grid.label()
         self._check_layers()
         self._offer()
 
@@ -103,6 +105,7 @@ class CompareDock(Dock):
         self.runs.cancel()
         self._show_results()
         self.viewer.canvas.grid.events.enabled.disconnect(self.board.grid.label)
+        self.board.grid.unlabel()
 
     def _offer(self) -> None:
         text, tooltip = self.tabs.currentWidget().action
@@ -114,6 +117,7 @@ class CompareDock(Dock):
 
     def _start(self) -> None:
         form = self.tabs.currentWidget()
+        self._show_results()
         try:
             if form is self.methods:
                 self.runs.compare(form.entries())
@@ -125,9 +129,17 @@ class CompareDock(Dock):
                 self.runs.corrupt(form.kind, form.amount.value(), form.seed.value())
         except (TypeError, ValueError) as error:
             self.status.complain(in_words(error))
+        self._on_clean()
+
+    def _on_clean(self) -> None:
+        """The box is about the chosen image, and the table may still be about another."""
+        if layers.same(self.settings.layer, self.board.source):
+            self.board.choose_clean(self.clean.layer)
 
     def _check_layers(self) -> None:
         if self.is_open:
+            if self.views.is_broken:
+                self._show_results()
             self.board.check()
             self.runs.check()
 

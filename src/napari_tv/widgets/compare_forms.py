@@ -89,6 +89,7 @@ class SweepForm(QWidget):
     def __init__(self, settings: Settings, method: QWidget) -> None:
         super().__init__()
         self._settings = settings
+        self._offered: Any = None
         self.field = combo("The parameter to vary. The others are as in the Denoise dock.")
         self.first, self.last, self.count = NumberBox(), NumberBox(), QSpinBox()
         self.first.setToolTip("The first value.")
@@ -142,6 +143,10 @@ class SweepForm(QWidget):
         parameter, value = model.parameters()[name], getattr(model, name)
         if value is None and resolved and resolved.asked == model:
             value = getattr(resolved.model, name)
+        subject = (settings.layer and settings.layer.unique_id, model, name)
+        if subject == self._offered:  # so that what the user typed stays
+            return
+        self._offered = None if value is None else subject
         numeric = isinstance(parameter, Strength | Count | Ratio | Length | Fraction)
         for box in (self.first, self.last, self.count):
             box.setEnabled(numeric)
@@ -150,6 +155,7 @@ class SweepForm(QWidget):
         middle = float(np.mean(value or 0))
         if not 0 < middle < np.inf:
             middle = 20 * settings.span(name)[0] if isinstance(parameter, Strength) else 2.0
+            middle = 0.2 if isinstance(parameter, Fraction) else middle
         least, most = getattr(parameter, "limits", (getattr(parameter, "least", 0), np.inf))
         most = getattr(parameter, "most", most)
         ends = np.clip(
@@ -180,7 +186,9 @@ class NoiseForm(QWidget):
         form.addRow("Kind", self.kinds)
         form.addRow(self._label, self.amount)
         form.addRow("Seed", self.seed)
+        self._span = 1.0
         self.kinds.activated.connect(self.refresh)
+        settings.source_changed.connect(self._follow)
 
     @property
     def kind(self) -> Corruption:
@@ -192,4 +200,11 @@ class NoiseForm(QWidget):
         self._label.setText(self.kind.label)
         self.amount.setToolTip(self.kind.help)
         self.amount.setRange(*self.kind.limits)
-        self.amount.setValue(self.kind.usual(self._settings.intensity_range()))
+        self.amount.setValue(self.kind.usual(self._span))
+
+    def _follow(self) -> None:
+        layer = self._settings.layer
+        span = self._span if layer is None else float(np.ptp(np.array(layer.contrast_limits)))
+        if span != self._span:
+            self._span = span
+            self.refresh()

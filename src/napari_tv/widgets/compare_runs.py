@@ -32,7 +32,7 @@ class Runs(QObject):
         super().__init__(parent)
         self._settings, self._viewer, self._board = settings, settings.viewer, board
         self._layer: Any = None  # that is being worked on
-        self._shape: tuple[int, ...] = ()
+        self._data: Any = None
         self._take: Callable[[Any], None] = lambda _: None
         self._keep: Callable[[], None] | None = None  # what is finished, at the end or on Cancel
         self._done: list[Any] = []
@@ -46,7 +46,7 @@ class Runs(QObject):
         if not entries:
             raise ValueError("tick a method first.")
         base = self._begin()
-        axes = base.template.layout.axes
+        axes = base.template.layout
         new = [entry for entry in dict.fromkeys(entries) if not self._board.has(entry, axes)]
         if len(self._board.rows) > 1:
             self._board.arrange()
@@ -108,7 +108,7 @@ class Runs(QObject):
         self._start(settings.layer, running(base, settings.plane(), work), len(work), take, keep)
 
     def _start(self, layer: Any, job: Job, count: int, take: Any, keep: Any) -> None:
-        self._layer, self._shape = layer, geometry.full_resolution(layer).shape
+        self._layer, self._data = layer, geometry.full_resolution(layer)
         self._done, self._count, self._take, self._keep = [], count, take, keep
         self.advanced.emit(0)
         self.said.emit("Working… The first time, each method takes some seconds more.")
@@ -116,7 +116,7 @@ class Runs(QObject):
 
     def _is_valid(self) -> bool:
         there = layers.index_of(self._viewer, self._layer) is not None
-        return there and geometry.full_resolution(self._layer).shape == self._shape
+        return there and layers.same_array(geometry.full_resolution(self._layer), self._data)
 
     def _on_step(self, step: float | Finished | np.ndarray) -> None:
         self.check()
@@ -152,4 +152,4 @@ class Runs(QObject):
         self.advanced.emit(None)
         if keep:
             keep()
-        self._done = []
+        self._done, self._data = [], None

@@ -41,6 +41,10 @@ class NamedGrid:
         if not self._is_rearranging:
             self._write_names(self._viewer.canvas.grid.enabled)
 
+    def unlabel(self) -> None:
+        """Take the names away."""
+        self._write_names(False)
+
     def _write_names(self, shown: bool) -> None:
         for layer in self._named():
             if shown and not layer.name_overlay.visible:

@@ -29,6 +29,11 @@ class JudgingViews(QObject):
         self.runner.yielded.connect(self._draw)
         self.runner.failed.connect(self.failed)
 
+    @property
+    def is_broken(self) -> bool:
+        """Whether the user has deleted one of its layers."""
+        return any(overlay.deleted for _, overlay in self.overlays.values())
+
     def show(self, view: str) -> None:
         """Show this view of the board as it now is."""
         source, shown = self._board.source, self._board.layers()

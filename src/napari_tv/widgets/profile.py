@@ -21,7 +21,7 @@ COLOURS = ("#8a8f98", "#e8691f", "#1aa7c4", "#8f7bf2", "#3fa34d", "#d6459b", "#c
 class ProfilePlot(QWidget):
     """While it is on, the layers lie on each other, so that the line crosses them all."""
 
-    dismissed = Signal()  # the user deleted the line's layer
+    dismissed = Signal()  # the user deleted the line's layer, or went to 3D
 
     def __init__(self, viewer: Any, board: Board) -> None:
         super().__init__()
@@ -40,7 +40,7 @@ class ProfilePlot(QWidget):
         viewer = self._viewer
         self.setVisible(on)
         if not on:
-            viewer.dims.events.point.disconnect(self.refresh)
+            viewer.dims.events.disconnect(self.refresh)
             self.line.remove()
             self.curves, viewer.canvas.grid.enabled = {}, bool(self._board.rows)
             return
@@ -55,7 +55,7 @@ class ProfilePlot(QWidget):
         self.line.layer.mode = "direct"
         self.line.layer.selected_data = {0}
         self.line.layer.events.set_data.connect(self.refresh)
-        viewer.dims.events.point.connect(self.refresh)
+        viewer.dims.events.connect(self.refresh)
         self.refresh()
 
     def refresh(self) -> None:
@@ -96,7 +96,7 @@ class ProfilePlot(QWidget):
     def _sample(self) -> None:
         if self.line.layer is None:
             return
-        if self.line.deleted:
+        if self.line.deleted or self._viewer.dims.ndisplay == 3:
             self.dismissed.emit()
             return
         self.line.lift(len(self._viewer.layers))
