@@ -61,7 +61,7 @@ def choosing(
     colour = request.layout.channels == 3 and not judge.channels_agree()
     if colour:
         yield from contest.entering(basis, ROF(color="luma_chroma"))
-    plane = [request.layout.shape[axis] for axis in request.layout.plane]
+    plane = [request.layout.shape[axis] for axis in request.layout.last_plane]
     if flat and len(plane) == 2 and min(plane) >= 16:
         yield from _with_plane_models(contest, basis, colour, patches=not coarse)
     return contest.best

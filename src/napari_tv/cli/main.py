@@ -1,4 +1,4 @@
-"""`napari-tv [FILE...]`: open napari with the Denoise dock."""
+"""`napari-tv [FILE...]`: open napari with the Denoise dock, or run `napari-tv denoise`."""
 
 import argparse
 import os
@@ -14,8 +14,15 @@ _BINDINGS = ("PySide6", "PyQt6", "PyQt5")
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if list(arguments[:1]) == ["denoise"]:
+        from napari_tv.cli.denoise import main as denoise
+
+        return denoise(arguments[1:])
     parser = argparse.ArgumentParser(
-        prog="napari-tv", description="Open napari with a live total-variation denoising dock."
+        prog="napari-tv",
+        description="Open napari with a live total-variation denoising dock.",
+        epilog="To denoise files with no window, see: napari-tv denoise --help",
     )
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="images to open")
     parser.add_argument("--sample", choices=_SAMPLES, help="open one of the sample images")
@@ -33,4 +40,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     from napari_tv.widgets.launch import run
 
-    run(options.files, options.sample)
+    return run(options.files, options.sample)

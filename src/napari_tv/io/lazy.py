@@ -20,11 +20,14 @@ from napari_tv.solving.tiling import TILE_MEMORY, Tile, Tiling
 _LEAST_SIDE = 12  # margins; chunks are joined into tiles of at least this
 
 
-def lazily(tiling: Tiling, image: Any) -> da.Array:
-    """The result for an array of any kind. Its chunks are the tiles, which follow the image's."""
+def lazily(tiling: Tiling, image: Any, largest: tuple[int, ...] | None = None) -> da.Array:
+    """The result for an array of any kind. Its chunks are the tiles, which follow the image's.
+
+    `largest` limits their sides.
+    """
     shape, source = tiling.request.layout.shape, stored_array(image)
     chunks = image.chunks if isinstance(image, da.Array) else [(length,) for length in shape]
-    cuts = _cuts(tiling, chunks)
+    cuts = _cuts(tiling, chunks, largest or shape)
     sides = tuple(max(part.stop - part.start for part in parts) for parts in cuts)
     require_memory(tiling.memory(sides), "Its tiles need margins so wide: give a smaller strength.")
     name = f"denoise-{tokenize(repr(tiling), getattr(image, 'name', uuid4().hex), cuts)}"
@@ -57,7 +60,7 @@ def stored_array(image: Any) -> Any:
     return store if is_safe else None
 
 
-def _cuts(tiling: Tiling, chunks: Any) -> list[list[slice]]:
+def _cuts(tiling: Tiling, chunks: Any, largest: tuple[int, ...]) -> list[list[slice]]:
     """Along each axis: the chunks, with small ones joined and large ones split."""
     layout, most = tiling.request.layout, list(tiling.sides())
     least = [1] * len(most)
@@ -67,6 +70,7 @@ def _cuts(tiling: Tiling, chunks: Any) -> list[list[slice]]:
         least[layout.channel_axis] = most[layout.channel_axis]
     for axis in layout.looped[-1:]:  # small planes stay in the chunks that they came in
         most[axis] = max(1, TILE_MEMORY // 64 // math.prod(most))
+    least, most = (np.minimum(sides, largest).tolist() for sides in (least, most))
     return [_regrouped(*each) for each in zip(chunks, least, most, strict=True)]
 
 

@@ -1,5 +1,6 @@
 """Which axes of an image are smoothed, which hold channels, and which are looped over."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -75,6 +76,11 @@ class Layout:
         return tuple(sorted(ranked[:2]))
 
     @property
+    def last_plane(self) -> tuple[int, ...]:
+        """The last two of `axes` that are longer than a pixel, which a model of planes takes."""
+        return tuple(sorted(sorted(self.axes, key=lambda axis: self.shape[axis] > 1)[-2:]))
+
+    @property
     def spatial(self) -> tuple[int, ...]:
         """All axes but the channels'."""
         return tuple(axis for axis in range(len(self.shape)) if axis != self.channel_axis)
@@ -83,6 +89,15 @@ class Layout:
     def looped(self) -> tuple[int, ...]:
         """The axes along which pieces of one channel follow each other."""
         return tuple(axis for axis in self.spatial if axis not in self.axes)
+
+    def stacked(self, count: int) -> Self:
+        """That of so many such images, along a new first axis."""
+        return dataclasses.replace(
+            self,
+            shape=(count, *self.shape),
+            axes=tuple(axis + 1 for axis in self.axes),
+            channel_axis=None if self.channel_axis is None else self.channel_axis + 1,
+        )
 
     def positions(self) -> Iterator[dict[int, int]]:
         """Where each plane or volume lies along the looped axes."""

@@ -168,12 +168,18 @@ class Request:
         """The same image and options for another model."""
         return dataclasses.replace(self, model=model, max_iter=model.default_max_iter)
 
+    def on(self, image: Any) -> Self:
+        """The same for another image of its shape."""
+        if not self.stabilised:
+            return dataclasses.replace(self, image=image)
+        return dataclasses.replace(self, image=self.stabilised.like(image))
+
     def on_planes(self) -> Self:
         """The same, with a volume taken plane by plane."""
         layout = self.layout
-        steps = [layout.spacing[layout.axes.index(axis)] for axis in layout.plane]
+        steps = [layout.spacing[layout.axes.index(axis)] for axis in layout.last_plane]
         spacing = tuple(step / min(steps) for step in steps)
-        layout = dataclasses.replace(layout, axes=layout.plane, spacing=spacing)
+        layout = dataclasses.replace(layout, axes=layout.last_plane, spacing=spacing)
         image = self.stabilised.like(self.original, layout) if self.stabilised else self.image
         return dataclasses.replace(self, image=image, layout=layout)
 

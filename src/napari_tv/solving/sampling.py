@@ -32,9 +32,4 @@ def sample(image: np.ndarray, layout: Layout, pixels: int) -> tuple[np.ndarray, 
     count = 2 ** min(8, max(0, int(math.log2(pixels / math.prod(sides.values())))))
     boxes = spread_boxes(lengths, sides, count)
     stack = np.stack([read(image[layout.index(slice(None), box)]) for box in boxes])
-    return stack, dataclasses.replace(
-        layout,
-        shape=stack.shape,
-        axes=tuple(axis + 1 for axis in layout.axes),
-        channel_axis=None if layout.channel_axis is None else layout.channel_axis + 1,
-    )
+    return stack, dataclasses.replace(layout.stacked(count), shape=stack.shape)

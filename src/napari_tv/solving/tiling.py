@@ -82,6 +82,19 @@ class Tiling:
             sides[axis] = sides[axis] * 15 // 16
         return tuple(sides.values())
 
+    def sides_for(self, chunks: tuple[int, ...] | None) -> tuple[int, ...]:
+        """Those of even tiles that each hold whole `chunks`, where those are small enough."""
+        layout, sides = self.request.layout, list(self.sides())
+        for axis, chunk in enumerate(chunks or (1,) * len(sides)):
+            length, side = layout.shape[axis], sides[axis]
+            if axis in layout.axes and side < length:
+                chunk = chunk if chunk <= side else 1
+                count = math.ceil(length / (side // chunk * chunk))
+                sides[axis] = math.ceil(length / count / chunk) * chunk
+        for axis in layout.looped[-1:]:  # small planes are not worth a task each
+            sides[axis] = min(layout.shape[axis], max(1, 2**20 // math.prod(sides)))
+        return tuple(sides)
+
     @property
     def is_colour(self) -> bool:
         """Whether a tile holds all the channels."""

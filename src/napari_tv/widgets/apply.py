@@ -2,22 +2,27 @@
 
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QFileDialog
 
 from napari_tv.models.base import Model
 from napari_tv.models.observations import Observation
+from napari_tv.solving.recipe import Recipe
 from napari_tv.solving.result import Result
 from napari_tv.solving.solve import solving
 from napari_tv.solving.summary import summary
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.dock import button
-from napari_tv.widgets.jobs import Job, Runner
+from napari_tv.widgets.exporting import Exported, as_lazy, described, writing
+from napari_tv.widgets.jobs import Job, Runner, in_words
 from napari_tv.widgets.map_layers import MapLayers, look_of_map
 from napari_tv.widgets.progress import ProgressRow, now_and_then
+from napari_tv.widgets.recipes import RecipeButton
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Source
 from napari_tv.widgets.status import duration, exactness, status
@@ -27,7 +32,6 @@ from napari_tv.widgets.status import duration, exactness, status
 class _Done:
     result: Result
     observation: Observation | None
-    shape: tuple[int, ...]  # of the layer that it was made from
     data: np.ndarray
     seconds: float
 
@@ -40,11 +44,17 @@ class ApplyBar(ProgressRow):
 
     def __init__(self, settings: Settings, maps: MapLayers) -> None:
         apply_button = button("Apply", "Restore the whole image into a new layer.")
-        super().__init__("Stop, and add no layer.", apply_button)
-        self.apply_button = apply_button
+        export_button = button(
+            "To OME-Zarr…", "Restore the whole image into a file, tile by tile, and open that."
+        )
+        recipes = RecipeButton(settings)
+        super().__init__("Stop, and add no layer.", apply_button, export_button, recipes)
+        self.apply_button, self.export_button, self.recipes = apply_button, export_button, recipes
+        self.layout().setStretchFactor(apply_button, 1)
         self._settings, self._viewer, self._maps = settings, settings.viewer, maps
         self._layer: Any = None  # that is being solved
-        for widget in (self.apply_button, self.cancel_button):
+        self._shape: Any = None  # that it had at the start
+        for widget in (apply_button, export_button, recipes, self.cancel_button):
             widget.setMinimumHeight(30)
 
         self.runner = Runner(self)
@@ -52,7 +62,19 @@ class ApplyBar(ProgressRow):
         self.runner.failed.connect(self._on_failure)
         self.apply_button.clicked.connect(self._start)
         self.cancel_button.clicked.connect(self.cancel)
+        export_button.clicked.connect(self._export)
+        recipes.said.connect(self.said)
+        recipes.failed.connect(self.failed)
         settings.images_changed.connect(self._check_layer)
+        settings.source_changed.connect(self.offer)
+
+    def offer(self) -> None:
+        """Show the buttons that suit the chosen layer."""
+        source = self._settings.source
+        for widget in (self.apply_button, self.recipes):
+            widget.setEnabled(source is not None)
+        denoises = source is not None and source.template.observation is None
+        self.export_button.setVisible(denoises and not self.is_busy)
 
     def cancel(self) -> None:
         """Stop, if at work."""
@@ -62,15 +84,36 @@ class ApplyBar(ProgressRow):
             self.said.emit("Cancelled. No layer was added.")
 
     def _start(self) -> None:
+        settings, source = self._settings, self._settings.source
+        if source is None:
+            return
+        self._work_on(settings.layer)
+        if source.template.observation or isinstance(source.template.original, np.ndarray):
+            self.runner.start(_applying(source, settings.model))
+        else:
+            self.runner.start(as_lazy(source, settings.model, settings.plane()))
+
+    def _export(self) -> None:
         settings = self._settings
-        if settings.source is not None:
-            self._work_on(settings.layer)
-            shape = geometry.full_resolution(settings.layer).shape
-            self.runner.start(_applying(settings.source, settings.model, shape))
+        name, _ = QFileDialog.getSaveFileName(
+            self, "Write", "denoised.ome.zarr", "OME-Zarr (*.zarr)"
+        )
+        if not name or settings.source is None:
+            return
+        try:
+            series = described(settings.layer, len(settings.axes) == 3)
+        except ValueError as error:
+            self.failed.emit(in_words(error))
+            return
+        self._work_on(settings.layer)
+        path = Path(name if name.endswith(".zarr") else f"{name}.ome.zarr")
+        self.runner.start(writing(settings.source, settings.model, series, path))
 
     def _work_on(self, layer: Any) -> None:
         self._layer = layer
+        self._shape = None if layer is None else geometry.full_resolution(layer).shape
         self.show_fraction(None if layer is None else 0)
+        self.offer()
 
     def _check_layer(self) -> None:
         if self._layer is not None and layers.index_of(self._viewer, self._layer) is None:
@@ -80,17 +123,23 @@ class ApplyBar(ProgressRow):
         self._work_on(None)
         self.failed.emit(message)
 
-    def _on_step(self, step: float | _Done) -> None:
-        if not isinstance(step, _Done):
+    def _on_step(self, step: float | _Done | Exported) -> None:
+        if not isinstance(step, _Done | Exported):
             self.show_fraction(step)
             return
-        source, result = self._layer, step.result
+        source, shape = self._layer, self._shape
         self._work_on(None)
-        if step.shape != geometry.full_resolution(source).shape:
+        if shape != geometry.full_resolution(source).shape:
             self.failed.emit("The layer's shape changed meanwhile. Apply again.")
             return
         self._settings.adding.emit()
-        added = self._add_layers(source, step)
+        layers.uncover(self._viewer, source)
+        if isinstance(step, Exported):
+            self._add_result(source, step.levels, step.recipe)
+            short = "" if step.converged else " It stopped short of the tolerance."
+            (self.failed if short else self.said).emit(step.words + short)
+            return
+        result, added = step.result, self._add_layers(source, step)
         iterations = f"{result.iterations:,} iterations"
         counted = result.error_bound is not None or step.observation is not None
         report = status(exactness(result.error_bound), iterations * counted, duration(step.seconds))
@@ -101,36 +150,46 @@ class ApplyBar(ProgressRow):
 
     def _add_layers(self, source: Any, done: _Done) -> str:
         """Add the result, and above it the maps that are ticked. Say how many that makes."""
-        result, observation = done.result, done.observation
-        family = layers.family(self._viewer, source)
-        layers.uncover(self._viewer, source)
-
-        def add(values: np.ndarray, name: str, **look: Any) -> Image:
-            metadata = {
-                "recipe": result.recipe,
-                layers.SOURCE: str(source.unique_id),
-            }
-            layer = Image(
-                values, name=name, metadata=metadata, **look, **geometry.placement(source)
-            )
-            self._viewer.layers.insert(max(family) + 1, layer)
-            return layer
-
-        name = f"{source.name} {observation.adjective}" if observation else source.name
-        name += f" {summary(result.model, result.noise)}"
+        result, adjective = done.result, done.observation.adjective if done.observation else ""
+        place, name = self._place(source), _name(source, result.recipe, adjective)
         maps = [key for key in self._maps.chosen if key in result.maps]
         for key in reversed(maps):
-            values = result.maps[key]
-            add(values, f"{result.model.maps[key].label} of {name}", **look_of_map(values))
-        layer = add(done.data, name, rgb=done.data.ndim > source.ndim, **layers.look(source))
-        layer.contrast_limits_range = source.contrast_limits_range
+            values, title = result.maps[key], f"{result.model.maps[key].label} of {name}"
+            self._viewer.layers.insert(
+                place, _layer(source, values, result.recipe, name=title, **look_of_map(values))
+            )
+        self._add_result(source, [done.data], result.recipe, adjective, place)
         return f"{1 + len(maps)} layers" if maps else "a layer"
 
+    def _add_result(
+        self, source: Any, levels: list[Any], recipe: Recipe, adjective: str = "", place: int = 0
+    ) -> None:
+        look = layers.look(source) | {
+            "rgb": levels[0].ndim > source.ndim,
+            "multiscale": len(levels) > 1,
+        }
+        data = levels if len(levels) > 1 else levels[0]
+        layer = _layer(source, data, recipe, name=_name(source, recipe, adjective), **look)
+        layer.contrast_limits_range = source.contrast_limits_range
+        self._viewer.layers.insert(place or self._place(source), layer)
 
-def _applying(source: Source, model: Model, shape: tuple[int, ...]) -> Job:
+    def _place(self, source: Any) -> int:
+        return max(layers.family(self._viewer, source)) + 1
+
+
+def _name(source: Any, recipe: Recipe, adjective: str) -> str:
+    return " ".join(filter(None, (source.name, adjective, summary(recipe.model, recipe.noise))))
+
+
+def _layer(source: Any, data: Any, recipe: Recipe, **settings: Any) -> Image:
+    metadata = {"recipe": recipe, layers.SOURCE: str(source.unique_id)}
+    return Image(data, metadata=metadata, **settings, **geometry.placement(source))
+
+
+def _applying(source: Source, model: Model) -> Job:
     """Yield the fraction done now and then, and at last the result."""
     began = time.perf_counter()
     steps = solving(source.request(model), keep_state=False, statistics=source.statistics)
     result = yield from now_and_then(steps)
     data, seconds = source.drawable(result.image), time.perf_counter() - began
-    yield _Done(result, source.template.observation, shape, data, seconds)
+    yield _Done(result, source.template.observation, data, seconds)

@@ -60,7 +60,7 @@ class AutomaticBar(QWidget):
             self.bar.show_fraction(None)
         self.note.hide()
         with signals_blocked(self.shot_box):
-            self.shot_box.setChecked(self._settings.shot_noise)
+            self.shot_box.setChecked(bool(self._settings.shot_noise))
         self.shot_box.setEnabled(not isinstance(self._settings.model, ImpulseModel))
         self.button.setEnabled(self._settings.source is not None)
 

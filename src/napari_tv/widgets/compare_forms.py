@@ -76,7 +76,7 @@ class MethodList(QWidget):
         entry = Entry(settings.model, settings.shot_noise)
         if entry not in self._choices:
             self._choices.append(entry)
-            text = summary(settings.model) + " shot noise" * entry.shot_noise
+            text = summary(settings.model) + " shot noise" * bool(entry.shot_noise)
             self._add(text, True, text)
         self.boxes[self._choices.index(entry)].setChecked(True)
 

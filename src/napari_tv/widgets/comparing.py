@@ -17,6 +17,7 @@ from napari_tv.models.base import Model
 from napari_tv.models.memory import require_memory
 from napari_tv.solving.arrays import read
 from napari_tv.solving.layout import Layout
+from napari_tv.solving.noise import Noise
 from napari_tv.steps import reported
 from napari_tv.widgets.jobs import Job
 from napari_tv.widgets.source import Source
@@ -29,7 +30,7 @@ class Entry:
     """What to run. With no model, it is the automatic choice."""
 
     model: Model | None
-    shot_noise: bool = False
+    shot_noise: bool | Noise = False
 
 
 @dataclass(frozen=True, eq=False)

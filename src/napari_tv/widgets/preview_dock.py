@@ -82,7 +82,7 @@ class PreviewDock(Dock):
         self.preview.switch(ours and on)
         self._hold_key(ours)
         self.original_button.setEnabled(ours and on)
-        self.apply_bar.apply_button.setEnabled(self.settings.source is not None)
+        self.apply_bar.offer()
         if self.settings.problem:
             self.status.complain(self.settings.problem)
         elif not on:

@@ -8,6 +8,8 @@ from qtpy.QtCore import QObject, Signal
 from napari_tv.models import MODELS, Model
 from napari_tv.models.impulse_model import ImpulseModel
 from napari_tv.models.variation import Variation
+from napari_tv.solving.noise import Noise, per_channel
+from napari_tv.solving.recipe import Recipe
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.source import Resolved, Source
 
@@ -43,7 +45,7 @@ class Settings(QObject):
         self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
         # A strength is in one image's units, so each layer keeps its own model of each kind.
         self._models: dict[tuple[Any, ...], Model] = {}
-        self._shot_noise: set[Any] = set()  # the layers that are treated for it
+        self._shot_noise: dict[Any, bool | Noise] = {}  # for each layer
         self._users = 0
         self.previewers: list[Any] = []  # the open docks that have a preview; the last shows it
 
@@ -75,11 +77,11 @@ class Settings(QObject):
         return self.layer is not None and 2 <= self.layer.ndim <= self.viewer.dims.ndim
 
     @property
-    def shot_noise(self) -> bool:
-        """Whether the chosen layer's noise is made even, for the models that gain by it."""
-        return self.layer is not None and self.layer.unique_id in self._shot_noise
+    def shot_noise(self) -> bool | Noise:
+        """Whether the chosen layer's noise is made even; or the noise itself, if a recipe gave it."""
+        return self.layer is not None and self._shot_noise.get(self.layer.unique_id, False)
 
-    def source_for(self, model: Model, shot_noise: bool) -> Source:
+    def source_for(self, model: Model, shot_noise: bool | Noise) -> Source:
         """The chosen layer's source, were these the settings."""
         wanted = self._needs(model, shot_noise)
         if self.source and wanted == self._needs(self.model, self.shot_noise):
@@ -147,11 +149,27 @@ class Settings(QObject):
             self._set_axes(self._chosen_axes)
         self.model_changed.emit()
 
-    def choose_shot_noise(self, on: bool) -> None:
+    def choose_shot_noise(self, on: bool | Noise) -> None:
         """Make the chosen layer's noise even before it is denoised, or do not."""
         if self.layer is not None and on != self.shot_noise:
-            self._shot_noise ^= {self.layer.unique_id}
+            self._shot_noise[self.layer.unique_id] = on
             self._set_axes(self._chosen_axes)
+
+    def follow(self, recipe: Recipe) -> None:
+        """Take a recipe's model and noise, and its volume. The spacing stays the layer's."""
+        if "observation" in recipe:
+            raise ValueError("this recipe is for the Reconstruct dock.")
+        if self.source is None:
+            return
+        channels = self.source.template.layout.channels
+        recipe.model.joins(len(recipe.model.per_channel(channels)))
+        per_channel(recipe.noise or Noise(), channels)
+        depths = [axis for axis in self.depth_axes() if len(recipe["axes"]) == 3]
+        self.choose_shot_noise(recipe.noise or False)
+        self.choose_model(recipe.model)
+        self.choose_depth(
+            max(depths, key=lambda axis: (axis in recipe["axes"], axis), default=None)
+        )
 
     def choose_sigma(self, sigma: float) -> None:
         """Take this as the chosen layer's noise level; or, for 0, the estimate."""
@@ -184,14 +202,14 @@ class Settings(QObject):
     def _new_source(self) -> Source:
         return self._source_with(*self._needs(self.model, self.shot_noise))
 
-    def _needs(self, model: Model, shot_noise: bool) -> tuple[bool, bool]:
+    def _needs(self, model: Model, shot_noise: bool | Noise) -> tuple[bool, bool | Noise]:
         """Whether a volume is taken in planes, and whether the noise is made even."""
         on_planes = len(self._chosen_axes) > model.most_axes
-        return on_planes, shot_noise and not isinstance(model, ImpulseModel)
+        return on_planes, not isinstance(model, ImpulseModel) and shot_noise
 
-    def _source_with(self, on_planes: bool, stabilised: bool) -> Source:
+    def _source_with(self, on_planes: bool, noise: bool | Noise) -> Source:
         source = Source.of(self.layer, self.plane() if on_planes else self._chosen_axes)
-        return source.stabilised() if stabilised else source
+        return source.stabilised(noise if isinstance(noise, Noise) else None) if noise else source
 
     def _key(self, kind: type[Model]) -> tuple[Any, ...]:
         return None if self.layer is None else self.layer.unique_id, kind

@@ -9,7 +9,9 @@ import numpy as np
 
 from napari_tv.analysis.automatic import Choice, choosing
 from napari_tv.models.base import Model
+from napari_tv.solving.noise import Noise
 from napari_tv.solving.preview import Preview
+from napari_tv.solving.recipe import Recipe, recipe_of
 from napari_tv.solving.request import Channel, Request
 from napari_tv.solving.residual import noise_levels, pooled
 from napari_tv.solving.statistics import ChannelStatistics
@@ -53,13 +55,20 @@ class Source:
         """The source of another request on the same layer. This reads no pixel."""
         return type(self)(template, template.statistics(), Preview())
 
-    def stabilised(self) -> Self:
-        """The same under noise that grows with brightness. This reads no pixel."""
-        return self.with_template(self.template.with_noise("poisson", self.statistics))
+    def stabilised(self, noise: Noise | None) -> Self:
+        """The same under noise that grows with brightness: this, or as it is estimated."""
+        return self.with_template(self.template.with_noise(noise or "poisson", self.statistics))
+
+    def recipe(self, model: Model) -> Recipe:
+        """That of `model` on it. This reads pixels, the first time."""
+        request = self.request(model)
+        filled = request.model.filled_from([channel.model for channel in self.channels(model)])
+        noise = request.stabilised.noise if request.stabilised else None
+        return recipe_of(filled, request.layout, noise, request.observation)
 
     def choosing(self, plane: tuple[int, ...]) -> Generator[None, None, Choice]:
         """The automatic choice. A volume may be taken in planes, if they are those on screen."""
-        on_planes = sorted(plane) == list(self.template.layout.plane)
+        on_planes = sorted(plane) == list(self.template.layout.last_plane)
         return choosing(self.template, None, self.statistics, on_planes=on_planes)
 
     @property

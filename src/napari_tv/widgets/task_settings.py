@@ -4,11 +4,12 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
 
 from napari_tv.models import Model
 from napari_tv.samples import TASK
+from napari_tv.solving.recipe import Recipe
 from napari_tv.widgets import geometry, layers
 from napari_tv.widgets.settings import Settings
 from napari_tv.widgets.source import Source
@@ -73,6 +74,22 @@ class TaskSettings(Settings):
         super().choose_model(model.edited("color", "luma_chroma") if apart else model)
         if apart:
             self.resolved_changed.emit()  # so that the control goes back
+
+    def follow(self, recipe: Recipe) -> None:
+        if not (observation := recipe.get("observation")):
+            raise ValueError("this recipe is for the Denoise dock.")
+        changes = {"pattern": observation["pattern"]} if "pattern" in observation else {}
+        if "psf" in observation:
+            layer = self.layer
+            changes["psf"] = Image(
+                np.array(observation["psf"]), name="PSF of the recipe", visible=False
+            )
+            self.viewer.layers.insert(0, changes["psf"])
+            self.choose_layer(layer)
+        self.choose_task(kind=observation["function"], **changes)
+        self.choose_model(recipe.model)
+        depths = [axis for axis in self.depth_axes() if len(recipe["axes"]) == 3]
+        self.choose_depth(max(depths, default=None))
 
     def _retune(self) -> None:
         """Make the source again, but leave its picture until the next takes its place."""

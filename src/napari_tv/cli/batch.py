@@ -1,0 +1,127 @@
+"""`napari-tv denoise`: one file after another, with progress, and a bad file never in the way."""
+
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import dask
+from tqdm import tqdm
+
+from napari_tv.io.job import SHORT, Job, Listener
+from napari_tv.io.runner import Runner
+from napari_tv.io.settings import Settings
+
+_FILES_AT_ONCE = 8  # on a cluster, where a small file is a single task
+
+
+def connected(address: str | None) -> AbstractContextManager[Any]:
+    """A client of the cluster at this address; or None."""
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            '--scheduler needs dask.distributed: pip install "dask[distributed]"'
+        ) from None
+    dask.config.set({"distributed.admin.large-graph-warning-threshold": "2GB"})  # a tile's pixels
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except OSError:
+        raise ValueError(f"no scheduler answers at {address}") from None
+
+
+def run(
+    files: dict[Path, Path],
+    others: int,
+    settings: Settings,
+    client: Any,
+    overwrite: bool,
+    quiet: bool,
+) -> int:
+    """Make each output from its input, and return the exit status."""
+    screen, runner = _Screen(len(files), quiet), Runner(client)
+
+    def one(target: Path) -> str:
+        source = files[target]
+        try:
+            made = Job(source, target, settings, screen.listener(source), runner, overwrite).run()
+        except Exception as error:  # a decoder can raise anything
+            screen.write(f"{source}: failed: {_cause(error, source)}", always=True)
+            return "failed"
+        finally:
+            screen.advance(source, 1)
+        screen.write(f"{source}: {'written to' if made else 'already done, as'} {target}")
+        return "written" if made else "already done"
+
+    try:
+        if client is None or len(files) == 1:
+            ends = list(map(one, files))
+        else:
+            with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+                ends = list(pool.map(one, files))
+    except KeyboardInterrupt:
+        screen.write("Interrupted. Run the same command to go on.", always=True)
+        return 130
+    finally:
+        screen.close()
+    counts = [
+        f"{ends.count(end)} {end}" for end in ("written", "already done", "failed") if end in ends
+    ]
+    counts += [f"{others} left out as no image"] * bool(others)
+    screen.write(f"{', '.join(counts)}.", always="failed" in ends)
+    return int("failed" in ends)
+
+
+class _Screen:
+    """A bar on a terminal. In a log, a line every ten seconds."""
+
+    def __init__(self, count: int, quiet: bool) -> None:
+        self._quiet, self._lock = quiet, threading.Lock()
+        form = "{percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+        self._bar = tqdm(total=count, disable=quiet or None, bar_format=form, leave=False)
+        self._fractions: dict[Path, float] = {}
+        self._logged = time.monotonic()
+
+    def listener(self, source: Path) -> Listener:
+        def say(text: str) -> None:
+            self.write(f"{source}: {text}", always=text == SHORT)
+
+        return Listener(say, lambda fraction: self.advance(source, fraction))
+
+    def write(self, line: str, *, always: bool = False) -> None:
+        if always or not self._quiet:
+            stream = sys.stderr if always else sys.stdout
+            # A name can hold anything, and a console need not take it.
+            line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+            encoding = stream.encoding or "utf-8"
+            tqdm.write(line.encode(encoding, "backslashreplace").decode(encoding), stream)
+            stream.flush()
+
+    def advance(self, source: Path, fraction: float) -> None:
+        with self._lock:
+            self._bar.update(fraction - self._fractions.get(source, 0))
+            self._fractions[source] = fraction
+            due = self._bar.disable and fraction < 1 and time.monotonic() > self._logged + 10
+            if due or fraction == 1:
+                self._logged = time.monotonic()
+        if due:
+            self.write(f"{source}: {fraction:.0%}")
+
+    def close(self) -> None:
+        self._bar.close()
+
+
+def _cause(error: Exception, source: Path) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for it"
+    if isinstance(error, OSError) and error.strerror:
+        elsewhere = error.filename and Path(error.filename) != source
+        return error.strerror + f" ({error.filename})" * bool(elsewhere)
+    if type(error) in (ValueError, TypeError, FileExistsError):
+        return str(error)
+    return f"it could not be read or written ({type(error).__name__}: {error})"

@@ -1,0 +1,72 @@
+"""The flags that describe a model, as its fields declare them."""
+
+import argparse
+from typing import Any
+
+from napari_tv.models import MODELS, Model
+from napari_tv.models.parameters import Choice, Count, Fraction, Parameter, Strength, Switch
+
+KINDS = {kind.__name__.lower(): kind for kind in MODELS}
+
+
+def flag(name: str) -> str:
+    """That of a field."""
+    return "--" + name.replace("_", "-")
+
+
+def kind_named(text: str) -> str:
+    """The key in `KINDS`, however the name is spelt."""
+    return text.lower().replace("-", "").replace("_", "")
+
+
+def numbers(text: str) -> float | tuple[float, ...]:
+    """One, or several with commas between them."""
+    try:
+        values = tuple(map(float, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number, nor numbers with commas between"
+        ) from None
+    return values if len(values) > 1 else values[0]
+
+
+def add_model_flags(group: Any) -> None:
+    """One flag for each field of any model."""
+    fields: dict[str, dict[str, Parameter]] = {}
+    for key, kind in KINDS.items():
+        for name, parameter in kind.parameters().items():
+            fields.setdefault(name, {})[key] = parameter
+    for name, declared in fields.items():
+        first = next(iter(declared.values()))
+        options: dict[str, Any] = {"type": float, "metavar": "X"}
+        if isinstance(first, Switch):
+            options = {"action": argparse.BooleanOptionalAction}
+        elif isinstance(first, Choice):
+            words = dict.fromkeys(
+                word for each in declared.values() for word in getattr(each, "options", ())
+            )
+            options = {"choices": list(words)}
+        elif isinstance(first, Count):
+            options = {"type": int, "metavar": "N"}
+        elif isinstance(first, Strength | Fraction):
+            options = {"type": numbers, "metavar": "X[,X...]"}
+        text = f"{first.help} For {', '.join(declared)}.".replace("%", "%%")
+        group.add_argument(flag(name), dest=f"field_{name}", help=text, **options)
+
+
+def model_from(options: argparse.Namespace) -> Model | None:
+    """The one that the flags describe."""
+    given = {
+        name.removeprefix("field_"): value
+        for name, value in vars(options).items()
+        if name.startswith("field_") and value is not None
+    }
+    for name in given:
+        if options.model is None:
+            cure = "cannot be given with --recipe" if options.recipe else "needs --model"
+            raise ValueError(f"{flag(name)} {cure}")
+        if name not in (own := KINDS[options.model].parameters()):
+            raise ValueError(
+                f"{options.model} has no {flag(name)}: it takes {', '.join(map(flag, own))}"
+            )
+    return options.model and KINDS[options.model](**given)

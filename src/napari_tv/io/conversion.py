@@ -1,0 +1,128 @@
+"""Where a file's series come from, and where their results go."""
+
+import dataclasses
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import zarr
+
+from napari_tv.io import formats, jpeg, npy, ome_zarr, png, pyramid, tiff_output
+from napari_tv.io.formats import JPEG, NPY, PNG, TIFF, ZARR
+from napari_tv.io.output import Output
+from napari_tv.io.picture import IN_MEMORY, Series, Writer
+from napari_tv.solving.tiling import Tiling
+
+_WRITERS: dict[str, Writer] = {
+    TIFF: tiff_output.write,
+    PNG: png.write,
+    JPEG: jpeg.write,
+    NPY: npy.write,
+}
+# For each of EXIF's orientations: whether to swap rows and columns, and then their directions.
+_TURNS = {
+    2: (0, 1, -1),
+    3: (0, -1, -1),
+    4: (0, -1, 1),
+    5: (1, 1, 1),
+    6: (1, 1, -1),
+    7: (1, -1, -1),
+    8: (1, -1, 1),
+}
+
+
+@dataclass
+class Conversion:
+    """The output has the input's format, unless its name asks for another."""
+
+    source: Path
+    series: list[Series]
+    notes: list[str]
+    dtype: str | None
+    writer: Writer | None  # None for OME-Zarr, whose tiles are written in place
+    images: list[ome_zarr.Image]  # of the input, if both are OME-Zarr
+    _pyramids: dict[int, list[tuple[Any, np.ndarray]]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, source: Path, target: Path, dtype: str | None, stack: ExitStack) -> Self:
+        """Open the input, and refuse an output that could not hold it."""
+        kind = formats.by_content(source)
+        same = source.suffix.lower() == target.suffix.lower()
+        wanted = kind if same else formats.by_name(target) or kind
+        if kind == ZARR:
+            images = ome_zarr.images_in(source)
+            series = [image.series for image in images]
+            found = cls(source, series, [], dtype, _WRITERS.get(wanted), images * (wanted == ZARR))
+        else:
+            picture = stack.enter_context(formats.opened(source))
+            found = cls(source, picture.series, picture.notes, dtype, picture.write, [])
+            if wanted != kind:
+                found.series = [_upright(each, picture.orientation) for each in picture.series]
+                found.writer, found.notes = _WRITERS.get(wanted), picture.notes * (kind != JPEG)
+        if wanted != kind and len(found.series) > 1 and wanted != TIFF:
+            raise ValueError(f"it has {len(found.series)} series: give the output a .tif name")
+        blank = np.broadcast_to(np.zeros((), found.dtype_of(0)), found.series[0].data.shape)
+        if wanted in (PNG, JPEG):
+            (png if wanted == PNG else jpeg).check(dataclasses.replace(found.series[0], data=blank))
+        if wanted == ZARR != kind:
+            ome_zarr.check(found.series[0])
+        return found
+
+    def dtype_of(self, number: int) -> np.dtype:
+        """That of a series' result."""
+        return np.dtype(self.dtype or np.dtype(self.series[number].data.dtype).name)
+
+    def sides(self, number: int, tiling: Tiling) -> tuple[int, ...]:
+        """Those of its tiles."""
+        data = self.series[number].data
+        return tiling.sides_for(getattr(data, "shards", None) or getattr(data, "chunks", None))
+
+    def array(self, number: int, output: Output, sides: tuple[int, ...]) -> Any:
+        """What to write a series' result to, in tiles of these sides."""
+        series, dtype = self.series[number], self.dtype_of(number)
+        shape = tuple(series.data.shape)
+        if self.images:
+            if not self._pyramids:
+                ome_zarr.begin_like(self.source, self.images, output.draft)
+            self._pyramids[number] = [
+                (ome_zarr.array_like(output.draft / name, level, dtype, sides), scale)
+                for name, level, scale in self.images[number].levels
+            ]
+        elif self.writer is None:
+            self._pyramids[number] = ome_zarr.begin(output.draft, series, dtype, sides)
+        elif sum(math.prod(each.data.shape) for each in self.series) * dtype.itemsize <= IN_MEMORY:
+            return np.empty(shape, dtype)
+        else:
+            # A chunk lies within a plane, for the file is then written a plane at a time.
+            chunks = [
+                side if axis in "YXS" else 1 for axis, side in zip(series.axes, sides, strict=True)
+            ]
+            path = output.folder / f"series-{number}"
+            return zarr.open_array(path, mode="a", shape=shape, dtype=dtype, chunks=tuple(chunks))
+        return self._pyramids[number][0][0]
+
+    def write(self, path: Path, results: list[Any]) -> None:
+        """Complete the output from each series' `array`."""
+        for levels in self._pyramids.values():
+            list(pyramid.filling(levels))
+        if self.writer:
+            pairs = zip(self.series, results, strict=True)
+            self.writer(path, [dataclasses.replace(each, data=data) for each, data in pairs])
+
+
+def _upright(series: Series, orientation: int) -> Series:
+    """As it is to be seen, for a format that is not told its orientation."""
+    if orientation not in _TURNS:
+        return series
+    swapped, *steps = _TURNS[orientation]
+    data, plane = np.asarray(series.data[...]), [series.axes.index(axis) for axis in "YX"]
+    data = data.swapaxes(*plane) if swapped else data
+    flipped = tuple(axis for axis, step in zip(plane, steps, strict=True) if step < 0)
+    sizes = {
+        "YX"[axis == "Y"] if swapped and axis != "Z" else axis: size
+        for axis, size in series.sizes.items()
+    }
+    return dataclasses.replace(series, data=np.flip(data, flipped), sizes=sizes)

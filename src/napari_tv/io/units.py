@@ -1,0 +1,32 @@
+"""Lengths, as image files spell their units."""
+
+import math
+
+_MICROMETRES = {
+    **dict.fromkeys(("um", "µm", "μm", "\\u00b5m", "micron", "microns", "micrometer"), 1.0),
+    **dict.fromkeys(("å", "angstrom"), 1e-4),
+    **dict.fromkeys(("pm", "picometer"), 1e-6),
+    **dict.fromkeys(("nm", "nanometer"), 1e-3),
+    **dict.fromkeys(("mm", "millimeter"), 1e3),
+    **dict.fromkeys(("cm", "centimeter"), 1e4),
+    **dict.fromkeys(("m", "meter"), 1e6),
+    **dict.fromkeys(("in", "inch"), 25_400.0),
+}
+
+
+def in_micrometres(lengths: dict[str, tuple[float, str]]) -> tuple[dict[str, float], str]:
+    """The sound ones of these numbers with units, and "micrometer".
+
+    If a unit is unknown, it gives those that are in the unit of X, as they are, and no unit.
+    """
+    sound = {
+        axis: (size, str(unit).lower())
+        for axis, (size, unit) in lengths.items()
+        if 0 < size < math.inf
+    }
+    if sound and all(unit in _MICROMETRES for _, unit in sound.values()):
+        return {
+            axis: size * _MICROMETRES[unit] for axis, (size, unit) in sound.items()
+        }, "micrometer"
+    own = sound.get("X", (1.0, ""))[1]
+    return {axis: size for axis, (size, unit) in sound.items() if unit == own}, ""
