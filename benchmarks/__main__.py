@@ -15,6 +15,7 @@ from benchmarks import (
     graphs,
     growth,
     impulses,
+    large,
     peers,
     quality,
     reconstruction,
@@ -45,6 +46,7 @@ PARTS = {
     "automatic": automatic.rows,
     "strengths": automatic.strength_rows,
     "microscopy": automatic.microscopy_rows,
+    "large": large.rows,
     "shapes": shapes.rows,
     "multiscale": shapes.multiscale_rows,
 }

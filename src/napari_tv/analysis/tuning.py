@@ -38,9 +38,6 @@ class Search:
     hopeless: float = math.inf  # a first total risk above this ends it
 
 
-_THOROUGH = Search()
-
-
 def tune(
     image: Any,
     model: Kind,
@@ -80,7 +77,9 @@ def tune(
         statistics = request.statistics()
         known = request.stabilised.known if request.stabilised else statistics
         judge = yield from judge_for(request, known, pixels * (1 + (truth is not None)), truth)
-        return (yield from tuning(request, statistics, judge))
+        # A model that jumps has a narrow best.
+        search = Search(ratio=1.2 if model.continuous else 1.08)
+        return (yield from tuning(request, statistics, judge, search))
 
     return cast(Kind, finish(creeping(work(), 100), progress).model)
 
@@ -101,7 +100,7 @@ def tuning(
     request: Request,
     statistics: Statistics,
     judge: Judge,
-    search: Search = _THOROUGH,
+    search: Search,
 ) -> Generator[None, None, Tuned]:
     """`tune`, yielding after each burst of work."""
     name, count = request.model.strengths()[0], request.layout.channels

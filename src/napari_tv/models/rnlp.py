@@ -14,6 +14,7 @@ from napari_tv.models import lifting, nl_median
 from napari_tv.models.base import Statistics
 from napari_tv.models.impulse_model import Case
 from napari_tv.models.intensities import despeckled
+from napari_tv.models.l1_solver import Stop
 from napari_tv.models.nl_median import RobustPatches
 from napari_tv.models.p_median import p_medians
 from napari_tv.models.parameters import Choice, Count, Map, Strength, Switch
@@ -23,6 +24,7 @@ from napari_tv.models.similarity import SingleTerm
 from napari_tv.models.staged import Stages
 from napari_tv.steps import rescaled
 
+_FIRST_PASS = 160  # iterations, before a second: about what the default tolerance takes
 _DAMAGED = Map("damaged pixels", "How far each pixel was replaced: 0 where it was kept as it was.")
 
 
@@ -31,7 +33,7 @@ class RNLp(RobustPatches):
     """The nonlocal median with total variation, for impulse noise.
 
     It minimises Σ w·|u(i) − v(j)|ᵖ + weight·TV(u), until the duality gap is `tol` a pixel. With
-    `refine`, a second pass then keeps the pixels that it judges intact, and predicts the others
+    `refine`, that is only a first guess, and a second pass keeps the pixels that it judges intact, and predicts the others
     from them. ``Result.maps["damaged"]`` shows which.
 
     Examples
@@ -142,6 +144,9 @@ class RNLp(RobustPatches):
         if self.data_term == "median" or not self.weight:
             image, totals = yield from rescaled(p_medians(term, self.p), 0.3 * share, 0.1 * share)
             term = SingleTerm(image, totals)
+        if self.refine and self.p == 1 and case.stop.limit >= _FIRST_PASS:
+            # The second pass magnifies small differences, so all tiles must stop together.
+            case = dataclasses.replace(case, stop=Stop(case.stop.tol, _FIRST_PASS, exactly=True))
         if self.weight:
             steps = minimising(case, term, self.p, cast(float, self.weight), self.levels)
             image = yield from rescaled(steps, 0.4 * share, 0.6 * share)

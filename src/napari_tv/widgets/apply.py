@@ -135,7 +135,11 @@ class ApplyBar(ProgressRow):
         self._settings.adding.emit()
         layers.uncover(self._viewer, source)
         if isinstance(step, Exported):
-            self._add_result(source, step.levels, step.recipe)
+            try:
+                self._add_result(source, step.levels, step.recipe)
+            except Exception as error:  # napari reads a slice, and a reader can raise anything
+                self.failed.emit(in_words(error))
+                return
             short = "" if step.converged else " It stopped short of the tolerance."
             (self.failed if short else self.said).emit(step.words + short)
             return

@@ -54,6 +54,9 @@ def as_lazy(source: Source, model: Model, plane: tuple[int, ...]) -> Job:
     if work > _BROWSABLE:
         raise ValueError("each slice of a lazy result would take too long: use To OME-Zarr.")
     lazy = lazily(tiling, image, tuple(sides.values()))
+    # So that the kernels are compiled here, and not while napari waits.
+    corner = tuple(slice(0, n if axis == layout.channel_axis else 1) for axis, n in sides.items())
+    yield from reported(tiling.solving(image, corner), lambda _: None)
     if source.rgb:
         lazy = lazy.map_blocks(
             source.drawable, dtype=source.drawable(np.zeros(1, lazy.dtype)).dtype
@@ -111,7 +114,7 @@ def writing(source: Source, model: Model, series: Series, path: Path) -> Job:
     finally:
         output.discard()
     arrays = [
-        da.from_zarr(array).transpose(np.argsort(order))
+        da.from_zarr(array).transpose(np.argsort(order).tolist())
         for _, array, _ in ome_zarr.images_in(path)[0].levels
     ]
     yield Exported(

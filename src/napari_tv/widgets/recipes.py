@@ -64,7 +64,7 @@ class RecipeButton(QPushButton):
             self.runner.start(_finding(self._settings.source, self._settings.model, use))
 
     def _on_recipe(self, step: tuple[Callable[[Recipe], str], Recipe]) -> None:
-        self._try(partial(*step))
+        self._try(partial(step[0], step[1]))
 
     def _try(self, work: Callable[[], Any], *, quiet: bool = False) -> None:
         try:

@@ -78,7 +78,7 @@ class Settings(QObject):
 
     @property
     def shot_noise(self) -> bool | Noise:
-        """Whether the chosen layer's noise is made even; or the noise itself, if a recipe gave it."""
+        """Whether the chosen layer's noise is made even; or the noise that a recipe gave."""
         return self.layer is not None and self._shot_noise.get(self.layer.unique_id, False)
 
     def source_for(self, model: Model, shot_noise: bool | Noise) -> Source:

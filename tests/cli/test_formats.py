@@ -1,0 +1,207 @@
+"""Each format goes through the command with its values, axes and pixel sizes."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from imagecodecs import png_decode
+from PIL import Image, ImageOps
+
+from napari_tv.io import conversion, job, tiff
+from napari_tv.solving import tiling
+from tests.cli.files import ROF, assert_near, expected, recipe_beside, write_ome_zarr, write_png16
+from tests.helpers import blocks, data_file
+
+PLANE = blocks((40, 50)).astype(np.uint8)
+RGB = blocks((3, 40, 50)).astype(np.uint8).transpose(1, 2, 0)
+STACK = (blocks((2, 2, 6, 24, 30)) + 1000).astype(np.uint16)  # TCZYX
+VOLUMES = {"channel_axis": 1, "spacing": (4, 1, 1)}
+
+
+@pytest.fixture(params=["whole", "in tiles"])
+def _any_size(request, monkeypatch):
+    if request.param == "in tiles":
+        for module, name in ((job, "_WHOLE"), (tiff, "IN_MEMORY"), (conversion, "IN_MEMORY")):
+            monkeypatch.setattr(module, name, 0)
+        monkeypatch.setattr(tiling, "TILE_MEMORY", 1)
+
+
+@pytest.mark.usefixtures("_any_size")
+@pytest.mark.parametrize(
+    ("image", "options"),
+    [
+        (
+            PLANE.astype(">u2"),
+            {"byteorder": ">", "resolution": (4, 4), "resolutionunit": "centimeter"},
+        ),
+        (PLANE.astype(np.int16) - 300, {"bigtiff": True, "compression": "zstd", "tile": (16, 16)}),
+        (
+            np.where(PLANE > 220, np.nan, PLANE).astype("f"),
+            {"metadata": None, "description": "mine"},
+        ),
+        (RGB, {"compression": "lzw", "photometric": "rgb"}),
+        (np.dstack([RGB, PLANE]), {"photometric": "rgb", "extrasamples": ["unassalpha"]}),
+        (PLANE, {"photometric": "miniswhite"}),
+    ],
+)
+def test_a_plain_tiff_keeps_its_kind(command, image, options):
+    tifffile.imwrite("in.tif", image, **options)
+    assert command("in.tif -o out.tif", ROF)[0] == 0
+    with tifffile.TiffFile("in.tif") as before, tifffile.TiffFile("out.tif") as after:
+        assert_near(after.asarray(), expected(image))
+        assert (after.byteorder, after.is_bigtiff) == (before.byteorder, before.is_bigtiff)
+        for name in ("resolution", "resolutionunit", "photometric", "compression", "extrasamples"):
+            assert getattr(after.pages[0], name) == getattr(before.pages[0], name)
+        assert ("mine" in after.pages[0].description) == ("description" in options)
+
+
+@pytest.mark.usefixtures("_any_size")
+def test_an_imagej_hyperstack_is_smoothed_along_z_with_its_spacing(command):
+    metadata = {"axes": "TZCYX", "spacing": 2000, "zunit": "nm", "unit": "um", "Info": "µ"}
+    tifffile.imwrite(
+        "in.tif", STACK.swapaxes(1, 2), imagej=True, resolution=(2, 2), metadata=metadata
+    )
+    assert command("in.tif -o out.tif", ROF)[0] == 0
+    with tifffile.TiffFile("in.tif") as before, tifffile.TiffFile("out.tif") as after:
+        assert_near(after.asarray().swapaxes(1, 2), expected(STACK, **VOLUMES))
+        assert (after.series[0].axes, after.pages[0].resolution) == ("TZCYX", (2, 2))
+        assert after.imagej_metadata == before.imagej_metadata
+
+
+@pytest.mark.usefixtures("_any_size")
+def test_every_series_of_an_ome_tiff_is_written_and_alike_ones_share_their_values(command):
+    sizes = {
+        "PhysicalSizeX": 0.5,
+        "PhysicalSizeY": 0.5,
+        "PhysicalSizeZ": 2e3,
+        "PhysicalSizeZUnit": "nm",
+    }
+    images = [STACK, STACK[::-1] * 2, PLANE]
+    with tifffile.TiffWriter("in.ome.tif") as writer:
+        for image in images[:2]:
+            channels = {"Channel": {"Name": ["DAPI", "α-tubulin"]}}
+            writer.write(image, metadata={"axes": "TCZYX"} | sizes | channels, compression="zlib")
+        writer.write(PLANE)
+    assert command("in.ome.tif -o out.ome.tif --dtype float32", ROF)[0] == 0
+    with tifffile.TiffFile("out.ome.tif") as file:
+        assert [series.axes for series in file.series] == ["TCZYX", "TCZYX", "YX"]
+        for series, image, options in zip(file.series, images, (VOLUMES, VOLUMES, {}), strict=True):
+            assert_near(series.asarray(), expected(image.astype("f"), **options))
+        pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"][1]["Pixels"]
+    assert sizes.items() <= pixels.items()
+    assert pixels["Channel"][1]["Name"] == "α-tubulin"
+    assert sorted(path.name for path in Path().glob("out*json")) == [
+        "out.ome.tif.2.recipe.json",
+        "out.ome.tif.recipe.json",
+    ]
+
+
+@pytest.mark.usefixtures("_any_size")
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+def test_ome_zarr_keeps_its_metadata_and_gets_a_new_pyramid(command, version):
+    write_ome_zarr("in.zarr", STACK, version, chunks=(1, 1, 4, 16, 16))
+    assert command("in.zarr -o out.zarr", ROF)[0] == 0
+    before, after = (zarr.open_group(name, mode="r") for name in ("in.zarr", "out.zarr"))
+    assert (dict(after.attrs), after.metadata.zarr_format) == (
+        dict(before.attrs),
+        before.metadata.zarr_format,
+    )
+    assert_near(after["0"][:], expected(STACK, **VOLUMES))
+    means = after["0"][:].reshape(2, 2, 6, 12, 2, 15, 2).mean(axis=(4, 6))
+    np.testing.assert_array_equal(after["1"][:], np.rint(means))
+
+
+@pytest.mark.usefixtures("_any_size")
+def test_an_unlabelled_stack_goes_plane_by_plane_unless_its_axes_are_named(command):
+    np.save("in.npy", volume := STACK[0, 0])
+    assert "give --axes ZYX" in command("in.npy -o planes.npy", ROF)[1]
+    assert_near(np.load("planes.npy"), expected(volume, axes=(1, 2)))
+    assert command("in.npy -o volume.npy --axes ZYX --spacing 3,1,1", ROF)[0] == 0
+    assert_near(np.load("volume.npy"), expected(volume, spacing=(3, 1, 1)))
+
+
+def test_formats_are_converted_with_their_axes_and_pixel_sizes(command):
+    write_ome_zarr("in.zarr", STACK)
+    assert command("in.zarr -o a.ome.tif --model rof --weight 0")[0] == 0
+    assert command("a.ome.tif -o b.ome.zarr", ROF)[0] == 0
+    group = zarr.open_group("b.ome.zarr", mode="r")
+    assert_near(group["0"][:], expected(STACK, **VOLUMES))
+    (multiscales,) = group.attrs["ome"]["multiscales"]
+    assert [axis["name"] for axis in multiscales["axes"]] == list("tczyx")
+    assert multiscales["datasets"][0]["coordinateTransformations"][0]["scale"] == [
+        1,
+        1,
+        2,
+        0.5,
+        0.5,
+    ]
+
+
+def test_a_16_bit_rgb_png_keeps_all_its_bits(command):
+    write_png16(Path("in.png"), image := RGB.astype(np.uint16) + 40_000)
+    assert command("in.png -o out.png", ROF)[0] == 0
+    assert_near(png_decode(Path("out.png").read_bytes()), expected(image))
+    with Image.open("out.png") as file:
+        assert file.info["dpi"] == pytest.approx((127, 127))
+
+
+@pytest.mark.parametrize(
+    ("mode", "name"), [("LA", "a.png"), ("RGBA", "a.png"), ("P", "a.png"), ("P", "a.tif")]
+)
+def test_alpha_is_kept_and_a_palette_is_looked_up(command, mode, name):
+    layers = {"LA": [PLANE, PLANE[::-1]], "RGBA": [RGB, PLANE], "P": [RGB]}[mode]
+    image = Image.fromarray(np.dstack(layers)).convert(mode)
+    image.save(name)
+    assert command(name, "-o out", ROF)[0] == 0
+    values = np.array(image.convert("RGB") if mode == "P" else image)
+    colours = np.s_[..., : None if mode == "P" else -1]
+    values[colours] = expected(values[colours], channel_axis=-1)
+    with Image.open(Path("out", name)) as file:
+        assert_near(np.asarray(file), values)
+
+
+def test_a_cmyk_jpeg_has_all_four_inks_smoothed(command):
+    Image.frombytes("CMYK", (50, 40), np.dstack([RGB, PLANE]).tobytes()).save("in.jpg", quality=98)
+    assert command("in.jpg -o out.jpg", ROF)[0] == 0
+    with Image.open("in.jpg") as before, Image.open("out.jpg") as after:
+        assert after.mode == "CMYK"
+        errors = np.asarray(after) - expected(np.asarray(before), channel_axis=-1).astype(float)
+    assert np.abs(errors).mean(axis=(0, 1)).max() < 2
+
+
+@pytest.mark.parametrize("orientation", range(2, 9))
+@pytest.mark.parametrize("name", ["out.jpg", "out.png"])
+def test_a_rotated_jpeg_is_seen_the_same_way_up(command, orientation, name):
+    (exif := Image.Exif())[274] = orientation
+    Image.fromarray(PLANE).save("in.jpg", exif=exif)
+    assert command("in.jpg -o", name, "--model rof --weight 0")[0] == 0
+    with Image.open("in.jpg") as before, Image.open(name) as after:
+        seen, wanted = (np.asarray(ImageOps.exif_transpose(it), float) for it in (after, before))
+    assert np.abs(seen - wanted).mean() < 2
+
+
+def test_values_are_rounded_and_clipped_and_never_rescaled(command):
+    np.save("in.npy", [[-7.0, 0.4, 0.6], [254.6, 999.0, np.nan]])
+    assert command("in.npy -o out.npy --dtype uint8 --model rof --weight 0")[0] == 0
+    np.testing.assert_array_equal(np.load("out.npy"), [[0, 0, 1], [255, 255, 0]])
+    assert recipe_beside(Path("out.npy"))["parameters"]["weight"] == 0
+
+
+def test_the_public_files_go_through_or_are_refused_as_masks(command):
+    folder = data_file("formats")
+    status, words = command(folder, "-o out", ROF)
+    assert (status, words.count("as a mask does"), words.count("failed:")) == (1, 2, 2)
+    for path in (path for path in folder.glob("*.tif*") if "bilevel" not in path.name):
+        with (
+            tifffile.TiffFile(path, is_mmstack=False) as before,
+            tifffile.TiffFile(Path("out", path.name)) as after,
+        ):
+            recipe = recipe_beside(Path("out", path.name))
+            options = {name: recipe[name] for name in ("axes", "spacing", "channel_axis")}
+            assert after.pages[0].resolution == before.pages[0].resolution
+            for old, new in zip(before.series, after.series, strict=True):
+                assert new.axes == old.axes
+                assert {new.axes[axis] for axis in recipe["axes"]} == set(old.axes) & set("ZYX")
+                assert_near(new.asarray(), expected(old.asarray(), **options))
