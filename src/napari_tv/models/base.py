@@ -276,9 +276,7 @@ class Model(ABC):
 
     def tile_margin(self, statistics: Statistics, ndim: int) -> int:
         """How many pixels from a cut the result is within an 8-bit grey level at every pixel."""
-        margin = self.margin(statistics)
-        # In a volume a change spreads over more neighbours, and dies sooner.
-        return math.ceil(margin / 2) if ndim == 3 else margin
+        return self.margin(statistics)
 
     def influence_radius(self, statistics: Statistics) -> float:
         """That of a window on a plane which holds most pixels' influence."""

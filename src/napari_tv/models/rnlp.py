@@ -33,8 +33,8 @@ class RNLp(RobustPatches):
     """The nonlocal median with total variation, for impulse noise.
 
     It minimises Σ w·|u(i) − v(j)|ᵖ + weight·TV(u), until the duality gap is `tol` a pixel. With
-    `refine`, that is only a first guess, and a second pass keeps the pixels that it judges intact, and predicts the others
-    from them. ``Result.maps["damaged"]`` shows which.
+    `refine`, that is only a first guess, and a second pass keeps the pixels that it judges intact,
+    and predicts the others from them. ``Result.maps["damaged"]`` shows which.
 
     Examples
     --------

@@ -107,6 +107,13 @@ class ROF(Variation, Cuttable):
         relative = self._weight / extent if extent else 0.0
         return math.ceil(min(max(16, 320 * relative), 2**30))
 
+    def tile_margin(self, statistics: Statistics, ndim: int) -> int:
+        # On noisy 8-bit pictures at a weight of 50, this is 64 pixels, or 58 in a volume.
+        relative = self._weight / statistics.range if statistics.range else 0.0
+        return math.ceil(
+            min(max(8, 450 * relative) if ndim == 3 else max(16, 500 * relative), 2**30)
+        )
+
     def memory(self, shape: tuple[int, ...]) -> int:
         if self.algorithm == "graph_cut":
             return (24 + 14 * len(shape)) * math.prod(shape)
