@@ -46,6 +46,7 @@ PARTS = {
     "automatic": automatic.rows,
     "strengths": automatic.strength_rows,
     "microscopy": automatic.microscopy_rows,
+    "treatments": automatic.treatment_rows,
     "large": large.rows,
     "shapes": shapes.rows,
     "multiscale": shapes.multiscale_rows,

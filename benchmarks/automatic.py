@@ -90,6 +90,34 @@ def microscopy_rows() -> Iterator[Row]:
     yield Row("Mean gain on ROF", mean, "0 or more", np.mean(gains) >= 0 if gains else None)
 
 
+def treatment_rows() -> Iterator[Row]:
+    """ROF at its best weight for the truth: plain, stabilised, and with a weighted data term."""
+    for path in sorted(data_path("microscopy").glob("*_noisy.tif")):
+        image = io.imread(path).astype(np.float32)
+        truth = _fitted(io.imread(path.with_name(path.name.replace("_noisy", "_truth"))), image)
+        scores = []
+        for treatment in ("gaussian", "poisson"):
+            model = tv.tune(image, tv.ROF(), truth, noise=treatment)
+            scores.append(psnr(pilot := tv.denoise(image, model, noise=treatment), truth))
+        noise = tv.estimate_noise(image)
+        ratios = np.maximum(noise.gain * (pilot - noise.offset) / noise.sigma**2, 0.02)
+        tried = [(ratios**power, model.weight * 1.3**n) for power in (0.5, 1) for n in range(-2, 3)]
+        scores.append(max(psnr(_weighted_rof(image, *each), truth) for each in tried))
+        yield Row(path.stem.removesuffix("_noisy"), ", ".join(f"{score:.2f}" for score in scores))
+
+
+def _weighted_rof(image: np.ndarray, variances: np.ndarray, weight: float) -> np.ndarray:
+    """The minimiser of ½Σ(u − f)²/variances + weight·Σ|∇u|, by Chambolle and Pock's iteration."""
+    u, ahead, dual = image, image, np.zeros((2, *image.shape), np.float32)
+    for _ in range(400):
+        dual += 2 * np.stack([np.diff(ahead, axis=a, append=ahead.take([-1], a)) for a in (0, 1)])
+        dual /= np.maximum(1, np.hypot(*dual) / weight)
+        moved = u + sum(np.diff(dual[a], axis=a, prepend=np.float32(0)) for a in (0, 1)) / 16
+        new = (16 * variances * moved + image) / (16 * variances + 1)
+        u, ahead = new, 2 * new - u
+    return u
+
+
 def _fitted(truth: np.ndarray, image: np.ndarray) -> np.ndarray:
     """`truth` at the gain and offset of each of the image's channels."""
     if image.ndim == 3:

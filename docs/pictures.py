@@ -51,6 +51,16 @@ def main() -> None:
     save(viewer, "scale_space")
 
     viewer.layers.clear()
+    compare = open_dock(viewer, "Compare")
+    viewer.open_sample("napari-tv", "photograph")
+    settle(compare)
+    compare.run_button.click()
+    settle(compare)
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (190, 260), 1.3
+    save(viewer, "compare")
+
+    viewer.canvas.grid.enabled = False
+    viewer.layers.clear()
     reconstruct = open_dock(viewer, "Reconstruct")
     viewer.open_sample("napari-tv", "scratched")[-1].opacity = 0.35
     viewer.reset_view()

@@ -4,6 +4,7 @@ import doctest
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import napari_tv as tv
@@ -32,13 +33,14 @@ def test_the_docstrings_examples_hold():
     assert runner.tries > 5
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/batch.md"])
 def test_a_page_s_examples_run(page):
     blocks = [part.split("```")[0] for part in (ROOT / page).read_text("utf8").split("```python")]
     names = {}
     for block in blocks[1:]:
         exec(block, names)
-    assert names["result"].converged
+    assert np.isfinite(np.asarray(names["clean"][:2])).all()
+    assert "result" not in names or names["result"].converged
 
 
 def test_every_public_name_is_documented():
