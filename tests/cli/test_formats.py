@@ -9,6 +9,7 @@ import zarr
 from imagecodecs import png_decode
 from PIL import Image, ImageOps
 
+import napari_tv as tv
 from napari_tv.io import conversion, job, tiff
 from napari_tv.solving import tiling
 from tests.cli.files import ROF, assert_near, expected, recipe_beside, write_ome_zarr, write_png16
@@ -205,3 +206,69 @@ def test_the_public_files_go_through_or_are_refused_as_masks(command):
                 assert new.axes == old.axes
                 assert {new.axes[axis] for axis in recipe["axes"]} == set(old.axes) & set("ZYX")
                 assert_near(new.asarray(), expected(old.asarray(), **options))
+
+
+def test_a_colour_recipe_takes_a_grey_stack_plane_by_plane(command):
+    Image.fromarray(RGB).save("rgb.png")
+    np.save("stack.npy", volume := STACK[0, 0])
+    assert command("rgb.png -o o.png", ROF)[0] == 0
+    assert command("stack.npy -o o.npy --tol 0.01 --recipe o.png.recipe.json")[0] == 0
+    assert_near(np.load("o.npy"), expected(volume, axes=(1, 2)))
+    result = tv.Recipe.load("o.png.recipe.json").run(volume, tol=0.01)
+    assert_near(result.image, expected(volume.astype("f"), axes=(1, 2)))
+
+
+@pytest.mark.parametrize("mode", ["YCbCr", "CMYK"])
+def test_other_colour_spaces_stay_what_they_are(command, mode):
+    Image.new("RGB", (24, 20), (200, 30, 30)).convert(mode).save("in.tif", compression="tiff_lzw")
+    assert command("in.tif -o out.tif", ROF)[0] == 0
+    with Image.open("out.tif") as file:
+        assert file.convert("RGB").getpixel((5, 5)) == pytest.approx((200, 30, 30), abs=2)
+    assert "colours would change" in command("in.tif -o out.png", ROF)[1]
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_one_file_of_an_ome_set_keeps_its_z_and_points_at_no_other(command, whole):
+    planes = "".join(
+        f'<TiffData FirstC="{c}" PlaneCount="6">'
+        f'<UUID FileName="c{c}.ome.tif">urn:uuid:{c}</UUID></TiffData>'
+        for c in (0, 1)
+    )
+    for c in (0, 1):
+        xml = f"""<?xml version="1.0"?>
+        <OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:uuid:{c}">
+        <Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16"
+        SizeX="30" SizeY="24" SizeZ="6" SizeC="2" SizeT="1" PhysicalSizeX="0.5"
+        PhysicalSizeY="0.5" PhysicalSizeZ="2">{planes}</Pixels></Image></OME>"""
+        tifffile.imwrite(f"c{c}.ome.tif", STACK[0, c], description=xml, metadata=None, ome=False)
+    if not whole:
+        Path("c0.ome.tif").unlink()
+    assert command("c1.ome.tif -o out.ome.tif", ROF)[0] == 0
+    with tifffile.TiffFile("out.ome.tif") as file:
+        assert (file.series[0].axes, 'PhysicalSizeZ="2.0"' in file.ome_metadata) == ("ZYX", True)
+        assert_near(file.asarray(), expected(STACK[0, 1], spacing=(4, 1, 1)))
+
+
+def test_a_page_of_half_the_size_is_no_pyramid_and_tags_are_kept(command):
+    with tifffile.TiffWriter("in.tif") as writer:
+        for image in (PLANE, PLANE[:20, :25]):
+            writer.write(image, metadata=None, description="mine", datetime="2020:01:02 03:04:05")
+    assert command("in.tif -o out.tif", ROF)[0] == 0
+    with tifffile.TiffFile("out.tif") as file:
+        assert_near(file.pages[1].asarray(), expected(PLANE[:20, :25]))
+        assert (file.pages[0].description, file.pages[0].datetime.year) == ("mine", 2020)
+
+
+def test_wide_integers_keep_all_their_digits(command):
+    np.save("in.npy", image := PLANE.astype(np.int32) + 2_000_000_000)
+    assert command("in.npy -o out.npy", ROF)[0] == 0
+    assert_near(np.load("out.npy") - 2_000_000_000, expected(image - 2_000_000_000))
+
+
+def test_a_hyperstack_goes_into_ome_zarr_s_order_and_a_changed_store_is_not_done(command):
+    tifffile.imwrite("in.tif", STACK[0].swapaxes(0, 1), imagej=True, metadata={"axes": "ZCYX"})
+    assert command("in.tif -o a.zarr", ROF)[0] == 0
+    assert_near(zarr.open_array("a.zarr/0")[:], expected(STACK[0], channel_axis=0))
+    assert command("a.zarr -o b.zarr", ROF)[0] == 0
+    zarr.open_array("a.zarr/0", mode="r+")[0, 0] = 1
+    assert "give --overwrite" in command("a.zarr -o b.zarr", ROF)[1]

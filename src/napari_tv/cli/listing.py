@@ -44,12 +44,13 @@ def _is_folder(path: Path) -> bool:
     return path.is_dir() and not is_zarr(path)
 
 
-def _within(folder: Path, output: Path) -> Iterator[Path]:
+def _within(folder: Path, output: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     """Its files and Zarr stores, and those of its folders. Hidden ones are left out."""
+    above = (*above, folder.resolve())  # which a link can lead back to
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or path.resolve() == output:
             continue
         if not _is_folder(path):
             yield path
-        elif not path.is_symlink():
-            yield from _within(path, output)
+        elif path.resolve() not in above:
+            yield from _within(path, output, above)

@@ -13,7 +13,9 @@ import zarr
 from napari_tv.io import formats, jpeg, npy, ome_zarr, png, pyramid, tiff_output
 from napari_tv.io.formats import JPEG, NPY, PNG, TIFF, ZARR
 from napari_tv.io.output import Output
-from napari_tv.io.picture import IN_MEMORY, Series, Writer
+from napari_tv.io.picture import IN_MEMORY, Picture, Series, Writer
+from napari_tv.io.settings import Settings
+from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.tiling import Tiling
 
 _WRITERS: dict[str, Writer] = {
@@ -47,29 +49,56 @@ class Conversion:
     _pyramids: dict[int, list[tuple[Any, np.ndarray]]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, source: Path, target: Path, dtype: str | None, stack: ExitStack) -> Self:
+    def of(cls, source: Path, target: Path, settings: Settings, stack: ExitStack) -> Self:
         """Open the input, and refuse an output that could not hold it."""
-        kind = formats.by_content(source)
+        kind, dtype = formats.by_content(source), settings.dtype
         same = source.suffix.lower() == target.suffix.lower()
         wanted = kind if same else formats.by_name(target) or kind
         if kind == ZARR:
             images = ome_zarr.images_in(source)
             series = [image.series for image in images]
-            found = cls(source, series, [], dtype, _WRITERS.get(wanted), images * (wanted == ZARR))
+            found = cls(source, series, [], dtype, None, images * (wanted == ZARR))
+            picture = None
         else:
             picture = stack.enter_context(formats.opened(source))
             found = cls(source, picture.series, picture.notes, dtype, picture.write, [])
-            if wanted != kind:
-                found.series = [_upright(each, picture.orientation) for each in picture.series]
-                found.writer, found.notes = _WRITERS.get(wanted), picture.notes * (kind != JPEG)
-        if wanted != kind and len(found.series) > 1 and wanted != TIFF:
-            raise ValueError(f"it has {len(found.series)} series: give the output a .tif name")
-        blank = np.broadcast_to(np.zeros((), found.dtype_of(0)), found.series[0].data.shape)
+        for each in found.series:
+            checked_image(each.data, "it")
+        if wanted != kind or (wanted == TIFF and _says_ome(target) and not _says_ome(source)):
+            found._convert(wanted, picture, settings)
+        types = {each.data.dtype.name for each in found.series}
+        if len(types) == 1 and (name := types.pop()) in ("int32", "uint32", "int64", "uint64"):
+            found.dtype = dtype or name
+            found.series = [
+                dataclasses.replace(it, data=_InFloat64(it.data)) for it in found.series
+            ]
+        first = found.series[0]
+        blank = np.broadcast_to(np.zeros((), found.dtype_of(0)), first.data.shape)
         if wanted in (PNG, JPEG):
-            (png if wanted == PNG else jpeg).check(dataclasses.replace(found.series[0], data=blank))
-        if wanted == ZARR != kind:
-            ome_zarr.check(found.series[0])
+            (png if wanted == PNG else jpeg).check(dataclasses.replace(first, data=blank))
         return found
+
+    def _convert(self, wanted: str, picture: Picture | None, settings: Settings) -> None:
+        if picture and not picture.is_portable:
+            raise ValueError("its colours would change in another format: keep the name's ending")
+        if len(self.series) > 1 and wanted != TIFF:
+            raise ValueError(f"it has {len(self.series)} series: give the output a .tif name")
+        if len(self.series[0].axes) < 2 and wanted != NPY:
+            raise ValueError("it has only one axis: give the output a .npy name")
+        self.writer = _WRITERS.get(wanted)
+        self.notes = [note for note in self.notes if "JPEG" not in note]
+        for number, series in enumerate(self.series):
+            if len(settings.axes or "") == len(series.axes):
+                series = dataclasses.replace(series, axes=settings.axes or "")
+            if settings.spacing:
+                sizes = dict(zip("XYZ", reversed(settings.spacing), strict=False))
+                series = dataclasses.replace(series, sizes=sizes, unit="")
+            series = _upright(series, picture.orientation if picture else 1)
+            self.series[number] = (
+                series if wanted != ZARR or settings.axes else ome_zarr.ordered(series)
+            )
+            if wanted == ZARR:
+                ome_zarr.check(self.series[number])
 
     def dtype_of(self, number: int) -> np.dtype:
         """That of a series' result."""
@@ -111,6 +140,21 @@ class Conversion:
         if self.writer:
             pairs = zip(self.series, results, strict=True)
             self.writer(path, [dataclasses.replace(each, data=data) for each, data in pairs])
+
+
+class _InFloat64:
+    """Wide integers, which a result in float32 would round."""
+
+    def __init__(self, data: Any) -> None:
+        self._data, self.shape, self.dtype = data, data.shape, np.dtype(np.float64)
+        self.chunks = getattr(data, "chunks", None)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return np.asarray(self._data[index], np.float64)
+
+
+def _says_ome(path: Path) -> bool:
+    return path.stem.lower().endswith(".ome")
 
 
 def _upright(series: Series, orientation: int) -> Series:

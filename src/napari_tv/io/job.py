@@ -1,6 +1,7 @@
 """Denoising one file into another."""
 
 import hashlib
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -50,7 +51,7 @@ class Job:
         if output.is_done():
             return False
         with ExitStack() as stack:
-            found = conversion.Conversion.of(self.source, self.target, self.settings.dtype, stack)
+            found = conversion.Conversion.of(self.source, self.target, self.settings, stack)
             for note in found.notes:
                 self.listener.say(note)
             work = _Work(self, output, found)
@@ -65,7 +66,10 @@ class Job:
         return True
 
     def _fingerprint(self) -> str:
-        marks = [self.source] if self.source.is_file() else sorted(self.source.iterdir())
+        walk = os.walk(self.source, followlinks=True)
+        marks = sorted(Path(folder, name) for folder, _, files in walk for name in files) or [
+            self.source
+        ]
         state = [(path.stat().st_size, path.stat().st_mtime_ns) for path in marks]
         return hashlib.sha256(repr((self.settings, state)).encode()).hexdigest()[:32]
 

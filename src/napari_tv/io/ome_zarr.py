@@ -1,5 +1,6 @@
 """OME-Zarr 0.4 and 0.5: one image, or a plate or other group of them."""
 
+import dataclasses
 import json
 import math
 import os
@@ -42,7 +43,7 @@ def images_in(path: Path) -> list[Image]:
 def begin_like(source: Path, images: list[Image], path: Path) -> None:
     """Copy all of a store but its images' arrays: metadata, labels and tables."""
     arrays = {source / name for image in images for name, *_ in image.levels}
-    for folder, inner, files in os.walk(source):
+    for folder, inner, files in os.walk(source, followlinks=True):
         inner[:] = [name for name in inner if Path(folder, name) not in arrays]
         (target := path / Path(folder).relative_to(source)).mkdir(parents=True, exist_ok=True)
         for name in files:
@@ -71,8 +72,21 @@ def array_like(path: Path, level: Any, dtype: np.dtype, sides: tuple[int, ...]) 
         dtype=dtype,
         compressors=level.compressors or None,
         zarr_format=version,
+        attributes=dict(level.attrs),
+        fill_value=level.fill_value if dtype == level.dtype else 0,
         **options,
     )
+
+
+def ordered(series: Series) -> Series:
+    """With its axes in OME-Zarr's order, where that costs nothing."""
+    if not isinstance(series.data, np.ndarray):
+        return series
+    order = sorted(
+        range(len(series.axes)), key=lambda n: "T?ZYX".find(re.sub("[^TZYX]", "?", series.axes[n]))
+    )
+    axes = "".join(series.axes[n] for n in order)
+    return dataclasses.replace(series, data=series.data.transpose(order), axes=axes)
 
 
 def check(series: Series) -> None:
@@ -141,7 +155,9 @@ def _groups(root: Path, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
         for child in sorted(path.name for path in (root / name).iterdir() if path.is_dir()):
             yield from _groups(root, str(PurePosixPath(name, child))) if child != "labels" else ()
         return
-    multiscales = fields["multiscales"][0]
+    multiscales, *others = fields["multiscales"]
+    if others:
+        raise ValueError("one of its groups describes several images, which is not read")
     if (version := str(fields.get("version", multiscales.get("version", "0.4")))) not in (
         "0.4",
         "0.5",

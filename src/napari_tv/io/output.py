@@ -1,5 +1,6 @@
 """An output that never looks complete before it is, and that a rerun can go on with."""
 
+import itertools
 import os
 import shutil
 from pathlib import Path
@@ -56,7 +57,8 @@ class Output:
         for number, recipe in enumerate(recipes):
             Recipe(recipe | {"job": self.job}).save(self.folder / f"{number}.json")
         if os.path.lexists(self.path):
-            self._recipe_path(0).unlink(missing_ok=True)
+            for old in itertools.takewhile(Path.exists, map(self._recipe_path, itertools.count())):
+                old.unlink()
             _remove(self.folder / "old")
             self.path.replace(self.folder / "old")
         for number in range(len(recipes)):

@@ -37,6 +37,7 @@ class Picture:
     write: Writer  # a file like it, with these in place of its series
     notes: list[str] = field(default_factory=list)  # what its user should be told
     orientation: int = 1  # EXIF's, which `write` keeps
+    is_portable: bool = True  # whether its values would mean the same in another format
 
 
 def cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -46,7 +46,8 @@ def read(path: Path) -> Picture:
 
 def check(series: Series) -> None:
     """Refuse what a PNG file cannot hold."""
-    if series.axes not in ("YX", "YXS") or np.dtype(series.data.dtype).name not in (
+    plane = series.axes == "YX" or (series.axes == "YXS" and series.data.shape[-1] <= 4)
+    if not plane or np.dtype(series.data.dtype).name not in (
         "uint8",
         "uint16",
     ):

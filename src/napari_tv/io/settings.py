@@ -99,7 +99,10 @@ def _axes(
     unknown = [axis for axis, letter in enumerate(letters) if letter == "Q" and shape[axis] > 1]
     if recipe and not (settings.axes or settings.planes):
         own = recipe["axes"]
-        if recipe["ndim"] == len(letters) and all(letters[axis] in "ZYXQ" for axis in own):
+        alike = recipe["ndim"] == len(letters) and (
+            recipe["channel_axis"] is None or letters[recipe["channel_axis"]] not in "ZYX"
+        )
+        if alike and all(letters[axis] in "ZYXQ" for axis in own):
             return list(own)
         if len(own) == 3 and (depth or unknown):
             return sorted([*(depth or unknown[-1:]), *plane])

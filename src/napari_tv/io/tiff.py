@@ -1,5 +1,6 @@
 """Reading TIFF files of every kind, through tifffile."""
 
+import itertools
 import logging
 import math
 import re
@@ -15,14 +16,13 @@ import tifffile
 import zarr
 from tifffile import PHOTOMETRIC
 
-from napari_tv.io import tiff_output, tiff_sizes
-from napari_tv.io.picture import IN_MEMORY, Picture, Series, refuse_mask, require_plausible
+from napari_tv.io import tiff_output, tiff_sets, tiff_sizes
+from napari_tv.io.picture import IN_MEMORY, Picture, Series, Writer, refuse_mask, require_plausible
 
 _MOST_COMPRESSED = 50_000  # times, which zeros can be
 _LARGEST_SEGMENT = 2**32  # bytes that a compressed strip or tile may hold
-_DAMAGE = re.compile(
-    r"corrupt|invalid (page |value )?offset|shape does not match|failed to re", re.I
-)
+_DAMAGE = re.compile(r"corrupt|invalid (page |value )?offset|shape does not match", re.I)
+_OWN_COLOURS = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.SEPARATED, PHOTOMETRIC.YCBCR)
 _REFUSED = {
     PHOTOMETRIC.CFA: "a camera's raw mosaic, which tv.demosaic takes",
     PHOTOMETRIC.CIELAB: "in L*a*b* colour: convert it to RGB",
@@ -32,27 +32,55 @@ _REFUSED = {
 
 def read(path: Path, stack: ExitStack) -> Picture:
     """Every series in this file. Those of a set that lie in other files are left to them."""
+    notes, series = set[str](), []
     with _complaints() as complaints:
-        file = stack.enter_context(tifffile.TiffFile(path, _multifile=False, is_mmstack=False))
-        found = {n: it for n, it in enumerate(file.series) if any(page is not None for page in it)}
-        if file.is_ome and (not found or any(page is None for it in found.values() for page in it)):
-            file = stack.enter_context(
-                tifffile.TiffFile(path, is_ome=False, is_mmstack=False, is_imagej=False)
-            )
-            found = dict(enumerate(file.series))
+        file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False))
+        found = _all_series(file, notes)
         for each in found.values():
-            _check(each, path.stat().st_size)
+            _check(file, each, path.stat().st_size)
     if complaints or not found:
         raise ValueError(f"it is cut short or damaged ({[*complaints, 'it has no image'][0]})")
-    notes, series = set[str](), []
     for number, each in found.items():
         series.append(_series(file, number, each, notes))
-    write = partial(tiff_output.write_like, file, found)
-    return Picture(series, write, sorted(notes), int(file.pages.first.tags.valueof(274, 1)))
+    write: Writer = partial(tiff_output.write_like, file, found)
+    if file.is_ome and any(
+        each.kind != "ome" or not all(tiff_sets.owned(file, each)) for each in found.values()
+    ):
+        write = tiff_output.write  # for its XML speaks of other files
+        notes.add(
+            "Its OME set has planes that are not in it, so only axes and pixel sizes are kept."
+        )
+    kinds = [each.keyframe.photometric for each in found.values()]
+    own = any(
+        kind in _OWN_COLOURS
+        and (kind != PHOTOMETRIC.YCBCR or not tiff_output.is_jpeg(file.pages.first))
+        for kind in kinds
+    )
+    orientation = int(file.pages.first.tags.valueof(274, 1))
+    return Picture(series, write, sorted(notes), orientation, is_portable=not own)
+
+
+def _all_series(file: Any, notes: set[str]) -> dict[int, Any]:
+    """By their numbers in the file. tifffile takes any page of half the size for a pyramid's."""
+    found = {n: it for n, it in enumerate(file.series) if any(tiff_sets.owned(file, it))}
+    for level in [level for each in found.values() for level in each.levels[1:]]:
+        if level.keyframe.is_reduced or level.keyframe.is_subifd or level.kind != "generic":
+            notes.add("Only the full resolution of its pyramid is written.")
+        else:
+            found[max(found) + 1] = level
+    if len(found) > 1 and not file.is_ome:
+        places = [page.treeindex for each in found.values() for page in each if page is not None]
+        if places != sorted(places):
+            notes.add("Its pages of each size are written together, which changes their order.")
+    return found
 
 
 def _series(file: Any, number: int, found: Any, notes: set[str]) -> Series:
     page, axes = found.keyframe, found.axes.replace("I", "Q")
+    if not all(tiff_sets.owned(file, found)):
+        return Series(
+            *tiff_sets.own_part(file, found), *tiff_sizes.pixel_sizes(file, number, found)
+        )
     if found.nbytes <= IN_MEMORY:
         data = found.asarray()
     elif found.dataoffset is not None:
@@ -67,13 +95,11 @@ def _series(file: Any, number: int, found: Any, notes: set[str]) -> Series:
         table = page.colormap.T
         data, axes = (table >> 8 * (table.max() > 255)).astype(np.uint8)[data[...]], axes + "S"
         notes.add("Its palette is looked up, so the result is RGB.")
-    if len(found.levels) > 1:
-        notes.add("Only the full resolution of its pyramid is written.")
     alpha = "S" in axes and bool(page.extrasamples) and page.extrasamples[-1] != 0
     return Series(data, axes, *tiff_sizes.pixel_sizes(file, number, found), alpha)
 
 
-def _check(found: Any, size: int) -> None:
+def _check(file: Any, found: Any, size: int) -> None:
     """Before any pixel is read."""
     first = found.keyframe
     if first.photometric in _REFUSED:
@@ -81,13 +107,15 @@ def _check(found: Any, size: int) -> None:
     if found.dtype is None or found.dtype.kind == "b":
         refuse_mask()
     squeeze = 8 if first.compression == 1 else _MOST_COMPRESSED
-    require_plausible(found.shape, found.dtype.itemsize, size * squeeze)
+    owned = tiff_sets.owned(file, found)
+    shape = found.shape if all(owned) else (sum(owned), *first.shape)
+    require_plausible(shape, found.dtype.itemsize, size * squeeze)
     if first.compression != 1:
         require_plausible(first.chunks, found.dtype.itemsize, _LARGEST_SEGMENT)
-    if found.dataoffset is not None:
+    if all(owned) and found.dataoffset is not None:
         require_plausible(found.shape, found.dtype.itemsize, size - found.dataoffset)
         return
-    for page in found:
+    for page in found if all(owned) else itertools.compress(found, owned):
         ends = np.add(page.dataoffsets, page.databytecounts, dtype=float)
         if ends.max(initial=0) > size or len(ends) < math.prod(first.chunked):
             raise ValueError("it is cut short or damaged (some of its pixels are missing)")

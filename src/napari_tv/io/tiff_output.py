@@ -14,12 +14,22 @@ from napari_tv.io.picture import Series, pages
 _LOSSLESS = (COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
 _OME_TYPES = {"float32": "float", "float64": "double"}
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
-_ORIENTATION = 274
+_KEPT_TAGS = (
+    *(269, 271, 272, 274, 285, 306, 315, 316, 33432),  # names, orientation, date and authors
+    *(700, 33723),  # XMP and IPTC
+    *(34118, 34680, 34682),  # Zeiss's and FEI's, with an electron microscope's pixel size
+    *(33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113),  # GeoTIFF and GDAL
+)
 
 
 def is_indexed(file: Any, page: Any) -> bool:
     """Whether its values are places in a palette. A microscope's are intensities all the same."""
     return page.photometric == PHOTOMETRIC.PALETTE and not (file.is_imagej or file.is_ome)
+
+
+def is_jpeg(page: Any) -> bool:
+    """Whether it is compressed so, in which case tifffile gives YCbCr as RGB."""
+    return page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 
 
 def write_like(file: Any, originals: dict[int, Any], path: Path, series: list[Series]) -> None:
@@ -43,7 +53,8 @@ def write_like(file: Any, originals: dict[int, Any], path: Path, series: list[Se
                 # Several series are told apart by tifffile's own description.
                 labelled = set(each.axes) - set("QYXS") or len(series) > 1 or len(each.axes) > 3
                 options["metadata"] = {"axes": each.axes} if labelled else None
-                options["description"] = None if labelled else page.description.encode() or None
+            if kind not in ("ome", "imagej") and page.description != page.shaped_description:
+                options["description"] = page.description.encode() or None
             tags = [*options.pop("extratags"), *head.pop("extratags", ())]
             _write(writer, each, **{"metadata": None} | options | head, extratags=tags)
             head = {}
@@ -78,19 +89,21 @@ def _write(writer: Any, series: Series, **options: Any) -> None:
     if isinstance(data, np.ndarray):
         writer.write(data, **options)
         return
-    ndim = 2 + series.axes.endswith(("YXS", "SYX"))
+    ndim = 2 + (series.axes.endswith(("YXS", "SYX")) or data.shape[-1] == 1 < len(data.shape) - 1)
     writer.write(pages(data, ndim), shape=tuple(data.shape), dtype=data.dtype, **options)
 
 
 def _options_like(file: Any, page: Any, series: Series) -> dict[str, Any]:
     photometric, options = page.photometric, dict[str, Any]()
-    if is_indexed(file, page) or photometric == PHOTOMETRIC.YCBCR:
+    if is_indexed(file, page) or (photometric == PHOTOMETRIC.YCBCR and is_jpeg(page)):
         photometric = PHOTOMETRIC.RGB
     elif photometric == PHOTOMETRIC.PALETTE and series.data.dtype != page.dtype:
         photometric = PHOTOMETRIC.MINISBLACK
-    elif page.colormap is not None and series.data.dtype == page.dtype:
+    elif np.shape(page.colormap) == (3, 2**page.bitspersample) and series.data.dtype == page.dtype:
         options["colormap"] = page.colormap
     options["photometric"] = photometric
+    if photometric == PHOTOMETRIC.YCBCR:
+        options["subsampling"] = (1, 1)
     if "S" in series.axes:
         options |= _samples(series, photometric) | {"extrasamples": page.extrasamples or None}
     if "XResolution" in page.tags and "YResolution" in page.tags:
@@ -98,8 +111,7 @@ def _options_like(file: Any, page: Any, series: Series) -> dict[str, Any]:
         options["resolutionunit"] = page.resolutionunit
     if page.compression != COMPRESSION.NONE:
         options["compression"] = page.compression if page.compression in _LOSSLESS else "zlib"
-    turned = page.tags.valueof(_ORIENTATION, 1)
-    options["extratags"] = [(_ORIENTATION, "H", 1, int(turned), False)] * (turned != 1)
+    options["extratags"] = [tag.astuple() for tag in page.tags if tag.code in _KEPT_TAGS]
     return options | {"iccprofile": page.iccprofile}
 
 

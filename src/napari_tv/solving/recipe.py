@@ -96,6 +96,8 @@ def recipe_of(
         "alpha": layout.alpha,
         "noise": noise and dataclasses.asdict(noise),
     }
+    if layout.channel_axis is not None:
+        fields["channels"] = layout.shape[layout.channel_axis]
     return Recipe(fields | ({"observation": observation.record()} if observation else {}))
 
 
@@ -118,15 +120,11 @@ def request_of(recipe: Recipe, image: Any, **options: Any) -> Request:
     noise = options.pop("noise", recipe.noise)
     request = Request.checked(image, recipe.model, channel_axis=channel_axis, **options)
     if (axis := request.layout.channel_axis) is not None:
-        as_colour = axis == len(shape) - 1 and shape[axis] == 4 and recipe["channel_axis"] is None
-        alpha = (
-            (recipe["alpha"] and shape[axis] in (2, 4))
-            or as_colour
-            or (shape[axis] == 4 and _is_rgb(recipe))
-        )
-        request = dataclasses.replace(
-            request, layout=dataclasses.replace(request.layout, alpha=alpha)
-        )
+        count = recipe.get("channels")
+        rgba = axis == len(shape) - 1 and shape[axis] == 4 and count in (None, 3)
+        alpha = recipe["alpha"] if shape[axis] == count else rgba
+        layout = dataclasses.replace(request.layout, alpha=alpha)
+        request = dataclasses.replace(request, layout=layout)
     return observed(request.with_noise(noise), recipe)
 
 
@@ -140,24 +138,11 @@ def observed(request: Request, recipe: Recipe) -> Request:
     return inverse.with_model(inverse.model)
 
 
-def _is_rgb(recipe: Recipe) -> bool:
-    """Whether it is for three channels along the last axis."""
-    model = recipe.model
-    counts = [
-        len(v) for v in map(model.__getattribute__, model.channel_fields()) if isinstance(v, tuple)
-    ]
-    three = 3 in counts or getattr(model, "color", "") == "luma_chroma"
-    return three and recipe["channel_axis"] == recipe["ndim"] - 1
-
-
 def _channel_axis(recipe: Recipe, shape: tuple[int, ...]) -> int | None:
-    """The recipe's, where the image has room for it; or the last, if that is colour."""
+    """The recipe's, where the image has such an axis; or the last, if that is colour."""
     own, ndim = recipe["channel_axis"], recipe["ndim"]
-    if (
-        own is not None
-        and len(shape) >= ndim
-        and (own < ndim - 1 or len(shape) == ndim or shape[-1] <= 4)
-    ):
+    has_room = own is not None and len(shape) >= ndim
+    if has_room and (own < ndim - 1 or shape[-1] in (recipe.get("channels"), 3, 4)):
         return own - ndim + len(shape)
     return len(shape) - 1 if len(shape) > ndim and looks_like_colour(shape) else None
 

@@ -42,7 +42,12 @@ def checked(fields: Any) -> dict[str, Any]:
     if (version := checked_integer("version", fields["version"])) != VERSION:
         cure = "update napari-tv" if version > VERSION else "there is no such version"
         raise ValueError(f"its version is {version}, and this program reads {VERSION}: {cure}")
-    _only("the recipe", fields, (*_NEEDED, *_DEFAULTS, "ndim", "observation", "job"), _NEEDED)
+    _only(
+        "the recipe",
+        fields,
+        (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job"),
+        _NEEDED,
+    )
     fields = dict(fields)
     for name, default in _DEFAULTS.items():
         fields.setdefault(name, default)
@@ -57,6 +62,7 @@ def checked(fields: Any) -> dict[str, Any]:
     layout = Layout.of(
         (1,) * ndim, model.most_axes, channel_axis, fields["axes"], fields["spacing"]
     )
+    checked_integer("channels", fields.get("channels", 1))
     checked_switch("alpha", fields["alpha"])
     if "observation" in fields:
         _check_observation(fields["observation"])
