@@ -73,7 +73,7 @@ def array_like(path: Path, level: Any, dtype: np.dtype, sides: tuple[int, ...]) 
         compressors=level.compressors or None,
         zarr_format=version,
         attributes=dict(level.attrs),
-        fill_value=level.fill_value if dtype == level.dtype else 0,
+        fill_value=level.fill_value if dtype.name == level.dtype.name else 0,
         **options,
     )
 

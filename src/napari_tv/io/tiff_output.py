@@ -63,7 +63,7 @@ def write_like(file: Any, originals: dict[int, Any], path: Path, series: list[Se
 def write(path: Path, series: list[Series]) -> None:
     """An OME-TIFF file; or a plain one, if the axes and pixel sizes are nothing to OME."""
     ome = all(
-        set(each.axes) <= set("TZCYXS") and (each.sizes or set(each.axes) > set("YXS"))
+        set(each.axes) <= set("TZCYXS") and (each.sizes or set(each.axes) - set("YXS"))
         for each in series
     )
     with _writer(path, series, False, ome=ome) as writer:

@@ -19,7 +19,7 @@ from napari_tv.solving.window import Window
 
 Tile = tuple[slice, ...]  # along every axis of the image
 
-TILE_MEMORY = 360 * 2**20  # bytes that solving a tile takes, unless its margins need more
+TILE_MEMORY = 440 * 2**20  # bytes that solving a tile takes, unless its margins need more
 
 
 @dataclass(frozen=True)
