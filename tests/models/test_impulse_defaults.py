@@ -69,3 +69,10 @@ def test_the_second_pass_keeps_intact_pixels_and_is_much_nearer(p):
     np.testing.assert_array_equal(result.image[kept], noisy[kept])
     assert kept[noisy == CLEAN].mean() > 0.85
     assert kept[np.abs(noisy - CLEAN.astype(int)) > 60].mean() < 0.02
+
+
+def test_a_first_pass_that_is_done_early_runs_on_to_its_count():
+    clean = np.full((32, 32), 200)
+    result = tv.solve(with_impulses(clean, 0.3), tv.RNLp(weight=0.5, h=30, density=0.3))
+    assert (result.iterations, result.converged) == (160, True)
+    assert rms(result.image, clean) < 2

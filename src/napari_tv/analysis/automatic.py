@@ -108,8 +108,8 @@ def _with_plane_models(
         yield from contest.entering(rof, NLMeans(color="independent" if apart else "auto"))
     sigmas = np.array([c.sigma * (c.scene.unevenness if c.scene else 1) for c in rof.statistics])
     weights = np.atleast_1d(np.array(cast(ROF, rof.request.model).weight))
-    if weights.sum() > 2 * sigmas.sum():
-        return  # on so plain a picture semi-local TV takes long, and gains little
+    if weights.sum() > 1.75 * sigmas.sum():
+        return  # on so plain a picture semi-local TV takes hundreds of iterations
     if joined or len(layout.axes) == 3 or not (weights * sigmas).all():
         model = SLTV(radius=2, color="luma_chroma" if joined else "independent")
     else:

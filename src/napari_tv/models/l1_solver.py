@@ -116,7 +116,8 @@ class L1Iterate:
             done, self.gap = check, self._measure()
             if stop.is_met(self.gap):
                 break
-            fraction = max(fraction, done / stop.limit, min(stop.tol / (self.gap or 1), 1) ** 0.5)
+            nearness = 0.0 if stop.exactly else (stop.tol / self.gap) ** 0.5
+            fraction = max(fraction, done / stop.limit, nearness)
         self.iterations = max(self.iterations, done)
 
     def _run(self, steps: np.ndarray, relaxation: float) -> None:
