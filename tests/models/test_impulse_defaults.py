@@ -74,5 +74,5 @@ def test_the_second_pass_keeps_intact_pixels_and_is_much_nearer(p):
 def test_a_first_pass_that_is_done_early_runs_on_to_its_count():
     clean = np.full((32, 32), 200)
     result = tv.solve(with_impulses(clean, 0.3), tv.RNLp(weight=0.5, h=30, density=0.3))
-    assert (result.iterations, result.converged) == (160, True)
+    assert (result.iterations, result.converged) == (80, True)
     assert rms(result.image, clean) < 2

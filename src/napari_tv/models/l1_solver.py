@@ -37,7 +37,7 @@ class Stop:
 
     def checks(self, first: int) -> Generator[int, None, None]:
         """The iteration counts at which to measure."""
-        count = first
+        count = self.limit if self.exactly else first
         while count < self.limit:
             yield count
             count += max(first, count // 4)
@@ -111,12 +111,12 @@ class L1Iterate:
                 count = min(burst, check - 1 - done)
                 self._run(np.tile(steps, count), _RELAXATION)
                 done += count
-                yield fraction
+                yield max(fraction, done / stop.limit)
             self._run(np.array(steps), 1)  # which leaves the dual feasible
             done, self.gap = check, self._measure()
             if stop.is_met(self.gap):
                 break
-            nearness = 0.0 if stop.exactly else (stop.tol / self.gap) ** 0.5
+            nearness = 1.0 if stop.exactly else (stop.tol / self.gap) ** 0.5
             fraction = max(fraction, done / stop.limit, nearness)
         self.iterations = max(self.iterations, done)
 

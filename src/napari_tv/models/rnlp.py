@@ -24,7 +24,7 @@ from napari_tv.models.similarity import SingleTerm
 from napari_tv.models.staged import Stages
 from napari_tv.steps import rescaled
 
-_FIRST_PASS = 160  # iterations, before a second: about what the default tolerance takes
+_FIRST_PASS = 80  # iterations before a second pass, whose result more do not improve
 _DAMAGED = Map("damaged pixels", "How far each pixel was replaced: 0 where it was kept as it was.")
 
 

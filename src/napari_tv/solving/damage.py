@@ -14,6 +14,7 @@ from napari_tv.solving.noise_fit import NoiseFit, fit_noise
 from napari_tv.solving.roughness import roughness_of
 
 _FEW = 0.02  # a density at which the rest can still be measured in cells
+_BAND = 40  # rows
 _HOT = 12  # standard deviations of the local noise
 
 
@@ -30,6 +31,12 @@ def damage_in(stacks: list[np.ndarray], suspected: Impulses, span: float) -> Dam
     """The impulses in these stacks of planes, if those that are `suspected` are true ones."""
     if not suspected.density:
         return None
+    if suspected.density > _FEW and len(stacks) == 1 and stacks[0].shape[1] >= 8 * _BAND:
+        # So many are measured as well in a third of the rows.
+        stacks = [
+            stacks[0][:, top : top + _BAND]
+            for top in range(0, stacks[0].shape[1] - _BAND, 3 * _BAND)
+        ]
     stacks = [stack.astype(float) for stack in stacks]
     levels = [_medians(stack) for stack in stacks]
     values, level = _flat(stacks), _flat(levels)
