@@ -190,6 +190,7 @@ def test_values_are_rounded_and_clipped_and_never_rescaled(command):
     assert recipe_beside(Path("out.npy"))["parameters"]["weight"] == 0
 
 
+@pytest.mark.slow
 def test_the_public_files_go_through_or_are_refused_as_masks(command):
     folder = data_file("formats")
     status, words = command(folder, "-o out", ROF)

@@ -43,7 +43,9 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k in ("rgb", "rolled"))) for k in KINDS]
+)
 def test_the_preview_the_result_and_a_click_all_lie_on_the_layer(viewer, dock, kind):
     shape, settings, order, pixel = KINDS[kind]
     image = (0.6 * blocks(shape)).astype(np.uint8)

@@ -121,6 +121,7 @@ napari.run()
 """
 
 
+@pytest.mark.slow
 def test_solving_beside_labels_on_numba_s_workqueue_is_safe_and_the_user_can_quit_in_mid_run():
     done = run_script(QUIT + LABELS, NUMBA_THREADING_LAYER="workqueue")
     assert_clean_end(done)

@@ -44,7 +44,7 @@ class DenoiseDock(PreviewDock):
 
     def opened(self) -> None:
         self.match_bar.offer()
-        self.automatic.cancel()
+        self.automatic.offer()
         super().opened()
 
     def closed(self) -> None:
