@@ -20,7 +20,8 @@ from napari_tv.steps import reported
 Judging = Generator[None, None, np.ndarray]  # yields after each burst, and returns one a channel
 Statistics = list[ChannelStatistics]
 
-_NUDGE = 0.15  # of the probe, in units of the noise
+# Of the probe, in units of the noise. A model with a threshold notices that it adds to the noise.
+_NUDGE, _NUDGE_IF_JUMPY = 0.15, 0.05
 
 
 class Judge(ABC):
@@ -103,7 +104,6 @@ class Stein(Judge):
                 )
             probe = signs * np.sqrt(_variances(values, plane, fit))
             self._probe[layout.index(channel, {})] = np.where(_is_still(values, plane), 0, probe)
-        self._nudged = data + _NUDGE * self._probe
 
     def risks(self, request: Request, statistics: Statistics) -> Judging:
         return (yield from self._terms(request, statistics))[0]
@@ -114,10 +114,9 @@ class Stein(Judge):
     def _terms(self, request: Request, statistics: Statistics) -> Judging:
         """The estimate; and the noise that comes through, below which the error cannot lie."""
         result = yield from self._denoised(request, statistics, self._data)
-        nudged = yield from self._denoised(
-            request, statistics, self._nudged.astype(self._data.dtype)
-        )
-        passed, probe = (nudged - result) / _NUDGE, self._probe
+        nudge, probe = _NUDGE if request.model.continuous else _NUDGE_IF_JUMPY, self._probe
+        data = (self._data + nudge * probe).astype(self._data.dtype)
+        passed = ((yield from self._denoised(request, statistics, data)) - result) / nudge
         risk = np.square(result - self._data) + 2 * probe * passed - np.square(probe)
         return np.array([self._means(risk), self._means(np.square(passed))])
 
