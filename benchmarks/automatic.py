@@ -15,8 +15,8 @@ from skimage.restoration import (
 import napari_tv as tv
 from benchmarks.measuring import Row, data_path, duration, in_y, noisy, photograph, psnr, timed
 from napari_tv import samples
-from napari_tv.models.base import Model
-from napari_tv.solving.summary import summary
+from napari_tv.models.model import Model
+from napari_tv.recipes.summary import summary
 
 SIGMAS = (10, 20, 40)
 GAUSSIAN = (tv.ROF, tv.SLTV, tv.NLMeans, tv.NonlocalROF, tv.LocalTV, tv.TVMeans)

@@ -20,7 +20,7 @@ from benchmarks.measuring import (
     timed,
 )
 from napari_tv import samples
-from napari_tv.models.observations import Mosaic
+from napari_tv.models.inverse.observations import Mosaic
 
 _DRAWS = 3  # of the noise
 _DENOISING = {"barbara": (2.7, 27.59), "cameraman256": (2.4, 28.86), "boat": (2.2, 29.47)}

@@ -7,13 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_tv.analysis.comparison import Comparison, compare
-    from napari_tv.analysis.estimation import estimate_noise
-    from napari_tv.analysis.influence import InfluenceMap, influence_map
-    from napari_tv.analysis.matching import match_residual
-    from napari_tv.analysis.scale_space import ScaleSpace, bregman, flow, inverse_scale_space
-    from napari_tv.analysis.tuning import tune
-    from napari_tv.denoising import denoise, solve
+    from napari_tv.analysis.comparison.compare import Comparison, compare
+    from napari_tv.analysis.influence.map import InfluenceMap, influence_map
+    from napari_tv.analysis.scale_space.flows import ScaleSpace, bregman, flow, inverse_scale_space
+    from napari_tv.api.denoise import denoise, solve
+    from napari_tv.api.reconstruct import deconvolve, demosaic, inpaint
     from napari_tv.models import (
         ROF,
         SLTV,
@@ -25,10 +23,12 @@ if TYPE_CHECKING:
         RNLp,
         TVMeans,
     )
-    from napari_tv.solving.noise import Noise
-    from napari_tv.solving.recipe import Recipe
-    from napari_tv.solving.reconstruct import deconvolve, demosaic, inpaint
-    from napari_tv.solving.result import ConvergenceWarning, Progress, Result
+    from napari_tv.noise.parameters import Noise
+    from napari_tv.recipes.recipe import Recipe, Result
+    from napari_tv.solving.solution import ConvergenceWarning, Progress
+    from napari_tv.tuning.estimate_noise import estimate_noise
+    from napari_tv.tuning.match_residual import match_residual
+    from napari_tv.tuning.tune import tune
 
 __all__ = [
     "ROF",
@@ -73,27 +73,27 @@ _HOMES = {
     "TVL1": "models",
     "NLMedian": "models",
     "RNLp": "models",
-    "ConvergenceWarning": "solving.result",
-    "InfluenceMap": "analysis.influence",
-    "Progress": "solving.result",
-    "Result": "solving.result",
-    "ScaleSpace": "analysis.scale_space",
-    "bregman": "analysis.scale_space",
-    "deconvolve": "solving.reconstruct",
-    "demosaic": "solving.reconstruct",
-    "denoise": "denoising",
-    "flow": "analysis.scale_space",
-    "influence_map": "analysis.influence",
-    "inpaint": "solving.reconstruct",
-    "inverse_scale_space": "analysis.scale_space",
-    "match_residual": "analysis.matching",
-    "solve": "denoising",
-    "compare": "analysis.comparison",
-    "Comparison": "analysis.comparison",
-    "Recipe": "solving.recipe",
-    "tune": "analysis.tuning",
-    "estimate_noise": "analysis.estimation",
-    "Noise": "solving.noise",
+    "ConvergenceWarning": "solving.solution",
+    "InfluenceMap": "analysis.influence.map",
+    "Progress": "solving.solution",
+    "Result": "recipes.recipe",
+    "ScaleSpace": "analysis.scale_space.flows",
+    "bregman": "analysis.scale_space.flows",
+    "deconvolve": "api.reconstruct",
+    "demosaic": "api.reconstruct",
+    "denoise": "api.denoise",
+    "flow": "analysis.scale_space.flows",
+    "influence_map": "analysis.influence.map",
+    "inpaint": "api.reconstruct",
+    "inverse_scale_space": "analysis.scale_space.flows",
+    "match_residual": "tuning.match_residual",
+    "solve": "api.denoise",
+    "compare": "analysis.comparison.compare",
+    "Comparison": "analysis.comparison.compare",
+    "Recipe": "recipes.recipe",
+    "tune": "tuning.tune",
+    "estimate_noise": "tuning.estimate_noise",
+    "Noise": "noise.parameters",
 }
 
 

@@ -5,19 +5,19 @@ contributions:
   commands:
     - id: napari-tv.denoise
       title: Denoise
-      python_name: napari_tv.widgets.denoise:DenoiseDock
+      python_name: napari_tv.widgets.denoise.dock:DenoiseDock
     - id: napari-tv.influence
       title: Influence map
-      python_name: napari_tv.widgets.influence:InfluenceDock
+      python_name: napari_tv.widgets.influence.dock:InfluenceDock
     - id: napari-tv.compare
       title: Compare
-      python_name: napari_tv.widgets.compare:CompareDock
+      python_name: napari_tv.widgets.compare.dock:CompareDock
     - id: napari-tv.scale_space
       title: Scale space
-      python_name: napari_tv.widgets.scale_space:ScaleSpaceDock
+      python_name: napari_tv.widgets.scale_space.dock:ScaleSpaceDock
     - id: napari-tv.reconstruct
       title: Reconstruct
-      python_name: napari_tv.widgets.reconstruct:ReconstructDock
+      python_name: napari_tv.widgets.reconstruct.dock:ReconstructDock
     - id: napari-tv.rof
       title: ROF total variation
       python_name: napari_tv.widgets.launch:denoise_with_rof

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data, draw
 
-from napari_tv.models.observations import Mosaic
+from napari_tv.models.inverse.observations import Mosaic
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 

@@ -17,7 +17,7 @@ import zarr
 from PIL import Image
 
 import napari_tv as tv
-from napari_tv.io import runner
+from napari_tv.batch import runner
 from napari_tv.models import MODELS
 from napari_tv.solving import tiling
 from tests.cli.files import ROF, assert_near, expected, write_ome_zarr, write_png16
@@ -196,7 +196,7 @@ def test_a_write_that_the_system_refuses_leaves_the_old_output(command):
 def test_a_full_disk_is_named_and_the_rerun_keeps_the_tiles_so_far(command, monkeypatch):
     write_ome_zarr("in.zarr", VOLUME, chunks=(20, 20, 20))
     monkeypatch.setattr(tiling, "TILE_MEMORY", 2_000_000)
-    monkeypatch.setattr("napari_tv.io.job._WHOLE", 0)
+    monkeypatch.setattr("napari_tv.batch.job._WHOLE", 0)
     writes, write = [], zarr.Array.__setitem__
 
     def filling_up(*arguments):
@@ -238,7 +238,7 @@ def test_a_killed_run_leaves_no_output_and_its_rerun_goes_on(command, monkeypatc
     done = log.read_text().count("\n") - 1
     assert visible() == ["in.zarr"]
     monkeypatch.setattr(tiling, "TILE_MEMORY", 2_000_000)
-    monkeypatch.setattr("napari_tv.io.job._WHOLE", 0)
+    monkeypatch.setattr("napari_tv.batch.job._WHOLE", 0)
     tiles, solve = [], runner.solved
     monkeypatch.setattr(runner, "solved", lambda *given: tiles.append(given[2]) or solve(*given))
     assert f"after the {done} tiles" in command(*arguments[1:])[1]

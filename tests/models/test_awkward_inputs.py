@@ -9,7 +9,7 @@ import pytest
 
 import napari_tv as tv
 from napari_tv.models import MODELS
-from napari_tv.models.impulse_model import ImpulseModel
+from napari_tv.models.impulses.base import ImpulseModel
 from tests.helpers import CountingArray, blocks, rms, with_impulses
 
 pytestmark = pytest.mark.parametrize("kind", MODELS)

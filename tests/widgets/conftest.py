@@ -4,8 +4,8 @@ import napari
 import pytest
 from pydantic import PydanticDeprecatedSince20
 
-from napari_tv.widgets.dock import open_dock
-from napari_tv.widgets.settings import Settings
+from napari_tv.widgets.controls.dock import open_dock
+from napari_tv.widgets.viewer.settings import Settings
 from tests.widgets.driving import canvas, job_threads, settle, wait_until
 
 

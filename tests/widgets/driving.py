@@ -20,7 +20,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_tv.widgets.jobs import Runner
+from napari_tv.widgets.viewer.workers import Runner
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 DOCKS = ("Denoise", "Influence map", "Compare", "Scale space", "Reconstruct")

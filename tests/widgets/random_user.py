@@ -14,9 +14,9 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tv.models import MODELS
-from napari_tv.widgets import layers
-from napari_tv.widgets.dock import open_dock
-from napari_tv.widgets.progress import ProgressRow
+from napari_tv.widgets.controls.dock import open_dock
+from napari_tv.widgets.controls.progress import ProgressRow
+from napari_tv.widgets.viewer import layers
 from tests.helpers import blocks
 from tests.widgets.driving import DOCKS, canvas, click, controls
 

@@ -11,7 +11,7 @@ import pytest
 from qtpy.QtWidgets import QApplication
 
 import napari_tv as tv
-from napari_tv.widgets.jobs import Runner
+from napari_tv.widgets.viewer.workers import Runner
 from tests.helpers import ROOT, blocks, noisy_photograph, rms
 from tests.widgets.driving import job_threads, set_weight, settle, wait_until
 

@@ -10,9 +10,9 @@ from qtpy.QtWidgets import QApplication
 
 import napari_tv as tv
 from napari_tv.models import MODELS
-from napari_tv.widgets import geometry, layers
-from napari_tv.widgets.progress import ProgressRow
-from napari_tv.widgets.status import StatusLine
+from napari_tv.widgets.controls.progress import ProgressRow
+from napari_tv.widgets.controls.status import StatusLine
+from napari_tv.widgets.viewer import geometry, layers
 from tests.helpers import rms
 from tests.widgets.driving import settle
 from tests.widgets.random_user import RandomUser
@@ -124,7 +124,7 @@ class Inspector:
             assert words.startswith(SHORT) != result.converged
             self.checked["Apply"] += 1
         self._check_maps(self.docks["Influence map"])
-        self._check_board(self.docks["Compare"])
+        self._check_results(self.docks["Compare"])
         self._check_film(self.docks["Scale space"])
 
     def _on_apply(self, dock):
@@ -199,14 +199,14 @@ class Inspector:
             np.testing.assert_allclose(shown, np.fmax(expected, threshold / 10), atol=1e-3)
             self.checked["Influence map"] += 1
 
-    def _check_board(self, dock):
+    def _check_results(self, dock):
         """Each row is its recipe's result on the pixels that the source has now."""
-        board = dock.board
-        for row in board.rows[1:] if dock.is_open else ():
+        results = dock.results
+        for row in results.rows[1:] if dock.is_open else ():
             assert layers.index_of(self.viewer, row.layer) is not None
             known = row.layer.metadata
             recipe = known["recipes"][row.step[0]] if row.step else known["recipe"]
-            assert_shows(row.data, recipe.run(np.array(board.source.data)).image)
+            assert_shows(row.data, recipe.run(np.array(results.source.data)).image)
             self.checked["Compare"] += 1
 
     def _check_film(self, dock):

@@ -1,1 +1,1 @@
-"""Tools that are built on any model."""
+"""Tools that show what a model does: influence maps, scale spaces and comparisons."""

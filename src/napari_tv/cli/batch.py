@@ -11,9 +11,9 @@ from typing import Any
 import dask
 from tqdm import tqdm
 
-from napari_tv.io.job import SHORT, Job, Listener
-from napari_tv.io.runner import Runner
-from napari_tv.io.settings import Settings
+from napari_tv.batch.job import SHORT, Job, Listener
+from napari_tv.batch.runner import Runner
+from napari_tv.batch.settings import Settings
 
 _FILES_AT_ONCE = 8  # on a cluster, where a small file is a single task
 

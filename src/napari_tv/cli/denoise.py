@@ -8,7 +8,7 @@ from pathlib import Path
 
 from napari_tv.cli import flags
 from napari_tv.models.checks import checked_number
-from napari_tv.solving.noise import TREATMENTS, Noise
+from napari_tv.noise.parameters import TREATMENTS, Noise
 
 _DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
@@ -31,10 +31,10 @@ def main(arguments: Sequence[str]) -> None:
     parser = _parser()
     options = parser.parse_args(arguments)
     # Only now, so that --help and a mistyped flag answer at once.
+    from napari_tv.batch.listing import listed
+    from napari_tv.batch.settings import Settings
     from napari_tv.cli.batch import connected, run
-    from napari_tv.cli.listing import listed
-    from napari_tv.io.settings import Settings
-    from napari_tv.solving.recipe import Recipe
+    from napari_tv.recipes.recipe import Recipe
 
     try:
         settings = Settings(

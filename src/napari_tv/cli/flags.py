@@ -4,14 +4,9 @@ import argparse
 from typing import Any
 
 from napari_tv.models import MODELS, Model
-from napari_tv.models.parameters import Choice, Count, Fraction, Parameter, Strength, Switch
+from napari_tv.models.parameters import Choice, Count, Fraction, Parameter, Strength, Switch, flag
 
 KINDS = {kind.__name__.lower(): kind for kind in MODELS}
-
-
-def flag(name: str) -> str:
-    """The flag that sets the field `name`."""
-    return "--" + name.replace("_", "-")
 
 
 def kind_named(text: str) -> str:

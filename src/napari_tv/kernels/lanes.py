@@ -3,8 +3,6 @@
 Numba's own vectoriser takes one plain loop at a time, and keeps nothing in registers between
 loops. LLVM splits these vectors to fit any processor. They have + − * /, and comparisons that
 give masks for `where`; a number stands for 16 copies of itself. No index is checked.
-
-The disk cache does not notice edits to this file: delete __pycache__ after making one.
 """
 
 import operator

@@ -1,15 +1,15 @@
 """The models and their solvers. `MODELS` lists the models for the docks, flags and recipes."""
 
-from napari_tv.models.base import Model
-from napari_tv.models.local_tv import LocalTV
-from napari_tv.models.nl_means import NLMeans
-from napari_tv.models.nl_median import NLMedian
-from napari_tv.models.nonlocal_rof import NonlocalROF
-from napari_tv.models.rnlp import RNLp
-from napari_tv.models.rof import ROF
-from napari_tv.models.sltv import SLTV
-from napari_tv.models.tv_l1 import TVL1
-from napari_tv.models.tv_means import TVMeans
+from napari_tv.models.graphs.nonlocal_rof import NonlocalROF
+from napari_tv.models.impulses.nl_median import NLMedian
+from napari_tv.models.impulses.rnlp import RNLp
+from napari_tv.models.impulses.tv_l1 import TVL1
+from napari_tv.models.model import Model
+from napari_tv.models.patches.local_tv import LocalTV
+from napari_tv.models.patches.nl_means import NLMeans
+from napari_tv.models.patches.tv_means import TVMeans
+from napari_tv.models.variation.rof import ROF
+from napari_tv.models.variation.sltv import SLTV
 
 MODELS: tuple[type[Model], ...] = (
     ROF,

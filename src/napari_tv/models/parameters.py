@@ -147,3 +147,8 @@ class Map:
 
     label: str
     help: str
+
+
+def flag(name: str) -> str:
+    """The command-line flag that sets the field `name`."""
+    return "--" + name.replace("_", "-")

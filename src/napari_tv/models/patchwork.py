@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_tv.models.base import Problem, Solver, in_each_channel
+from napari_tv.models.solver import Problem, Solver, in_each_channel
 
 Box = tuple[slice, ...]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_tv.models.base import Problem, Solver
+from napari_tv.models.solver import Problem, Solver
 
 
 class Unchanged(Solver):

@@ -1,1 +1,1 @@
-"""From an array of any shape and dtype to a `Result`: axes, automatic values, the one loop."""
+"""From an array of any shape and dtype to a `Solution`: the request, the one loop, tiles."""

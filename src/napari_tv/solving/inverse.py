@@ -9,14 +9,15 @@ from typing import Any, Self, cast
 import numpy as np
 
 from napari_tv.models import ROF, Model
-from napari_tv.models.base import Problem, Solver, Start, Statistics
-from napari_tv.models.observations import Convolution, Holes, Mosaic, Observation
-from napari_tv.models.variation import Variation
+from napari_tv.models.inverse.observations import Convolution, Holes, Mosaic, Observation
+from napari_tv.models.solver import Problem, Solver, Start
+from napari_tv.models.statistics import Statistics
+from napari_tv.models.variation.base import Variation
+from napari_tv.noise.parameters import checked_treatment
 from napari_tv.solving.arrays import checked_image, read
-from napari_tv.solving.noise import checked_treatment
-from napari_tv.solving.observed import InColour, WithHoles
 from napari_tv.solving.request import Channel, Request
 from napari_tv.solving.statistics import ChannelStatistics, MosaicStatistics
+from napari_tv.solving.views import InColour, WithHoles
 
 _MAX_ITER = 10_000
 # Fields that belong to ROF's own solvers, and the values with which they play no part.

@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, TypeVar
 
-from napari_tv.models.base import Solver
-from napari_tv.solving.result import ConvergenceWarning, Progress
+from napari_tv.models.solver import Solver
+from napari_tv.solving.solution import ConvergenceWarning, Progress
 from napari_tv.steps import reported
 
 Value = TypeVar("Value")

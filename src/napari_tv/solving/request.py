@@ -9,14 +9,15 @@ from typing import Any, Self
 import numpy as np
 
 from napari_tv.models import MODELS, ROF, Model
-from napari_tv.models.base import Problem, Solver, Start, Statistics
 from napari_tv.models.checks import checked_integer, checked_number
-from napari_tv.models.impulse_model import ImpulseModel
+from napari_tv.models.impulses.base import ImpulseModel
 from napari_tv.models.intensities import Intensities
-from napari_tv.models.observations import Observation
+from napari_tv.models.inverse.observations import Observation
+from napari_tv.models.solver import Problem, Solver, Start
+from napari_tv.models.statistics import Statistics
+from napari_tv.noise.parameters import Noise, checked_treatment
 from napari_tv.solving.arrays import checked_image, result_dtype
-from napari_tv.solving.layout import Layout
-from napari_tv.solving.noise import Noise, checked_treatment
+from napari_tv.solving.axes.layout import Layout
 from napari_tv.solving.stabilised import Stabilised
 from napari_tv.solving.statistics import ChannelStatistics
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_tv.models.base import Regularised
 from napari_tv.models.checks import checked_levels, require_one_a_channel
+from napari_tv.models.regularised import Regularised
 from napari_tv.solving.arrays import read
 from napari_tv.solving.request import Request
 from napari_tv.solving.statistics import ChannelStatistics

@@ -7,12 +7,12 @@ from collections.abc import Generator
 
 import numpy as np
 
-from napari_tv.models.base import Start
 from napari_tv.models.memory import fits, require_memory
+from napari_tv.models.solver import Start
 from napari_tv.solving.arrays import read
 from napari_tv.solving.loop import Callback, finish, iterate, warn_if_short
 from napari_tv.solving.request import Request
-from napari_tv.solving.result import Progress, Result
+from napari_tv.solving.solution import Progress, Solution
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.solving.tiling import TILE_MEMORY, Tiling, grid
 from napari_tv.steps import reported, rescaled
@@ -20,7 +20,7 @@ from napari_tv.steps import reported, rescaled
 TOO_LARGE = "Give tv.denoise a Dask array, or give its file to the napari-tv denoise command."
 
 
-def solved(request: Request, progress: Callback | None) -> Result:
+def solved(request: Request, progress: Callback | None) -> Solution:
     """Solve to the end, for a public function whose caller is warned of a shortfall."""
     result = finish(solving(request, keep_state=False), progress)
     warn_if_short(result.converged, shortfall(result, request), depth=2)
@@ -29,11 +29,11 @@ def solved(request: Request, progress: Callback | None) -> Result:
 
 def solving(
     request: Request,
-    start: Result | None = None,
+    start: Solution | None = None,
     *,
     keep_state: bool,
     statistics: list[ChannelStatistics] | None = None,
-) -> Generator[Progress, None, Result]:
+) -> Generator[Progress, None, Solution]:
     """The result in the image's own units, yielding after each burst."""
     _check_start(start, request)
     if not request.observation and not fits(request.memory(keep_state)):
@@ -54,10 +54,10 @@ def solving(
 
 def minimising(
     request: Request,
-    start: Result | None,
+    start: Solution | None,
     keep_state: bool,
     statistics: list[ChannelStatistics] | None,
-) -> Generator[Progress, None, Result]:
+) -> Generator[Progress, None, Solution]:
     """Solve one piece after another, of the image as the model sees it."""
     layout = request.layout
     require_memory(request.memory(keep_state))
@@ -94,7 +94,7 @@ def minimising(
 
     if layout.alpha:
         out[layout.index(-1, {})] = request.image[layout.index(layout.channels, {})]
-    return Result(
+    return Solution(
         image=out,
         model=request.filled(channels),
         error_bound=distance if certified else None,
@@ -109,7 +109,7 @@ def minimising(
 
 def _in_tiles(
     request: Request, statistics: list[ChannelStatistics] | None
-) -> Generator[Progress, None, Result]:
+) -> Generator[Progress, None, Solution]:
     """Solve an image whose result fits in memory, though its solver would not."""
     layout = request.layout
     require_memory(request.result_memory() + TILE_MEMORY, TOO_LARGE)
@@ -130,7 +130,7 @@ def _in_tiles(
             np.maximum(part, values, out=part)
         iterations, converged = max(iterations, done.iterations), converged and done.converged
     yield Progress(fraction=1.0, iterations=iterations)
-    return Result(
+    return Solution(
         image=out,
         model=tiling.model,
         error_bound=None,
@@ -143,10 +143,10 @@ def _in_tiles(
     )
 
 
-def _check_start(start: Result | None, request: Request) -> None:
+def _check_start(start: Solution | None, request: Request) -> None:
     if start is None:
         return
-    if not isinstance(start, Result):
+    if not isinstance(start, Solution):
         raise TypeError(f"start must be a Result from tv.solve, not {type(start).__name__}")
     before, now = start._layout, request.layout
     if (before.shape, before.axes, before.channels) != (now.shape, now.axes, now.channels):
@@ -156,7 +156,7 @@ def _check_start(start: Result | None, request: Request) -> None:
         )
 
 
-def shortfall(result: Result, request: Request) -> str:
+def shortfall(result: Solution, request: Request) -> str:
     """What to say of a result that has not converged."""
     bound = "" if result.error_bound is None else f", within {result.error_bound:.3g} of exact"
     if result.iterations >= request.max_iter:

@@ -2,17 +2,17 @@
 
 import dataclasses
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from napari_tv.noise.anscombe import Anscombe, radii_for
+from napari_tv.noise.parameters import Noise, of_channels, per_channel
+from napari_tv.once import once
 from napari_tv.solving.arrays import exact_dtype, read
-from napari_tv.solving.curve import Curve, radii_for
-from napari_tv.solving.layout import Index, Layout
-from napari_tv.solving.noise import Noise, of_channels, per_channel
-from napari_tv.solving.observed import View
+from napari_tv.solving.axes.layout import Index, Layout
 from napari_tv.solving.statistics import ChannelStatistics
+from napari_tv.solving.views import View
 
 
 class Stabilised(View):
@@ -32,21 +32,23 @@ class Stabilised(View):
         each = enumerate(statistics or ChannelStatistics.each(image, layout))
         self.known = [known.given(self._noise_of(channel)) for channel, known in each]
 
-    @cached_property
-    def curves(self) -> list[Curve]:
+    @once
+    def transforms(self) -> list[Anscombe]:
         """Each channel's transform."""
-        return [known.curve for known in self.known]
+        return [known.transform for known in self.known]
 
     @property
     def noise(self) -> Noise:
         """What it makes even, with every value filled in."""
-        return of_channels([Noise(**dataclasses.asdict(curve)) for curve in self.curves])
+        return of_channels(
+            [Noise(**dataclasses.asdict(transform)) for transform in self.transforms]
+        )
 
     @property
     def radii(self) -> tuple[int, ...]:
         """How far round a pixel `restore` needs a solver's result."""
         spacing = self._layout.spacing
-        return radii_for(spacing) if any(self.curves) else (0,) * len(spacing)
+        return radii_for(spacing) if any(self.transforms) else (0,) * len(spacing)
 
     def widened(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
         """The part of a window that is needed for `box`."""
@@ -56,7 +58,7 @@ class Stabilised(View):
         )
 
     def like(self, image: Any, layout: Layout | None = None) -> Any:
-        """Another image under the same curves."""
+        """Another image under the same transforms."""
         return Stabilised(image, layout or self._layout, self.noise)
 
     def seen_statistics(self) -> list[ChannelStatistics]:
@@ -69,15 +71,15 @@ class Stabilised(View):
         """Take the `result` of denoising `data`, a piece or a window, back to the image's units."""
         if not isinstance(channel, slice):
             result, data, channel = result[None], data[None], slice(channel, channel + 1)
-        for curve, out, values in zip(self.curves[channel], result, data, strict=True):
-            if curve:
-                out[...] = curve.restored(out, values, self.radii)
+        for transform, out, values in zip(self.transforms[channel], result, data, strict=True):
+            if transform:
+                out[...] = transform.restored(out, values, self.radii)
 
     def restoring(self, result: np.ndarray) -> Iterator[None]:
         """`restore` a whole image, yielding after each piece."""
         layout = self._layout
         for position in layout.positions():
-            for channel in np.flatnonzero(list(map(bool, self.curves))).tolist():
+            for channel in np.flatnonzero(list(map(bool, self.transforms))).tolist():
                 where = channel, position
                 self.restore(
                     layout.piece(result, *where), read(layout.piece(self, *where)), channel
@@ -95,6 +97,6 @@ class Stabilised(View):
             place = sum(isinstance(part, slice) for part in index[:axis])
             parts = [values[(slice(None),) * place + (n, ...)] for n in range(len(channels))]
         for channel, part in zip(channels, parts, strict=True):
-            if channel < len(self.curves) and self.curves[channel]:  # alpha has none
-                part[...] = self.curves[channel].forward(part)
+            if channel < len(self.transforms) and self.transforms[channel]:  # alpha has none
+                part[...] = self.transforms[channel].forward(part)
         return values, False

@@ -4,23 +4,23 @@ import copy
 import dataclasses
 import itertools
 import math
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.models.base import Impulses
 from napari_tv.models.intensities import Intensities, despeckled, usual_ends
-from napari_tv.models.rule import Scene
+from napari_tv.models.rule_of_thumb import Scene
+from napari_tv.models.statistics import Impulses
+from napari_tv.noise.anscombe import Anscombe
+from napari_tv.noise.fit import NoiseFit, fit_noise
+from napari_tv.noise.impulse_density import impulses_in
+from napari_tv.noise.impulse_test import ImpulseNoise, impulse_noise_in
+from napari_tv.noise.parameters import Noise
+from napari_tv.noise.roughness import roughness_of
+from napari_tv.once import once
 from napari_tv.solving.arrays import read
-from napari_tv.solving.boxes import spread_boxes
-from napari_tv.solving.curve import Curve
-from napari_tv.solving.damage import Damage, damage_in
-from napari_tv.solving.impulses import impulses_in
-from napari_tv.solving.layout import Layout
-from napari_tv.solving.noise import Noise
-from napari_tv.solving.noise_fit import NoiseFit, fit_noise
-from napari_tv.solving.roughness import roughness_of
+from napari_tv.solving.axes.boxes import spread_boxes
+from napari_tv.solving.axes.layout import Layout
 
 _SAMPLE = 2**18  # pixels read, at most
 _BLOCKS = 16  # that a larger image's sample comes in
@@ -48,17 +48,17 @@ class ChannelStatistics:
         vars(known).pop("noise", None)
         return known
 
-    @cached_property
+    @once
     def range(self) -> float:
         """The span of the intensities, without those far beyond all but a thousandth of them."""
         return float(np.ptp(self._usual)) if self._usual.size else 0.0
 
-    @cached_property
+    @once
     def magnitude(self) -> float:
         """The largest absolute intensity within `range`."""
         return float(np.abs(self._usual).max(initial=0))
 
-    @cached_property
+    @once
     def noise(self) -> NoiseFit:
         """Its noise, taken to hold no impulses."""
         fit, given = fit_noise(self._blocks), self._given
@@ -81,60 +81,60 @@ class ChannelStatistics:
         return self.noise.sigma
 
     @property
-    def curve(self) -> Curve:
+    def transform(self) -> Anscombe:
         """What makes its noise even. If all of that was given, no pixel is read."""
         noise = self._given if self._given and self._given.sigma is not None else self.noise
-        return Curve(noise.sigma, noise.gain, noise.offset)
+        return Anscombe(noise.sigma, noise.gain, noise.offset)
 
     @property
     def scene(self) -> Scene | None:
         """How its picture stands to that noise, if it is large enough to tell."""
         return self.noise.scene
 
-    @cached_property
+    @once
     def roughness(self) -> float:
         """`sigma`, if the noise is white. A blurred picture cannot be mistaken for that."""
         return roughness_of(self._blocks)
 
-    @cached_property
+    @once
     def span(self) -> float:
         """The span of the intensities, without isolated pixels."""
         low, high = usual_ends(self._despeckled)
         return high - low or self.range
 
-    @cached_property
+    @once
     def peak_to_peak(self) -> float:
         """The span of all that is larger than a pixel."""
         return float(np.ptp(self._despeckled.astype(float))) if self._despeckled.size else 0.0
 
-    @cached_property
+    @once
     def impulses(self) -> Impulses:
         """Its impulse noise."""
         return impulses_in(self._blocks, self.span)
 
-    @cached_property
+    @once
     def intensities(self) -> Intensities | None:
         """Units for the impulse models, unless it is flat."""
         values = np.concatenate([block[~np.isnan(block)] for block in self._blocks])
         varies = values.size and values.min() < values.max()
         return Intensities.of(values, self._despeckled) if varies else None
 
-    @cached_property
-    def damage(self) -> Damage | None:
+    @once
+    def impulse_noise(self) -> ImpulseNoise | None:
         """Its impulse noise, if no other noise explains it."""
-        return damage_in(self._blocks, self.impulses, self.span)
+        return impulse_noise_in(self._blocks, self.impulses, self.span)
 
     @property
     def noise_without_impulses(self) -> NoiseFit:
         """The noise of its intact pixels."""
-        return self.damage.rest if self.damage else self.noise
+        return self.impulse_noise.rest if self.impulse_noise else self.noise
 
-    @cached_property
+    @once
     def _despeckled(self) -> np.ndarray:
         values = np.concatenate([despeckled(block, (1, 2)).ravel() for block in self._blocks])
         return values[~np.isnan(values)]
 
-    @cached_property
+    @once
     def _usual(self) -> np.ndarray:
         """The lowest and highest values that are no outliers; nothing if all are missing."""
         samples = []
@@ -154,7 +154,7 @@ class ChannelStatistics:
                 values = values[(values >= low - leeway) & (values <= high + leeway)]
         return np.array([values.min(), values.max()], np.float64) if values.size else values
 
-    @cached_property
+    @once
     def _blocks(self) -> list[np.ndarray]:
         """Blocks spread evenly over the channel. Their last axes are those of a sampled plane."""
         layout = self._layout
@@ -182,7 +182,7 @@ class ChannelStatistics:
 class MosaicStatistics(ChannelStatistics):
     """One colour of a mosaic, from the lattices that its samples lie on."""
 
-    @cached_property
+    @once
     def _blocks(self) -> list[np.ndarray]:
         phases = itertools.product(super()._blocks, (0, 1), (0, 1))
         lattices = [block[..., row::2, column::2] for block, row, column in phases]

@@ -9,13 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.models.base import Model, in_each_channel
+from napari_tv.models.model import Model
+from napari_tv.models.solver import in_each_channel
+from napari_tv.noise.parameters import Noise
+from napari_tv.solving.axes.window import Window
 from napari_tv.solving.loop import iterate
-from napari_tv.solving.noise import Noise
 from napari_tv.solving.request import Channel, Request
 from napari_tv.solving.stabilised import Stabilised
 from napari_tv.solving.statistics import ChannelStatistics
-from napari_tv.solving.window import Window
 
 Tile = tuple[slice, ...]  # along every axis of the image
 
@@ -176,7 +177,7 @@ class Tiling:
 
     def _window(self, tile: Tile) -> Window:
         layout, model = self.request.layout, self.request.model
-        return Window.around(layout, self._core(tile), self.margins, model.border, model.grain)
+        return Window.around(layout, self._core(tile), self.margins, model.border, model.alignment)
 
 
 def grid(shape: tuple[int, ...], sides: tuple[int, ...]) -> list[Tile]:

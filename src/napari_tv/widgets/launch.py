@@ -19,8 +19,8 @@ from napari_tv.models import (
     RNLp,
     TVMeans,
 )
-from napari_tv.widgets.dock import PLUGIN, open_dock
-from napari_tv.widgets.reconstruct import SAMPLES
+from napari_tv.widgets.controls.dock import PLUGIN, open_dock
+from napari_tv.widgets.reconstruct.dock import SAMPLES
 
 
 def open_viewer(files: Sequence[Path], sample: str | None) -> napari.Viewer:

@@ -1,0 +1,1 @@
+"""How far one pixel reaches in a result."""

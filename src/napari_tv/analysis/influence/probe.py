@@ -1,0 +1,50 @@
+"""The question that an influence map asks of one channel, or of channels that are joined."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_tv.solving.axes.window import Window
+from napari_tv.solving.request import Channel, Request
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One pixel, and a window round it."""
+
+    request: Request
+    channel: Channel
+    window: Window
+    position: dict[int, int]  # of the pixel, along each axis
+    own: list[int]  # which of the joined channels count as the pixel's
+    deltas: list[tuple[float, ...]]  # for each of the joined channels
+    accuracy: float  # of an influence
+
+    @property
+    def pixel(self) -> tuple[int, ...]:
+        """Its indices along the smoothed axes."""
+        return tuple(self.position[axis] for axis in self.request.layout.axes)
+
+    @property
+    def rim(self) -> int:
+        """Influence is taken to have ended where it is negligible over this many pixels."""
+        return max(2, self.channel.model.link)
+
+    def read(self, window: Window) -> np.ndarray:
+        """The values on a window, in float64, with a first axis for the channels."""
+        request = self.request
+        looped = {axis: self.position[axis] for axis in request.layout.looped}
+        values = window.read(request.image, self.channel.index, looped).astype(np.float64)
+        return values.reshape(-1, *values.shape[-len(window.spans) :])
+
+
+@dataclass(frozen=True)
+class Response:
+    """The influence at the other end: on the window, with a first axis for the channels."""
+
+    values: np.ndarray
+    converged: bool
+
+
+Responding = Generator[float, None, Response]  # yields the fraction done after each burst

@@ -1,0 +1,42 @@
+"""How local a denoiser is: the radii of the influence maps of random pixels.
+
+It is Figure 2 of Louchet and Moisan, "Total Variation as a Local Filter".
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_tv.analysis.influence.map import MissingPixelError, mapping_influence
+from napari_tv.solving.request import Request
+from napari_tv.solving.statistics import ChannelStatistics
+from napari_tv.steps import reported
+
+_TRIES = 50  # for each pixel wanted, in case most are missing
+
+
+def surveying(
+    request: Request,
+    count: int,
+    threshold: float,
+    statistics: list[ChannelStatistics] | None = None,
+) -> Iterator[list[float] | None]:
+    """Yield None after each burst, and the radii so far after each pixel.
+
+    The pixels are the same in every survey of an image, so that two can be compared.
+    """
+    shape = [request.layout.shape[axis] for axis in request.layout.spatial]
+    statistics = statistics or request.statistics()
+    random, radii = np.random.default_rng(0), []
+    for _ in range(_TRIES * count):
+        pixel = random.integers(shape).tolist()
+        steps = mapping_influence(request, pixel, None, threshold, statistics)
+        try:
+            radii.append((yield from reported(steps, lambda _: None)).radius)
+        except MissingPixelError:
+            yield None
+            continue
+        yield list(radii)
+        if len(radii) == count:
+            return
+    raise ValueError(f"nearly all pixels are missing: only {len(radii)} could be surveyed")

@@ -1,0 +1,83 @@
+"""Finding a window that holds a pixel's influence."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Generator
+
+import numpy as np
+
+from napari_tv.analysis.influence import filter_response, response
+from napari_tv.analysis.influence.probe import Probe, Responding, Response
+from napari_tv.models.memory import require_memory
+from napari_tv.solving.axes.window import Window
+from napari_tv.solving.request import Channel
+from napari_tv.steps import rescaled
+
+_WIDEST_FIRST_WINDOW = 96  # radius on a plane
+
+_Searching = Generator[float, None, tuple[Window, Response]]
+
+
+def searching(probes: list[Probe], reciprocal: bool) -> _Searching:
+    """A window that holds the probes' influence, and that influence."""
+    bounded = probes[0].request.model.reach is not None
+    return (_within_reach if bounded else _growing)(probes, reciprocal)
+
+
+def _within_reach(probes: list[Probe], reciprocal: bool) -> _Searching:
+    """The influence on all that a filter reaches."""
+    first = probes[0]
+    margins = (first.request.model.reach or 0,) * len(first.pixel)
+    window = Window.around(first.request.layout, first.window.spans, margins, "neumann")
+    ask = filter_response.reciprocal if reciprocal else filter_response.forward
+    return window, (yield from _asking(ask, probes, window))
+
+
+def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
+    """The influence on a window that grows until there is next to none at its rim."""
+    first = probes[0]
+    layout, model = first.request.layout, first.request.model
+    radius = max(_first_radius(probe.channel, len(layout.axes)) for probe in probes)
+    left = 1.0  # of the progress; each window takes most of it, in case it is not the last
+    # The forward map is cheap, and about as wide as the reciprocal one.
+    for ask in (response.forward, response.reciprocal)[: 1 + reciprocal]:
+        share = 0.0 if reciprocal and ask is response.forward else 0.8
+        while True:
+            margins = tuple(max(2 * first.rim, math.ceil(radius / step)) for step in layout.spacing)
+            window = Window.around(
+                layout, first.window.spans, margins, model.border, model.alignment
+            )
+            trials = sum(map(len, first.deltas)) + 1
+            require_memory(8 * model.memory(tuple(map(len, window.spans))) * trials)
+            found = yield from rescaled(_asking(ask, probes, window), 1 - left, left * share)
+            left *= 1 - share
+            if _rim_height(np.fmax.reduce(found.values), window, first.rim) <= first.accuracy:
+                break
+            radius *= 1.5
+    return window, found
+
+
+def _asking(ask: Callable[[Probe], Responding], probes: list[Probe], window: Window) -> Responding:
+    """The responses to all probes, one channel after another."""
+    found = []
+    for number, probe in enumerate(probes):
+        steps = ask(dataclasses.replace(probe, window=window))
+        found.append((yield from rescaled(steps, number / len(probes), 1 / len(probes))))
+    values = np.concatenate([each.values for each in found])
+    return Response(values, all(each.converged for each in found))
+
+
+def _first_radius(channel: Channel, ndim: int) -> float:
+    """A radius at which the cut no longer disturbs the middle. Volumes need less than planes."""
+    on_plane = min(channel.model.influence_radius(channel.statistics), _WIDEST_FIRST_WINDOW)
+    return on_plane ** (2 / ndim)
+
+
+def _rim_height(influence: np.ndarray, window: Window, rim: int) -> float:
+    """The greatest influence along the sides where the window cuts the image."""
+    height = 0.0
+    for axis, cuts in enumerate(window.cuts):
+        for cut, side in zip(cuts, (slice(rim), slice(-rim, None)), strict=True):
+            if cut:
+                height = np.fmax.reduce(influence.swapaxes(0, axis)[side], None, initial=height)
+    return height

@@ -1,0 +1,1 @@
+"""An image played through all strengths."""

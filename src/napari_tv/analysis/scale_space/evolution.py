@@ -1,0 +1,171 @@
+"""The three scale spaces of Gilboa, Darbon, Osher and Chan, each step a solve of the model.
+
+With T the denoiser at the weight w, and m the flat image that it nears as w grows:
+
+    flow       u₀ = f,          u' = T(u)
+    Bregman    u₀ = m, v₀ = 0,  u' = T(f + v),   v' = v + f − u'
+    inverse    u₀ = m, v₀ = 0,  ∂u = −p(u) + λ·(f − u + v),   ∂v = α·(f − u)
+
+The last is their relaxed form, with λ = 1/w and α = λ/4, in backward Euler steps of length w.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from napari_tv.models.checks import checked_integer
+from napari_tv.models.model import Model
+from napari_tv.models.regularised import Regularised
+from napari_tv.solving.arrays import read
+from napari_tv.solving.request import Request
+from napari_tv.solving.residual import Sigma, flattest, noise_levels, pooled, residuals
+from napari_tv.solving.solution import Progress
+from napari_tv.solving.solve import solving
+from napari_tv.solving.statistics import ChannelStatistics
+from napari_tv.steps import reported
+from napari_tv.tuning.match_residual import matching, on_sample
+
+_SAMPLE = 2**18  # pixels that an automatic weight is found on
+
+# Given f and u₀, it yields what to denoise next, and is sent the result.
+_Recurrence = Generator[np.ndarray, np.ndarray, None]
+
+
+def _flow(f: np.ndarray, u: np.ndarray) -> _Recurrence:
+    while True:
+        u = yield u
+
+
+def _bregman(f: np.ndarray, u: np.ndarray) -> _Recurrence:
+    v = np.zeros_like(u)
+    while True:
+        u = yield f + v
+        v += f - u
+
+
+def _inverse(f: np.ndarray, u: np.ndarray) -> _Recurrence:
+    # u' − u = −w·p(u') + f − u' + v' and v' = v + (f − u')/4, solved for u'.
+    v = np.zeros_like(u)
+    while True:
+        u = yield f + (u - f + v) / 2.25
+        v += (f - u) / 4
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """One of the three scale spaces."""
+
+    title: str
+    word: str  # for a layer's name
+    recurrence: Callable[[np.ndarray, np.ndarray], _Recurrence]
+    inverse: bool  # whether it runs from flat to f
+    share: float  # of the weight, that each solve takes
+    # The automatic weight over that which matches σ, for so many steps. It puts the stop mid-run.
+    automatic: Callable[[int], float]
+
+
+FLOW = Evolution("Flow", "flow", _flow, False, 1.0, lambda steps: 2 / steps)
+BREGMAN = Evolution(
+    "Bregman iteration", "Bregman", _bregman, True, 1.0, lambda steps: 1 + steps / 4
+)
+INVERSE = Evolution(
+    "Inverse scale space", "inverse flow", _inverse, True, 1 / 2.25, lambda steps: 0.7 + steps / 10
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One image of an evolution, and what is known by then."""
+
+    number: int
+    image: np.ndarray = field(repr=False)
+    residual: float
+    sigma: float
+    stop: int | None  # the first step that met the noise level
+    model: Model  # with its automatic values
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    """An evolution of an image. Making one reads no pixel."""
+
+    request: Request
+    evolution: Evolution
+    steps: int
+    sigma: Sigma
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.request.model, Regularised):
+            name = type(self.request.model).__name__
+            raise TypeError(f"model must be tv.ROF, tv.SLTV or tv.NonlocalROF, not tv.{name}")
+        if checked_integer("steps", self.steps) < 1:
+            raise ValueError(f"steps must be 1 or more, not {self.steps}")
+        object.__setattr__(self, "steps", int(self.steps))
+
+    def memory(self) -> int:
+        """The bytes that it takes, with all its images kept."""
+        image = math.prod(self.request.layout.shape) * np.dtype(self.request.dtype).itemsize
+        return (self.steps + 6) * image + 2 * self.request.memory(keep_state=True)
+
+    def resolving(
+        self, statistics: list[ChannelStatistics]
+    ) -> Generator[Progress, None, Regularised]:
+        """The model with its automatic values."""
+        asked, channels = self.request.model, self.request.channels(statistics)
+        model = cast(Regularised, self.request.filled(channels))
+        if cast(Regularised, asked).weight is not None:
+            return model
+        steps = matching(on_sample(self.request, _SAMPLE), self.sigma, statistics, rough=True)
+        match = yield from reported(steps, lambda step: Progress(fraction=0.0, iterations=0))
+        matched = model.edited("weight", cast(Regularised, match.model).weight)
+        return _scaled(matched, self.evolution.automatic(self.steps))
+
+    def evolving(self, statistics: list[ChannelStatistics]) -> Iterator[Progress | Step]:
+        """Yield each step from 0 on, and the progress after each burst between them."""
+        evolution, model = self.evolution, (yield from self.resolving(statistics))
+        f = read(self.request.image[...]).astype(self.request.dtype, copy=False)
+        original = dataclasses.replace(self.request, image=f)
+        # Every solve has the graph of f, and the tolerance that goes with f.
+        request = dataclasses.replace(original, model=_scaled(model, evolution.share), guide=f)
+        sigma, ranges = pooled(noise_levels(self.sigma, statistics)), [s.range for s in statistics]
+        u = flattest(original, model) if evolution.inverse else f
+        recurrence, result, stop, converged = evolution.recurrence(f, u), None, None, True
+        for number in range(self.steps + 1):
+            left = residuals(original, u)
+            residual = pooled(left)
+            if stop is None and (residual <= sigma if evolution.inverse else residual >= sigma):
+                stop = number
+            yield Step(number, self._restored(u), residual, sigma, stop, model, converged)
+            if number == self.steps:
+                break
+            data = recurrence.send(u) if number else next(recurrence)
+            if evolution.inverse:
+                # The tolerance must stay small beside a falling residual.
+                limits = np.maximum(left / 50, np.divide(ranges, 30_000))
+                request = dataclasses.replace(request, tol_limits=tuple(limits.tolist()))
+            elif result is not None:
+                # A solve may keep a start that is within its tolerance, so that must move on too.
+                result = dataclasses.replace(result, image=u + (data - request.image))
+            request = dataclasses.replace(request, image=data)
+            steps = solving(request, result, keep_state=True, statistics=statistics)
+            result = yield from reported(steps, partial(self._share, number))
+            u, converged = result.image, converged and result.converged
+
+    def _restored(self, image: np.ndarray) -> np.ndarray:
+        if stabilised := self.request.stabilised:
+            image = image.copy()
+            list(stabilised.restoring(image))
+        return image
+
+    def _share(self, number: int, step: Progress) -> Progress:
+        return Progress(fraction=(number + step.fraction) / self.steps, iterations=step.iterations)
+
+
+def _scaled(model: Regularised, factor: float) -> Regularised:
+    return model.edited("weight", factor * np.array(model.weight))

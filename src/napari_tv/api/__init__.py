@@ -1,0 +1,1 @@
+"""The public functions that restore an image, each a thin layer over the folders below."""

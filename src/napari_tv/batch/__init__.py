@@ -1,0 +1,1 @@
+"""Files, folders and Dask arrays through a recipe: jobs, tiles as tasks, and resuming."""

@@ -1,0 +1,150 @@
+"""Denoising one file into another."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_tv.batch import conversion
+from napari_tv.batch.output import Output
+from napari_tv.batch.runner import Runner
+from napari_tv.batch.series_groups import grouped
+from napari_tv.batch.settings import Settings
+from napari_tv.formats.image_file import Series, cast
+from napari_tv.recipes.recipe import Recipe, recipe_of
+from napari_tv.recipes.summary import summary
+from napari_tv.solving.loop import finish
+from napari_tv.solving.solve import solving
+from napari_tv.solving.tiling import Tiling, grid
+from napari_tv.tuning.automatic import Choice
+
+SHORT = "It stopped short of the tolerance. Raise --max-iter or --tol."
+_WHOLE = 2**29  # bytes, up to which an image is solved whole
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Is told how a file is going."""
+
+    say: Callable[[str], None]
+    advance: Callable[[float], None]  # with the fraction done
+
+
+@dataclass(frozen=True)
+class Job:
+    """One file to denoise. `run` raises whatever stops it, and then no output appears."""
+
+    source: Path
+    target: Path
+    settings: Settings
+    listener: Listener
+    runner: Runner
+    overwrite: bool = False
+
+    def run(self) -> bool:
+        """Do it, unless it was done before; and say which."""
+        output = Output(self.target, self._fingerprint(), overwrite=self.overwrite)
+        if output.is_done():
+            return False
+        with ExitStack() as stack:
+            found = conversion.Conversion.of(self.source, self.target, self.settings, stack)
+            for note in found.notes:
+                self.listener.say(note)
+            work = _Work(self, output, found)
+            try:
+                recipes = work.run()
+            except Exception as error:
+                # Tiles are worth keeping if a rerun could use them, as after a full disk.
+                if not (work.finished and isinstance(error, OSError)):
+                    output.discard()
+                raise
+        output.finish(recipes)
+        return True
+
+    def _fingerprint(self) -> str:
+        walk = os.walk(self.source, followlinks=True)
+        marks = sorted(Path(folder, name) for folder, _, files in walk for name in files) or [
+            self.source
+        ]
+        state = [(path.stat().st_size, path.stat().st_mtime_ns) for path in marks]
+        return hashlib.sha256(repr((self.settings, state)).encode()).hexdigest()[:32]
+
+
+class _Work:
+    """One series after another. Those that are alike share their automatic values."""
+
+    def __init__(self, job: Job, output: Output, found: conversion.Conversion) -> None:
+        self._job, self._output, self._found = job, output, found
+        self.finished: dict[str, bool] = {}  # tiles, and whether each converged
+
+    def run(self) -> list[Recipe]:
+        series, say, recipes = self._found.series, self._job.listener.say, []
+        self.finished, results = self._output.begin(), dict[int, Any]()
+        if self.finished:
+            say(f"Going on after the {len(self.finished)} tiles of an earlier run.")
+        for numbers, choice, notes in grouped(series, self._job.settings):
+            tiling = Tiling.of(choice.request, choice.statistics)
+            for note in (*notes, _described(tiling, series[numbers[0]])):
+                say(note)
+            for number in numbers:
+                results[number] = self._solve(number, choice, tiling, len(results))
+            request = choice.request
+            recipes.append(
+                recipe_of(tiling.model, request.layout, tiling.noise, request.observation)
+            )
+        self._found.write(self._output.draft, [results[number] for number in range(len(series))])
+        return recipes
+
+    def _solve(self, number: int, choice: Choice, tiling: Tiling, before: int) -> Any:
+        found, job, image = self._found, self._job, self._found.series[number].data
+        dtype, layout = found.dtype_of(number), choice.request.layout
+        converged = True
+
+        def advance(fraction: float) -> None:
+            job.listener.advance((before + fraction) / len(found.series))
+
+        whole = choice.request.observation or (
+            choice.request.memory(False) <= _WHOLE and not job.runner.client
+        )
+        sides = layout.shape if whole else found.sides(number, tiling)
+        out = found.array(number, self._output, sides)
+        if whole:
+            steps = solving(
+                choice.request.on(image), keep_state=False, statistics=choice.statistics
+            )
+            result = finish(steps, lambda step: advance(step.fraction))
+            out[...], converged = cast(result.image, dtype), result.converged
+        else:
+            # Tiles in memory are gone with the process, so they are not noted.
+            lasting, tiles = not isinstance(out, np.ndarray), grid(layout.shape, sides)
+            keys = [f"{number} {sides} {place}" for place in range(len(tiles))]
+            flags = {n: self.finished[key] for n, key in enumerate(keys) if key in self.finished}
+
+            def done(place: int, has_converged: bool) -> None:
+                flags[place] = has_converged
+                if lasting:
+                    self.finished[keys[place]] = has_converged
+                    self._output.note(keys[place], has_converged)
+                advance(len(flags) / len(tiles))
+
+            job.runner.run(
+                tiling, image, out, {n: t for n, t in enumerate(tiles) if n not in flags}, done
+            )
+            converged = all(flags.values())
+        if not converged:
+            job.listener.say(SHORT)
+        return out
+
+
+def _described(tiling: Tiling, series: Series) -> str:
+    layout = tiling.request.layout
+    shape = " × ".join(map(str, layout.shape))
+    way = {1: "as a signal", 2: "in planes", 3: "as a volume"}[len(layout.axes)]
+    if max(layout.spacing) > 1.001:
+        way += " with the spacing " + ":".join(f"{step:.3g}" for step in layout.spacing)
+    return f"{series.axes} {shape}, {way}: {summary(tiling.model, tiling.noise)}"

@@ -1,0 +1,112 @@
+"""Denoising a Dask array into a lazy one, a tile to a task."""
+
+import itertools
+import math
+import warnings
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+
+from napari_tv.batch.tasks import Excerpt, solved
+from napari_tv.models.memory import require_memory
+from napari_tv.solving.solution import ConvergenceWarning
+from napari_tv.solving.tiling import TILE_MEMORY, Tile, Tiling
+
+_LEAST_SIDE = 12  # margins; chunks are joined into tiles of at least this
+
+
+def lazily(tiling: Tiling, image: Any, largest: tuple[int, ...] | None = None) -> da.Array:
+    """The result for an array of any kind. Its chunks are the tiles, which follow the image's.
+
+    `largest` limits their sides.
+    """
+    shape, source = tiling.request.layout.shape, stored_array(image)
+    chunks = image.chunks if isinstance(image, da.Array) else [(length,) for length in shape]
+    cuts = _cuts(tiling, chunks, largest or shape)
+    sides = tuple(max(part.stop - part.start for part in parts) for parts in cuts)
+    require_memory(tiling.memory(sides), "Its tiles need margins so wide: give a smaller strength.")
+    name = f"denoise-{tokenize(repr(tiling), getattr(image, 'name', uuid4().hex), cuts)}"
+    tasks: dict[Any, Any] = {}
+    for place in np.ndindex(*map(len, cuts)):
+        tile = tuple(parts[n] for parts, n in zip(cuts, place, strict=True))
+        if source is not None:
+            tasks[name, *place] = (partial(_from_store, tiling, tile), f"source-{name}")
+            continue
+        blocks = _blocks_under(tiling.needs(tile), chunks)
+        keys = [(image.name, *block) for block in blocks]
+        tasks[name, *place] = (partial(_from_blocks, tiling, tile, list(blocks.values())), keys)
+    if source is not None:
+        tasks[f"source-{name}"] = source
+    graph = HighLevelGraph.from_collections(name, tasks, [image] * (source is None))
+    lengths = [tuple(part.stop - part.start for part in parts) for parts in cuts]
+    return da.Array(graph, name, lengths, meta=np.empty((0,) * len(shape), tiling.request.dtype))
+
+
+def stored_array(image: Any) -> Any:
+    """What can be read directly: the store that a Dask array only wraps, or else None.
+
+    Tasks that read for themselves share no chunk, so none is held while it waits for a neighbour.
+    """
+    if not isinstance(image, da.Array):
+        return image
+    store = image.dask.layers.get(key := f"original-{image.name}", {}).get(key)
+    # Other stores, such as an HDF5 file, may need the lock that Dask reads them under.
+    is_safe = type(store).__module__.startswith("zarr.") and tuple(store.shape) == image.shape
+    return store if is_safe else None
+
+
+def _cuts(tiling: Tiling, chunks: Any, largest: tuple[int, ...]) -> list[list[slice]]:
+    """Along each axis: the chunks, with small ones joined and large ones split."""
+    layout, most = tiling.request.layout, list(tiling.sides())
+    least = [1] * len(most)
+    for axis, margin in zip(layout.axes, tiling.margins, strict=True):
+        least[axis] = min(most[axis], _LEAST_SIDE * margin)
+    if layout.channel_axis is not None:
+        least[layout.channel_axis] = most[layout.channel_axis]
+    for axis in layout.looped[-1:]:  # small planes stay in the chunks that they came in
+        most[axis] = max(1, TILE_MEMORY // 64 // math.prod(most))
+    least, most = (np.minimum(sides, largest).tolist() for sides in (least, most))
+    return [_regrouped(*each) for each in zip(chunks, least, most, strict=True)]
+
+
+def _regrouped(lengths: tuple[int, ...], least: int, most: int) -> list[slice]:
+    ends, total = [0], sum(lengths)
+    for end in itertools.accumulate(lengths):
+        if end > ends[-1] and (
+            end == total or (end - ends[-1] >= least and total - end >= least / 2)
+        ):
+            count = math.ceil((end - ends[-1]) / most)
+            ends += np.linspace(ends[-1], end, count + 1).round().astype(int).tolist()[1:]
+    return list(itertools.starmap(slice, itertools.pairwise(ends)))
+
+
+def _blocks_under(needs: list[list[range]], chunks: Any) -> dict[tuple[int, ...], tuple[int, ...]]:
+    """The index of each chunk that these runs of pixels touch, and where it starts."""
+    touched = []
+    for runs, lengths in zip(needs, chunks, strict=True):
+        ends = np.cumsum(lengths)
+        spans = (np.searchsorted(ends, (run[0], run[-1]), "right") for run in runs)
+        numbers = sorted({n for first, last in spans for n in range(first, last + 1)})
+        touched.append([(n, int(ends[n] - lengths[n])) for n in numbers])
+    return {
+        tuple(number for number, _ in block): tuple(start for _, start in block)
+        for block in itertools.product(*touched)
+    }
+
+
+def _from_blocks(tiling: Tiling, tile: Tile, origins: list[Any], blocks: list[Any]) -> np.ndarray:
+    parts = list(zip(origins, map(np.asanyarray, blocks), strict=True))
+    return _from_store(tiling, tile, Excerpt(tiling.request.layout.shape, parts))
+
+
+def _from_store(tiling: Tiling, tile: Tile, image: Any) -> np.ndarray:
+    result = solved(tiling, image, tile)
+    if not result.converged:
+        message = "A tile stopped short of tol. Raise max_iter or tol."
+        warnings.warn(message, ConvergenceWarning, stacklevel=1)
+    return result.image

@@ -1,0 +1,76 @@
+"""Running an image's tiles on Dask's threads, or on a cluster, into an array."""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import psutil
+from dask.callbacks import Callback
+from dask.threaded import get
+
+from napari_tv.batch.tasks import Excerpt, solved
+from napari_tv.formats.image_file import cast
+from napari_tv.kernels.pool import thread_count
+from napari_tv.models.memory import require_memory
+from napari_tv.solving.tiling import Tile, Tiling
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Solves tiles. This process reads and writes, so a `client`'s workers need no files."""
+
+    client: Any = None
+
+    @property
+    def threads(self) -> int:
+        """How many tasks can run at once."""
+        return max(1, sum(self.client.nthreads().values())) if self.client else thread_count()
+
+    def run(
+        self,
+        tiling: Tiling,
+        image: Any,
+        out: Any,
+        tiles: dict[int, Tile],
+        done: Callable[[int, bool], None],
+    ) -> None:
+        """Solve these tiles. `done` is given each one's key, and whether it converged."""
+        if not tiles:
+            return
+        sides = tuple(part.stop - part.start for part in next(iter(tiles.values())))
+        needed = 16 * math.prod(sides) if self.client else tiling.memory(sides)
+        require_memory(needed, "Its tiles need margins so wide: give a smaller strength.")
+        room = max(1, psutil.virtual_memory().available // (2 * needed))
+        writing = threading.Lock()  # two tiles can share a chunk
+
+        def work(tile: Tile) -> bool:
+            if self.client:
+                task = partial(
+                    _cast_tile, tiling, Excerpt.of(image, tiling.needs(tile)), tile, out.dtype
+                )
+                values, converged = self.client.submit(_call, task, pure=False).result()
+            else:
+                values, converged = _cast_tile(tiling, image, tile, out.dtype)
+            with writing:
+                out[tile] = values
+            return converged
+
+        graph = {("tile", key): (partial(work, tile),) for key, tile in tiles.items()}
+        report = Callback(posttask=lambda key, converged, *_: done(key[1], converged))
+        workers = min(self.threads * (2 if self.client else 1), room, len(tiles))
+        with ThreadPoolExecutor(workers, "napari-tv-tile") as pool:
+            get(graph, list(graph), pool=pool, callbacks=[report._callback])
+
+
+def _cast_tile(tiling: Tiling, image: Any, tile: Tile, dtype: np.dtype) -> tuple[np.ndarray, bool]:
+    result = solved(tiling, image, tile)
+    return cast(result.image, dtype), result.converged
+
+
+def _call(task: Callable[[], Any]) -> Any:
+    return task()

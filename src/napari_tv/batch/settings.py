@@ -1,0 +1,150 @@
+"""What is asked for a file, and how that becomes a request for one of its images."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_tv.formats.image_file import Series
+from napari_tv.models import ROF, Model
+from napari_tv.noise.parameters import Noise
+from napari_tv.recipes.recipe import Recipe, observed
+from napari_tv.solving.loop import finish
+from napari_tv.solving.request import Request
+from napari_tv.tuning.automatic import Choice, choosing
+from napari_tv.tuning.findings import findings
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The command's options. With neither a model nor a recipe, all is automatic."""
+
+    model: Model | None = None
+    recipe: Recipe | None = None
+    noise: str | Noise | None = None
+    axes: str | None = None  # a letter for each, in place of the file's
+    planes: bool = False
+    spacing: tuple[float, ...] | None = None
+    tol: float | None = None
+    max_iter: int | None = None
+    dtype: str | None = None
+
+
+def settled(series: Series, settings: Settings, stack: Any = None) -> tuple[Choice, list[str]]:
+    """How to denoise an image, and what to tell its user of that.
+
+    Automatic values are those of `stack`, if that is given: images like it, along a first axis.
+    """
+    recipe, notes = settings.recipe, list[str]()
+    letters = _letters(series, settings)
+    model = recipe.model if recipe else settings.model or ROF()
+    colours = [letters.rfind(letter) for letter in "SC" if letter in letters]
+    channel_axis = colours[0] if colours else None
+    axes = _axes(letters, series.data.shape, model, settings, notes)
+    spacing = _spacing(series, "".join(letters[axis] for axis in axes), settings, notes)
+    request = Request.checked(
+        series.data, model, axes=axes, spacing=spacing, tol=settings.tol, max_iter=settings.max_iter
+    )
+    alpha = (
+        series.alpha
+        and channel_axis is not None
+        and series.axes[channel_axis] == "S" == letters[channel_axis]
+    )
+    notes += ["Its last channel is alpha, and is kept as it is."] * alpha
+    layout = dataclasses.replace(request.layout, channel_axis=channel_axis, alpha=alpha)
+    request = dataclasses.replace(request, layout=layout)
+    sampled = (
+        request
+        if stack is None
+        else dataclasses.replace(request, image=stack, layout=layout.stacked(stack.shape[0]))
+    )
+    known, noise = sampled.statistics(), settings.noise or (recipe.noise if recipe else None)
+    if recipe and "observation" in recipe:
+        if recipe["observation"]["function"] == "demosaic":
+            raise ValueError("the recipe demosaics, which the command does not: run it in Python")
+        request = observed(request, recipe["observation"], noise)
+        return Choice(request, request.statistics()), notes
+    if recipe or settings.model:
+        sampled = sampled.with_noise(noise, known)
+        choice = Choice(sampled, sampled.statistics() if sampled.stabilised else known)
+    else:
+        choice = finish(choosing(sampled, noise, known, on_planes=True))
+        notes.append(findings(choice, known))
+    chosen = choice.request
+    request = request.with_model(chosen.model).with_noise(
+        chosen.stabilised.noise if chosen.stabilised else None
+    )
+    request = request.on_planes() if len(chosen.layout.axes) < len(axes) else request
+    return Choice(request, choice.statistics), notes
+
+
+def _letters(series: Series, settings: Settings) -> str:
+    letters = settings.axes or series.axes
+    if len(letters) != len(series.axes):
+        shape = " × ".join(map(str, series.data.shape))
+        raise ValueError(f"--axes {letters} names {len(letters)} axes, but its shape is {shape}")
+    if "X" not in letters:
+        raise ValueError(f"its axes are {letters}, of which none is X: name them with --axes")
+    return letters
+
+
+def _axes(
+    letters: str, shape: Any, model: Model, settings: Settings, notes: list[str]
+) -> list[int]:
+    """The axes to smooth along."""
+    recipe, plane = settings.recipe, [letters.index(letter) for letter in "YX" if letter in letters]
+    depth = [letters.index("Z")] if "Z" in letters and shape[letters.index("Z")] > 1 else []
+    unknown = [axis for axis, letter in enumerate(letters) if letter == "Q" and shape[axis] > 1]
+    if recipe and not (settings.axes or settings.planes):
+        own = recipe["axes"]
+        alike = recipe["ndim"] == len(letters) and (
+            recipe["channel_axis"] is None or letters[recipe["channel_axis"]] not in "ZYX"
+        )
+        if alike and all(letters[axis] in "ZYXQ" for axis in own):
+            return list(own)
+        if len(own) == 3 and (depth or unknown):
+            return sorted([*(depth or unknown[-1:]), *plane])
+        if len(own) == 3 or depth:
+            reason = "has no Z" if len(own) == 3 else "has a Z, but the recipe is for planes"
+            notes.append(f"It {reason}, so it is taken plane by plane. --axes changes that.")
+        return plane
+    if settings.planes:
+        return plane
+    if depth and model.most_axes < 3:
+        notes.append(f"{type(model).__name__} takes a volume plane by plane.")
+    elif unknown and not depth:
+        cure = letters[: unknown[-1]] + "Z" + letters[unknown[-1] + 1 :]
+        notes.append(
+            f"The file does not say what its {shape[unknown[-1]]} planes are, so each is taken "
+            f"alone. For a volume, give --axes {cure.replace('Q', 'T')}."
+        )
+    return sorted(plane + depth * (model.most_axes > 2))
+
+
+def _spacing(series: Series, smoothed: str, settings: Settings, notes: list[str]) -> Any:
+    """The pixel sizes along the axes with these letters."""
+    if settings.spacing:
+        if len(settings.spacing) not in (len(smoothed), 3) or len(smoothed) < 2 < len(
+            settings.spacing
+        ):
+            raise ValueError(
+                f"--spacing has {len(settings.spacing)} values for the axes {smoothed}"
+            )
+        return settings.spacing[-len(smoothed) :]
+    across = series.sizes.get("X", 1.0)
+    sizes = np.array([series.sizes.get(letter, across) for letter in smoothed])
+    if settings.recipe and len(own := settings.recipe["spacing"]) == len(smoothed):
+        if set(smoothed) <= set(series.sizes) and not np.allclose(own, sizes / sizes.min(), 0.05):
+            notes.append(
+                f"The recipe's spacing is used. For the file's, give --spacing {_listed(sizes)}."
+            )
+        return own
+    if "Z" in smoothed and not {"Z", "X"} <= set(series.sizes):
+        notes.append("The file gives no spacing for Z, so it is taken as X's. --spacing gives one.")
+        sizes[smoothed.index("Z")] = across
+    return sizes.tolist()
+
+
+def _listed(numbers: np.ndarray) -> str:
+    return ",".join(f"{number:.4g}" for number in numbers)

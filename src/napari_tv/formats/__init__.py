@@ -1,0 +1,1 @@
+"""Reading and writing image files: one file or folder a format."""

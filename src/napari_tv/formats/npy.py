@@ -1,0 +1,39 @@
+"""NumPy's .npy files. Pickles are never loaded."""
+
+from pathlib import Path
+
+import numpy as np
+
+from napari_tv.formats.image_file import ImageFile, Series, pages, refuse_mask, require_plausible
+from napari_tv.solving.axes.layout import looks_like_colour
+
+
+def read(path: Path) -> ImageFile:
+    """It is mapped into memory, and so read only as it is needed."""
+    with path.open("rb") as file:
+        version = np.lib.format.read_magic(file)
+        header = (
+            np.lib.format.read_array_header_1_0
+            if version == (1, 0)
+            else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = header(file)
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects, which are not loaded: save an array of numbers")
+    if dtype.kind == "b":
+        refuse_mask()
+    require_plausible(shape, dtype.itemsize, path.stat().st_size)
+    data = np.load(path, mmap_mode="r", allow_pickle=False)
+    colour = looks_like_colour(shape)
+    axes = ("Q" * len(shape) + "YX" + "S" * colour)[-len(shape) :]
+    return ImageFile([Series(data, axes, alpha=colour and shape[-1] == 4)], write)
+
+
+def write(path: Path, series: list[Series]) -> None:
+    """A plane at a time."""
+    (data,) = (each.data for each in series)
+    header = {"descr": np.dtype(data.dtype).str, "fortran_order": False, "shape": tuple(data.shape)}
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        for page in pages(data, min(len(data.shape), 2 + series[0].axes.endswith("S"))):
+            file.write(np.ascontiguousarray(page).data)

@@ -1,0 +1,1 @@
+"""TIFF files, with OME's and ImageJ's metadata."""

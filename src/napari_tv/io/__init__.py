@@ -1,1 +1,0 @@
-"""Image files, and running a recipe over files and lazy arrays."""

@@ -1,0 +1,1 @@
+"""The loops of nonlocal ROF's graph, its iteration and its cuts."""

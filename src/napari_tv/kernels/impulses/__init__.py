@@ -1,0 +1,1 @@
+"""The loops of TV-L1, the nonlocal median and RNLp."""

@@ -1,0 +1,1 @@
+"""The loops of Local TV, NL-means and TV-means."""

@@ -1,0 +1,1 @@
+"""The iterations of ROF and semi-local TV."""

@@ -1,0 +1,81 @@
+"""NL-means: each pixel is the mean of its search window, weighted by exp(−d²/2h²).
+
+d is the distance between the two pixels' patches. These are (54) to (56) of Louchet and Moisan,
+"Total Variation as a Local Filter".
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from napari_tv.kernels.patches import offsets
+from napari_tv.kernels.pool import in_bursts
+from napari_tv.models.parameters import Strength
+from napari_tv.models.patches.filters import Filtered, Filtering, Task
+from napari_tv.models.patches.patch_filter import PATCH, SEARCH, PatchFilter
+from napari_tv.models.rule_of_thumb import Rule
+from napari_tv.models.statistics import Statistics
+
+_RULE = Rule(
+    typical=0.9, factor=0.75, detail=(0.26, 0.11), texture=-0.13, busyness=-0.22, coarseness=0.1
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NLMeans(PatchFilter):
+    """Non-local means: each pixel becomes a mean of the pixels near it whose patches look alike.
+
+    A pixel's weight is exp(−d²/2h²), where d² is the mean squared difference of the two patches
+    under a Gaussian of width (patch − 1)/4. Nothing is iterated, so `tol` plays no part.
+
+    Examples
+    --------
+    >>> import napari_tv as tv
+    >>> tv.denoise([0.0, 2.0, 0.0, 90.0], tv.NLMeans(h=9, patch=1, search=3)).round(1)
+    array([ 0.7,  0.7,  1. , 90. ])
+    """
+
+    title: ClassVar[str] = "NL-means"
+
+    h: float | tuple[float, ...] | None = Strength(
+        label="Similarity h",
+        help="How much two patches may differ and still be averaged, in the image's own intensity "
+        "units. Larger is smoother.",
+        span=(1e-3, 1.0),
+    ).field(None)
+    patch: int = PATCH.field(7)
+    search: int = SEARCH.field(11)
+
+    @property
+    def preview_tile(self) -> int:
+        return 256
+
+    @property
+    def reach(self) -> int:
+        return self.patch // 2 + self.search // 2
+
+    @property
+    def batch(self) -> int:
+        return 2**19
+
+    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+        if self.h is not None:
+            return self
+        return dataclasses.replace(self, h=_RULE.in_sigmas(statistics.scene) * statistics.sigma)
+
+    def _filtering(self, task: Task) -> Filtering:
+        stack = task.stack.astype(task.dtype)
+        taps = offsets.gaussian_taps(self.patch, widths=4).astype(task.dtype)
+        images, channels, rows, columns = stack.shape
+        shape = (rows - 2 * self.reach, columns - 2 * self.reach)
+        change = np.empty((images, channels, *shape), task.dtype)
+        totals = np.empty((images, *shape), task.dtype)
+        blocks = offsets.blocks(totals.shape)
+        yield from in_bursts(
+            lambda part: offsets.means(stack, blocks[part], taps, self.search, 0.0, change, totals),
+            len(blocks),
+            self.block_cost(blocks, channels),
+        )
+        return Filtered(change)

@@ -1,0 +1,1 @@
+"""Total variation on the pixel grid: ROF and semi-local TV."""

@@ -1,0 +1,1 @@
+"""Solving only what is on screen."""

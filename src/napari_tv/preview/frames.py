@@ -1,0 +1,236 @@
+"""Solving only the part of an image that is on screen, again and again as the settings change."""
+
+import math
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_tv.models.solver import Solver, Start, in_each_channel
+from napari_tv.preview.canvas import Canvas
+from napari_tv.preview.tiles import Box, cropped, tiles, within
+from napari_tv.solving.axes.window import Window
+from napari_tv.solving.loop import iterate
+from napari_tv.solving.request import Channel, Request
+from napari_tv.solving.views import is_editable
+
+_FIRST_FRAME, _NEXT_FRAME = 0.008, 0.1  # seconds of work before an unfinished frame is shown
+_MOST_PIXELS = 2**26  # that one preview solves: a few seconds of ROF
+_MOST_TILES = 1024  # of a slow model
+_KEPT_PIXELS = 2**23  # whose solvers are kept for warm starts: 200 MB for ROF, and 540 at most
+_WIDEST_MARGIN = {1: 2**16, 2: 256, 3: 32}  # pixels, by the number of smoothed axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frame:
+    """A preview as it stands, and what can be said of it."""
+
+    box: Box
+    image: np.ndarray = field(repr=False)  # the samples of `box`; NaN where none is known yet
+    maps: dict[str, np.ndarray] = field(repr=False)  # the same, with no axis for channels
+    removed: bool  # whether it is the input less the result
+    finished: bool
+    fraction: float  # of the tiles
+    distance: float  # from done, for the worst tile so far
+    certified: bool
+    converged: bool
+    iterations: int
+    seconds: float
+    cropped: bool  # only the middle of the view is shown
+    approximate: bool  # the smoothing reaches further than the margin
+
+
+@dataclass
+class _Work:
+    """One channel of one tile."""
+
+    key: object  # says which
+    asked: object  # says how it is solved
+    values: np.ndarray
+    solver: Solver
+    size: float  # its pixels, each counting for more if its solver holds much
+
+    def image(self, request: Request) -> np.ndarray:
+        out = np.empty(self.values.shape, request.dtype)
+        self.solver.write(out)
+        return out
+
+
+class Preview:
+    """Previews of one image under one layout. Each starts from what the one before it left.
+
+    Only one of its generators may run at a time.
+    """
+
+    def __init__(self) -> None:
+        self._kept: dict[object, _Work] = {}
+        self._box: Box = {}
+        self._canvas = Canvas()
+        self._maps: dict[str, Canvas] = {}
+        self._removed = False
+
+    def frames(
+        self, request: Request, channels: list[Channel], view: Box, removed: bool = False
+    ) -> Iterator[Frame | None]:
+        """Solve `view`, yielding after each burst: now and then a frame, and always at the end."""
+        began = time.perf_counter()
+        due = began + _FIRST_FRAME
+        layout = request.layout
+        margins, enough = _margins(request, channels)
+        if request.stabilised:
+            radii = zip(layout.axes, request.stabilised.radii, strict=True)
+            margins = {axis: margins[axis] + radius for axis, radius in radii}
+        side = request.model.preview_tile
+        most = min(_MOST_PIXELS, _MOST_TILES * side**2) if side else _MOST_PIXELS
+        box = cropped(view, layout, margins, most)
+        self._lay_canvas(request, box, removed)
+        parts = list(tiles(box, layout, margins, side))
+        windows = [_window(request, tile, margins) for tile in parts]
+        distance, iterations, converged = 0.0, 0, True
+        done, kept = 0, 0.0
+
+        def frame(solvers: list[Solver]) -> Frame:
+            return Frame(
+                box=box,
+                image=self._canvas.values.copy(),
+                maps={name: canvas.values.copy() for name, canvas in self._maps.items()},
+                removed=removed,
+                finished=done == len(parts),
+                fraction=done / len(parts),
+                distance=max(distance, *(solver.distance for solver in solvers)),
+                certified=solvers[0].certified,
+                converged=converged,
+                iterations=max(iterations, *(solver.iterations for solver in solvers)),
+                seconds=time.perf_counter() - began,
+                cropped=box != view,
+                approximate=not enough and any(map(any, windows[0].cuts)),
+            )
+
+        for tile, window in zip(parts, windows, strict=True):
+            works = yield from self._begin(request, channels, tile, window)
+            kept += sum(work.size for work in works)
+            keep = not done or kept <= _KEPT_PIXELS
+            solvers = [work.solver for work in works]
+            if keep and solvers[0].gradual:
+                self._keep(works)
+            pairs = list(zip(solvers, channels, strict=True))
+            loops = [iterate(solver, channel.tol, request.max_iter) for solver, channel in pairs]
+            while loops := [loop for loop in loops if next(loop, None) is not None]:
+                # A part-solved tile is worth showing only where tiles are slow.
+                if time.perf_counter() < due or done or not solvers[0].gradual:
+                    yield None
+                    continue
+                self._draw(request, channels, tile, window, works)
+                yield frame(solvers)
+                due = time.perf_counter() + _NEXT_FRAME
+            self._draw(request, channels, tile, window, works)
+            if keep:
+                self._keep(works)
+            done += 1
+            distance = max(distance, *(solver.distance for solver in solvers))
+            iterations = max(iterations, *(solver.iterations for solver in solvers))
+            converged &= all(solver.distance <= channel.tol for solver, channel in pairs)
+            if done == len(parts) or time.perf_counter() >= due:
+                yield frame(solvers)
+                due = time.perf_counter() + _NEXT_FRAME
+
+    def _begin(
+        self, request: Request, channels: list[Channel], tile: Box, window: Window
+    ) -> Generator[None, None, list[_Work]]:
+        """A solver for each channel of a tile: the last on the same window, or one that resumes."""
+        layout, works = request.layout, []
+        position = {axis: tile[axis].start for axis in layout.looped}
+        wanted = window.locate(tuple(tile[axis] for axis in layout.axes))
+        wanted = request.stabilised.widened(wanted) if request.stabilised else wanted
+        for channel in channels:
+            key = (window, *position.values(), repr(channel.index))
+            asked, before = (
+                (channel.model, channel.tol, wanted, request.observation),
+                self._kept.get(key),
+            )
+            # An array in memory is read again, because it can be edited in place.
+            if before is None or is_editable(request.image):
+                values = window.read(request.image, channel.index, position)
+            else:
+                values = before.values
+            if before and before.asked == asked and np.array_equal(values, before.values, True):
+                works.append(before)
+                continue
+            start = Start(before.image(request), before.solver.state()) if before else None
+            problem = request.problem(values, channel.tol, wanted)
+            size = max(values.size, problem.channels * channel.model.retained(problem.shape) / 16)
+            works.append(_Work(key, asked, values, request.solver(channel, problem, start), size))
+            yield None
+        return works
+
+    def _keep(self, works: list[_Work]) -> None:
+        for work in works:
+            self._kept.pop(work.key, None)
+            while sum(kept.size for kept in self._kept.values()) > _KEPT_PIXELS:
+                del self._kept[next(iter(self._kept))]
+            self._kept[work.key] = work
+
+    def _lay_canvas(self, request: Request, box: Box, removed: bool) -> None:
+        if removed != self._removed:
+            self._canvas = Canvas()
+        self._box, self._removed, layout = box, removed, request.layout
+        self._canvas.lay(box, layout.shape, request.dtype)
+        self._maps = {name: self._maps.get(name, Canvas()) for name in request.model.maps}
+        for canvas in self._maps.values():
+            spatial = tuple(layout.shape[axis] for axis in layout.spatial)
+            canvas.lay(dict(enumerate(box.values())), spatial, request.dtype)
+
+    def _draw(
+        self,
+        request: Request,
+        channels: list[Channel],
+        tile: Box,
+        window: Window,
+        works: list[_Work],
+    ) -> None:
+        layout = request.layout
+        samples = window.locate(tuple(tile[axis] for axis in layout.axes))
+        place = within(tile, self._box)
+        index = {axis: part if axis in layout.axes else part.start for axis, part in place.items()}
+        for channel, work in zip(channels, works, strict=True):
+            image = work.image(request)
+            if request.stabilised:
+                request.stabilised.restore(image, work.values, channel.index)
+            shown = image[in_each_channel(samples)]
+            if self._removed:
+                values = work.values
+                if request.stabilised:
+                    position = {axis: tile[axis].start for axis in layout.looped}
+                    values = window.read(request.original, channel.index, position)
+                shown = values[in_each_channel(samples)] - shown
+            layout.piece(self._canvas.values, channel.index, index)[...] = shown
+        for name, canvas in self._maps.items():
+            found = [work.solver.maps()[name][samples] for work in works]
+            canvas.values[tuple(index.values())] = np.max(found, axis=0)
+        if layout.alpha:
+            taken = {axis: slice(span.start, span.stop, span.step) for axis, span in tile.items()}
+            self._canvas.values[layout.index(-1, place)] = request.image[layout.index(-1, taken)]
+
+
+def _margins(request: Request, channels: list[Channel]) -> tuple[dict[int, int], bool]:
+    """The margin along each smoothed axis, and whether it is as wide as the model asks."""
+    layout = request.layout
+    if request.model.reach is not None:
+        return dict.fromkeys(layout.axes, request.model.reach), True
+    wanted = max(map(request.margin, channels))
+    if len(layout.axes) == 3:
+        wanted = math.ceil(wanted / 2)  # a change spreads over more neighbours, and dies sooner
+    # Powers of two keep a window the same while a slider moves, so that its solver can resume.
+    margin = min(1 << (wanted - 1).bit_length(), _WIDEST_MARGIN[len(layout.axes)])
+    steps = zip(layout.axes, layout.spacing, strict=True)
+    return {axis: max(2, math.ceil(margin / step)) for axis, step in steps}, margin >= wanted
+
+
+def _window(request: Request, tile: Box, margins: dict[int, int]) -> Window:
+    axes = request.layout.axes
+    core = tuple(range(tile[axis][0], tile[axis][-1] + 1) for axis in axes)
+    model = request.model
+    return Window.around(
+        request.layout, core, tuple(margins.values()), model.border, model.alignment
+    )

@@ -1,0 +1,83 @@
+"""Cutting the box that a preview shows into tiles, which are solved one by one with a margin."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+from napari_tv.solving.axes.layout import Layout
+
+# A range of pixels along each axis that is not the channels'. Its step is how it is sampled.
+Box = dict[int, range]
+
+_TILE = 2**19  # pixels with the margin: about 15 ms of ROF
+
+
+def cropped(box: Box, layout: Layout, margins: dict[int, int], most: int) -> Box:
+    """The middle of `box`, so large that solving it takes in at most `most` pixels."""
+    box = dict(box)
+    while layout.channels * _pixels(_extents(box), layout, margins) > most:
+        axis = max(box, key=lambda axis: _extent(box[axis]) * (len(box[axis]) > 2))
+        if len(box[axis]) <= 2:
+            break
+        cut = math.ceil(len(box[axis]) / 20)
+        box[axis] = box[axis][cut:-cut]
+    return box
+
+
+def tiles(box: Box, layout: Layout, margins: dict[int, int], side: int | None) -> Iterator[Box]:
+    """Parts of `box`, from the middle outwards, each within one piece of the image.
+
+    With a `side` they lie on a fixed grid, so that most stay the same as the box moves.
+    """
+    if side is None:
+        parts = _even_parts(box, layout, margins)
+    else:
+        parts = [_cells(span, side if axis in layout.axes else 1) for axis, span in box.items()]
+    middle = [(span[0] + span[-1]) / 2 for span in box.values()]
+    for tile in sorted(
+        itertools.product(*parts),
+        key=lambda tile: math.dist([(span[0] + span[-1]) / 2 for span in tile], middle),
+    ):
+        yield dict(zip(box, tile, strict=True))
+
+
+def _cells(span: range, side: int) -> list[range]:
+    """The samples of `span` in each stretch of `side` pixels."""
+    runs = [list(run) for _, run in itertools.groupby(span, lambda index: index // side)]
+    return [range(run[0], run[-1] + 1, span.step) for run in runs]
+
+
+def _even_parts(box: Box, layout: Layout, margins: dict[int, int]) -> list[list[range]]:
+    counts = {axis: 1 if axis in layout.axes else len(span) for axis, span in box.items()}
+    while True:
+        sides = {axis: math.ceil(_extent(box[axis]) / counts[axis]) for axis in layout.axes}
+        # A tile much narrower than its margins would be mostly wasted work.
+        divisible = [a for a in sides if sides[a] > 4 * margins[a] and counts[a] < len(box[a])]
+        if not divisible or layout.channels * _pixels(sides, layout, margins) <= _TILE:
+            break
+        counts[max(divisible, key=sides.__getitem__)] += 1
+
+    return [
+        [span[len(span) * i // n : len(span) * (i + 1) // n] for i in range(n)]
+        for span, n in zip(box.values(), counts.values(), strict=True)
+    ]
+
+
+def within(tile: Box, box: Box) -> dict[int, slice]:
+    """Where a tile's samples lie among those of its box."""
+    firsts = {axis: box[axis].index(span.start) for axis, span in tile.items()}
+    return {axis: slice(first, first + len(tile[axis])) for axis, first in firsts.items()}
+
+
+def _extent(span: range) -> int:
+    return span[-1] - span[0] + 1
+
+
+def _extents(box: Box) -> dict[int, int]:
+    return {axis: _extent(span) for axis, span in box.items()}
+
+
+def _pixels(sides: dict[int, int], layout: Layout, margins: dict[int, int]) -> int:
+    return math.prod(
+        min(side + 2 * margins.get(axis, 0), layout.shape[axis]) for axis, side in sides.items()
+    )

@@ -1,0 +1,1 @@
+"""The record of how a result was made: its format, and the same as code or as a command."""

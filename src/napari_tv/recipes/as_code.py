@@ -1,0 +1,87 @@
+"""A recipe as Python code, and as a command line. Users' names stay text in both."""
+
+import dataclasses
+import math
+import os
+import shlex
+import subprocess
+from typing import Any
+
+from napari_tv.models.model import Model
+from napari_tv.models.parameters import flag
+from napari_tv.recipes.recipe import Recipe
+
+
+def as_python(recipe: Recipe, layer: str, *, multiscale: bool = False) -> str:
+    """The recipe as Python, for napari's console."""
+    model, observation = recipe.model, recipe.get("observation") or {"function": "denoise"}
+    lines = [
+        "import napari_tv as tv",
+        "",
+        f"image = viewer.layers[{layer!r}].data" + "[0]" * multiscale,
+    ]
+    lines.append(f"model = tv.{type(model).__name__}({_arguments(_changed(model))})")
+    options = {name: recipe[name] for name in ("axes", "spacing")}
+    function, positional = observation["function"], "image, model"
+    if function == "demosaic":
+        options["pattern"] = observation["pattern"]
+    elif recipe["channel_axis"] is not None and not recipe["alpha"]:
+        options["channel_axis"] = recipe["channel_axis"]
+    if function == "deconvolve":
+        lines.append(f"psf = {observation['psf']!r}")
+        positional = "image, psf, model"
+    elif function == "inpaint":
+        lines.append("mask = None  # true in the holes, such as a Labels layer's data")
+        positional = "image, mask, model"
+    noise = f", noise=tv.Noise({_arguments(_changed(recipe.noise))})" if recipe.noise else ""
+    call = f"tv.{function}({positional}, {_arguments(options)}{noise})"
+    return "\n".join([*lines, f"result = {call}" + ".image" * (function != "denoise"), ""])
+
+
+def as_command(recipe: Recipe, path: str | None) -> str:
+    """The recipe as a command for this system's shell. Without a `path` it says INPUT."""
+    fields = _changed(recipe.model)
+    if "observation" in recipe or isinstance(fields.get("shape"), tuple):
+        raise ValueError("flags cannot say this: save the recipe, and give it with --recipe")
+    source = os.path.abspath(path) if path else "INPUT"
+    words = ["napari-tv", "denoise", source, "-o", "denoised/", "--model", recipe["model"].lower()]
+    for name, value in fields.items():
+        words += (
+            [flag(name if value else f"no_{name}")]
+            if isinstance(value, bool)
+            else [flag(name), _text(value)]
+        )
+    for name, value in _changed(recipe.noise).items() if recipe.noise else ():
+        words.append(f"--noise-{name}={_text(value)}")
+    letters = ["T"] * recipe["ndim"]
+    for axis, letter in zip(reversed(recipe["axes"]), "XYZ", strict=False):
+        letters[axis] = letter
+    if recipe["channel_axis"] is not None:
+        letters[recipe["channel_axis"]] = "S"
+    if len(recipe["axes"]) == 2 and recipe["ndim"] - (recipe["channel_axis"] is not None) == 2:
+        words.append("--planes")
+    else:
+        words += ["--axes", "".join(letters)]
+    words += ["--spacing", _text(tuple(recipe["spacing"]))]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _changed(instance: Model | Any) -> dict[str, Any]:
+    """The fields that are not at their defaults."""
+    fields = dataclasses.fields(instance)
+    return {
+        f.name: getattr(instance, f.name) for f in fields if getattr(instance, f.name) != f.default
+    }
+
+
+def _arguments(fields: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{name}=" + ('float("inf")' if value == math.inf else repr(value))
+        for name, value in fields.items()
+    )
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_text, value))
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

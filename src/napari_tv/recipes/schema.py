@@ -1,0 +1,140 @@
+"""What a recipe may hold. All of it is checked here, and none of it is run."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from napari_tv.models import MODELS, Model
+from napari_tv.models.checks import checked_integer, checked_switch
+from napari_tv.models.inverse.observations import Mosaic
+from napari_tv.models.parameters import Length
+from napari_tv.noise.parameters import Noise
+from napari_tv.solving.arrays import checked_image
+from napari_tv.solving.axes.layout import Layout
+
+VERSION = 1
+LARGEST = 1_000_000  # bytes
+
+_NEEDED = ("version", "model", "parameters", "axes", "spacing")
+_DEFAULTS = {"channel_axis": None, "alpha": False, "noise": None}
+_OBSERVATIONS = {"demosaic": {"pattern"}, "inpaint": set(), "deconvolve": {"psf"}}
+
+
+def parsed(content: bytes) -> Any:
+    """The JSON in a file of UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    if len(content) > LARGEST:
+        raise ValueError("it is over 1 MB, which no recipe is")
+    try:
+        return json.loads(content, object_pairs_hook=_once_each)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"it is not JSON: {error.msg} at line {error.lineno}") from None
+    except UnicodeDecodeError:
+        raise ValueError("it is not text in UTF-8 or UTF-16") from None
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
+def checked(fields: Any) -> dict[str, Any]:
+    """The fields in JSON's types, with those that were left out filled in."""
+    if not isinstance(fields, Mapping) or "version" not in fields:
+        raise ValueError("it is no recipe, for it has no version")
+    if (version := checked_integer("version", fields["version"])) != VERSION:
+        cure = "update napari-tv" if version > VERSION else "there is no such version"
+        raise ValueError(f"its version is {version}, and this program reads {VERSION}: {cure}")
+    _only(
+        "the recipe",
+        fields,
+        (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job"),
+        _NEEDED,
+    )
+    fields = dict(fields)
+    for name, default in _DEFAULTS.items():
+        fields.setdefault(name, default)
+    model, channel_axis = model_in(fields), fields["channel_axis"]
+    for name in ("axes", "spacing"):
+        if not isinstance(fields[name], list | tuple) or not fields[name]:
+            raise ValueError(f"{name} must be a list of numbers, not {fields[name]!r}")
+    used = [checked_integer("axes", axis) for axis in (*fields["axes"], channel_axis or 0)]
+    ndim = checked_integer("ndim", fields.setdefault("ndim", max(used) + 1))
+    if not 0 <= min(used) <= max(used) < ndim <= 64 or len(fields["spacing"]) != len(used) - 1:
+        raise ValueError("axes must lie from 0 to ndim − 1, and spacing have a number for each")
+    layout = Layout.of(
+        (1,) * ndim, model.most_axes, channel_axis, fields["axes"], fields["spacing"]
+    )
+    checked_integer("channels", fields.get("channels", 1))
+    checked_switch("alpha", fields["alpha"])
+    if "observation" in fields:
+        _check_observation(fields["observation"])
+    if not isinstance(fields.get("job", ""), str):
+        raise ValueError("job must be text")
+    noise = noise_in(fields)
+    fields |= {
+        "parameters": dataclasses.asdict(model),
+        "noise": noise and dataclasses.asdict(noise),
+    }
+    return _plain(fields | {"axes": layout.axes, "spacing": layout.spacing})
+
+
+def model_in(fields: Mapping[str, Any]) -> Model:
+    """The model that the fields describe."""
+    kinds = {kind.__name__: kind for kind in MODELS}
+    if not isinstance(fields["model"], str) or fields["model"] not in kinds:
+        raise ValueError(f"model must be one of {', '.join(kinds)}, not {fields['model']!r}")
+    kind, values = kinds[fields["model"]], fields["parameters"]
+    declared = kind.parameters()
+    _only(f"the parameters of {kind.__name__}", values, declared)
+    endless = [
+        name for name in values if isinstance(declared[name], Length) and values[name] == "inf"
+    ]
+    return kind(**dict(values) | dict.fromkeys(endless, math.inf))
+
+
+def noise_in(fields: Mapping[str, Any]) -> Noise | None:
+    """The noise that the fields describe, if they do."""
+    if fields.get("noise") is None:
+        return None
+    _only("noise", fields["noise"], [field.name for field in dataclasses.fields(Noise)])
+    return Noise(**fields["noise"])
+
+
+def _check_observation(fields: Any) -> None:
+    _only("observation", fields, ("function", "pattern", "psf"), ("function",))
+    if not isinstance(function := fields["function"], str) or function not in _OBSERVATIONS:
+        raise ValueError(f"function must be one of {', '.join(_OBSERVATIONS)}, not {function!r}")
+    names = ("function", *_OBSERVATIONS[function])
+    _only("observation", fields, names, names)
+    if "pattern" in fields:
+        Mosaic(fields["pattern"])
+    if "psf" in fields:
+        checked_image(fields["psf"], "psf")
+
+
+def _only(where: str, fields: Any, known: Collection[str], needed: Collection[str] = ()) -> None:
+    if not isinstance(fields, Mapping):
+        raise ValueError(f"{where} must be names with values, not {fields!r}")
+    for name in fields:
+        if name not in known:
+            raise ValueError(f"unknown field {name!r} in {where}, which takes {', '.join(known)}")
+    for name in needed:
+        if name not in fields:
+            raise ValueError(f"{where} lacks the field {name!r}")
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise ValueError(f"it has the field {name!r} twice")
+        fields[name] = value
+    return fields
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no tuples, and no infinity."""
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return "inf" if isinstance(value, float) and value == math.inf else value

@@ -1,0 +1,1 @@
+"""Estimates of error, the search for a strength, and the automatic mode."""

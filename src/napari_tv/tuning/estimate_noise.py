@@ -1,0 +1,42 @@
+"""`estimate_noise`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from napari_tv.noise.parameters import Noise, of_channels
+from napari_tv.solving.request import Request
+from napari_tv.solving.statistics import ChannelStatistics
+
+
+def estimate_noise(
+    image: Any,
+    *,
+    channel_axis: int | None = None,
+    axes: int | Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+) -> Noise:
+    """The noise in `image`, from the image alone: for each channel, and once for a whole stack.
+
+    It is measured in the calmest parts of a sample, so texture, padding and saturated areas do not
+    count, and it allows for noise that neighbouring pixels share. The gain is 0 unless the noise
+    clearly changes with brightness. The arguments are those of `solve`.
+
+    Examples
+    --------
+    >>> import napari_tv as tv, numpy as np
+    >>> photons = np.random.default_rng(0).poisson(np.linspace(1, 50, 400), (400, 400))
+    >>> noise = tv.estimate_noise(4 * photons + 100)
+    >>> round(noise.gain), round(noise.offset, -1), noise.impulse_density
+    (4, 100.0, 0.0)
+    """
+    request = Request.checked(image, channel_axis=channel_axis, axes=axes, spacing=spacing)
+    return of_channels(list(map(noise_in, request.statistics())))
+
+
+def noise_in(known: ChannelStatistics) -> Noise:
+    """One channel's noise, as the user is told it."""
+    fit, density = (
+        known.noise_without_impulses,
+        known.impulse_noise.density if known.impulse_noise else 0,
+    )
+    return Noise(sigma=fit.sigma, gain=fit.gain, offset=fit.offset, impulse_density=density)

@@ -1,0 +1,166 @@
+"""The strength at which RMS(u − f) equals the noise level.
+
+This is the constrained problem (9) of Gilboa, Darbon, Osher and Chan. Where they halve an interval,
+this takes secant steps on logarithmic scales, and halves only if those stray.
+"""
+
+import dataclasses
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from napari_tv.models.memory import require_memory
+from napari_tv.models.model import Model
+from napari_tv.models.regularised import Regularised
+from napari_tv.solving.axes.boxes import sample
+from napari_tv.solving.loop import Callback, finish, warn_if_short
+from napari_tv.solving.request import Request
+from napari_tv.solving.residual import (
+    Sigma,
+    checked_sigma,
+    flattest,
+    noise_levels,
+    pooled,
+    residuals,
+)
+from napari_tv.solving.solution import Progress
+from napari_tv.solving.solve import minimising
+from napari_tv.solving.statistics import ChannelStatistics
+from napari_tv.steps import reported
+from napari_tv.tuning.secant import PROMISE, StrengthSearch
+
+Kind = TypeVar("Kind", bound=Model)
+
+_MOST_SOLVES = 30
+
+
+@dataclass(frozen=True)
+class Match:
+    """A model with its strength chosen, and how near that comes."""
+
+    model: Model
+    sigma: float
+    residual: float
+    solves: int
+    met: bool
+
+
+def match_residual(
+    image: Any,
+    model: Kind,
+    sigma: float | Sequence[float] | None = None,
+    *,
+    progress: Callback | None = None,
+    **options: Any,
+) -> Kind:
+    """`model` with the strength at which it removes just as much as the noise: RMS(u − f) = σ.
+
+    The match is within 1%, for each channel, and over a whole stack. The model's own strength is
+    ignored, and its other automatic values are filled in.
+
+    Parameters
+    ----------
+    image, progress
+        As for `solve`.
+    model : model
+        Such as ``ROF()``. A recipe is not taken: give its `.model`.
+    sigma : float or sequence of float, optional
+        The noise level, or one a channel. Left out, it is estimated. If no strength removes so
+        much, a `ValueError` gives the most that can be.
+    **options
+        `channel_axis`, `axes`, `spacing`, `noise`, `tol` and `max_iter`, as for `solve`.
+
+    Examples
+    --------
+    >>> import napari_tv as tv
+    >>> round(tv.match_residual([0.0, 0.0, 9.0, 9.0], tv.ROF(), sigma=1.5).weight, 1)
+    3.0
+    """
+    request = Request.checked(image, model, **options)
+    match = finish(matching(request, checked_sigma(sigma, request)), progress)
+    warn_if_short(match.met, describe_miss(match))
+    return cast(Kind, match.model)
+
+
+def describe_miss(match: Match) -> str:
+    """What to say of a match that is not met."""
+    return (
+        f"The nearest residual to sigma = {match.sigma:.4g} was {match.residual:.4g}: "
+        "the result jumps there, or is not solved exactly enough."
+    )
+
+
+def matching(
+    request: Request,
+    sigma: Sigma,
+    statistics: list[ChannelStatistics] | None = None,
+    *,
+    rough: bool = False,
+) -> Generator[Progress, None, Match]:
+    """`match_residual`, yielding after each burst of work.
+
+    A `rough` match never fails. Where σ is zero or out of reach, it takes one that is not.
+    """
+    require_memory(2 * request.memory(keep_state=True))
+    statistics = statistics or request.statistics()
+    name, levels = request.model.strengths()[0], noise_levels(sigma, statistics)
+    model, channels = request.by_rule(statistics)
+    ceilings = np.full(len(levels), np.inf)
+    if isinstance(model, Regularised):
+        flat = flattest(request, model)
+        ceilings, gaps = residuals(request, flat), bool(np.isnan(flat).any())
+        if rough:
+            levels = np.where(levels, np.minimum(levels, 0.9 * ceilings), ceilings / 4)
+        elif gaps and (levels > ceilings).any():  # each island is flat at a level of its own
+            heavy = dataclasses.replace(request, model=model.fastest().edited(name, 1e150))
+            steps = minimising(heavy, None, False, statistics)
+            ceilings = residuals(request, (yield from steps).image)
+        del flat
+    searches = [StrengthSearch(levels, channel.index, rough) for channel in channels]
+    for search in searches:
+        if search.sigma > (ceiling := pooled(ceilings[search.index])):
+            raise search.out_of_reach(ceiling)
+    first = np.atleast_1d(getattr(model, name))
+    first = np.where(first > 0, first, levels if len(first) == len(levels) else pooled(levels))
+
+    def at_factors(factors: list[float]) -> Model:
+        values = (first * factors).tolist()
+        return model.edited(name, tuple(values) if len(values) > 1 else values[0])
+
+    result, solves, limits = None, 0, np.empty(len(levels))
+    while solves < _MOST_SOLVES and not all(search.done for search in searches):
+        tried = at_factors([search.factor for search in searches]).fastest()
+        for search in searches:
+            limits[search.index] = search.tol(resumes=isinstance(model, Regularised))
+        attempt = dataclasses.replace(request, model=tried, tol_limits=tuple(limits.tolist()))
+        steps = minimising(attempt, result, True, statistics)
+        result = yield from reported(steps, partial(_share, solves))
+        found, solves = residuals(request, result.image), solves + 1
+        for search in searches:
+            search.note(found, bounded=model.reach is not None)
+    yield Progress(fraction=1.0, iterations=0)
+    worst = max(searches, key=lambda search: abs(search.best[1]))
+    residual, met = worst.sigma * math.exp(worst.best[1]), abs(worst.best[1]) <= PROMISE
+    chosen = at_factors([math.exp(search.best[0]) for search in searches])
+    return Match(chosen, worst.sigma, residual, solves, met)
+
+
+def on_sample(request: Request, pixels: int) -> Request:
+    """The request on a sample of so many pixels, if the image has more than twice as many."""
+    layout, model = request.layout, request.model
+    if math.prod(layout.shape[axis] for axis in layout.spatial) <= 2 * pixels:
+        return request
+    image, layout = sample(request.image, layout, pixels)
+    if model.border != "neumann":  # the boxes' sides are not the image's
+        model = model.edited("boundary", "neumann")
+    return dataclasses.replace(request, image=image, layout=layout, model=model)
+
+
+def _share(solves: int, step: Progress) -> Progress:
+    """Each solve takes a third of what is left."""
+    fraction = 1 - (2 / 3) ** solves * (1 - step.fraction / 3)
+    return Progress(fraction=fraction, iterations=step.iterations)

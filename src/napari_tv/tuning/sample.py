@@ -1,0 +1,86 @@
+"""A small image that stands for a large one: typical boxes of it, laid side by side."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from napari_tv.solving.arrays import read
+from napari_tv.solving.axes.boxes import spread_boxes
+from napari_tv.solving.axes.layout import Layout
+from napari_tv.solving.request import Request
+
+_SIDES, _MARGINS = {1: 2048, 2: 80, 3: 40}, {1: 32, 2: 8, 3: 4}  # by the number of smoothed axes
+_DEPTH = 16  # of a box in a volume
+_CHOICE = 4  # boxes that are looked at, for each that is taken
+
+
+@dataclass(frozen=True)
+class Sample:
+    """It has the image's own axes."""
+
+    source: Layout
+    boxes: list[dict[int, slice]]
+
+    @classmethod
+    def of(cls, request: Request, pixels: int) -> Self:
+        """One of about so many pixels; or the whole image, if that has no more."""
+        layout = request.layout
+        lengths = {axis: layout.shape[axis] for axis in layout.spatial}
+        if math.prod(lengths.values()) <= pixels:
+            return cls(layout, [{axis: slice(0, length) for axis, length in lengths.items()}])
+        long = [axis for axis in layout.axes if lengths[axis] > 1] or [layout.axes[-1]]
+        sides = dict.fromkeys(lengths, 1) | dict.fromkeys(long, _SIDES[len(long)])
+        sides |= {long[0]: _DEPTH} if len(long) == 3 else {}
+        sides = {axis: min(side, lengths[axis]) for axis, side in sides.items()}
+        count = 2 ** min(8, max(0, int(math.log2(pixels / math.prod(sides.values())))))
+        # Reading a lazy array is dear.
+        choice = _CHOICE if isinstance(request.original, np.ndarray) else 1
+        boxes = list(spread_boxes(lengths, sides, count * choice))
+        # Evenly through the order of their contrast, but for the empty ones.
+        contrasts = np.array([_contrast(request.original, layout, box) for box in boxes])
+        order = np.argsort(contrasts, kind="stable")
+        order = order[contrasts[order] > 0] if contrasts.any() else order
+        places = ((np.arange(count) + 0.5) * len(order) / count).astype(int)
+        return cls(layout, [boxes[order[place]] for place in places])
+
+    def cut(self, image: Any) -> np.ndarray:
+        """The sample of an image of the source's shape."""
+        return self._laid([read(image[self.source.index(slice(None), box)]) for box in self.boxes])
+
+    def scored(self) -> np.ndarray:
+        """Which pixels lie far enough from the cuts, with a channel axis of length 1."""
+        source = self.source
+        margin = _MARGINS[max(1, sum(length > 1 for length in source.piece_shape))]
+        sides = {axis: part.stop - part.start for axis, part in self.boxes[0].items()}
+        inner = {
+            axis: slice(min(margin, sides[axis] // 4), sides[axis] - min(margin, sides[axis] // 4))
+            for axis in source.axes
+            if len(self.boxes) > 1 or sides[axis] < source.shape[axis]
+        }
+        mask = np.zeros([sides.get(axis, 1) for axis in range(len(source.shape))], bool)
+        mask[source.index(slice(None), inner)] = True
+        return self._laid([mask] * len(self.boxes))
+
+    def request(self, whole: Request, values: np.ndarray) -> Request:
+        """`whole`, on these `values` of the sample."""
+        layout, model = dataclasses.replace(whole.layout, shape=values.shape), whole.model
+        if values.shape != whole.layout.shape and model.border != "neumann":
+            model = model.edited("boundary", "neumann")  # the boxes' sides are not the image's
+        image = whole.stabilised.like(values, layout) if whole.stabilised else values
+        return dataclasses.replace(whole, image=image, layout=layout, model=model.fastest())
+
+    def _laid(self, parts: list[np.ndarray]) -> np.ndarray:
+        """Side by side in rows of up to four, so that one solve takes them all."""
+        axes = [axis for axis in self.source.axes if self.source.shape[axis] > 1]
+        down, across = (2 * list(axes or self.source.axes))[-2:]
+        rows = [np.concatenate(parts[n : n + 4], across) for n in range(0, len(parts), 4)]
+        return np.concatenate(rows, down)
+
+
+def _contrast(image: Any, layout: Layout, box: dict[int, slice]) -> float:
+    values = read(image[layout.index(slice(layout.channels), box)]).astype(float)
+    values = values[~np.isnan(values)]
+    return float(values.std()) if values.size and np.ptp(values) else 0.0

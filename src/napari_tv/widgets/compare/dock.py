@@ -1,0 +1,189 @@
+"""The Compare dock."""
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QTabWidget
+
+from napari_tv.widgets.compare import views
+from napari_tv.widgets.compare.clean_box import CleanBox
+from napari_tv.widgets.compare.forms import MethodList, NoiseForm, SweepForm
+from napari_tv.widgets.compare.profile import ProfilePlot
+from napari_tv.widgets.compare.results_grid import ResultsGrid
+from napari_tv.widgets.compare.runs import Runs
+from napari_tv.widgets.compare.score_table import ScoreTable
+from napari_tv.widgets.compare.views import ResultViews
+from napari_tv.widgets.controls.dock import Dock
+from napari_tv.widgets.controls.parts import button, combo, soon
+from napari_tv.widgets.controls.progress import ProgressRow
+from napari_tv.widgets.viewer import layers
+from napari_tv.widgets.viewer.workers import in_words
+
+PROFILE = "Line profile"
+_VIEWS = (
+    views.RESULTS,
+    views.RESIDUAL,
+    views.LEVEL_LINES,
+    views.FALSE_COLOUR,
+    PROFILE,
+)
+
+
+class CompareDock(Dock):
+    """Runs several methods into layers side by side, and lists their scores."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        settings = self.settings
+        self.results = ResultsGrid(self, settings)
+        self.runs = Runs(self, settings, self.results)
+        self.views = ResultViews(self, self.viewer, self.results)
+        self.clean = CleanBox(settings)
+        self.model_form.hide()
+        self.source_form.layout().addRow("Clean", self.clean)
+        self.methods, self.noise = MethodList(settings), NoiseForm(settings)
+        self.sweep = SweepForm(settings, self.source_form.release_method())
+        self.tabs = QTabWidget()
+        for form, title, tooltip in (
+            (self.methods, "Methods", "Run several methods on the image, side by side."),
+            (self.sweep, "Sweep", "Run one method at several values of one parameter."),
+            (self.noise, "Add noise", "Make a noisy copy of a clean image, to test methods on."),
+        ):
+            form.layout().setContentsMargins(4, 6, 4, 4)
+            self.tabs.setTabToolTip(self.tabs.addTab(form, title), tooltip)
+        self.run_button = button(*self.methods.action)
+        self.bar = ProgressRow("Stop, and keep the results so far.", self.run_button)
+        for widget in (self.run_button, self.bar.cancel_button):
+            widget.setMinimumHeight(30)
+        self.table, self.profile = ScoreTable(), ProfilePlot(self.viewer, self.results)
+        self.view = combo(
+            "Residual is the image less each result, which should look like noise. Level lines "
+            "and false colour show where slopes have turned into steps."
+        )
+        self.view.addItems(_VIEWS)
+        self.export_button = button("Export…", "Save the table as a CSV file.")
+        row = QHBoxLayout()
+        row.addWidget(QLabel("Show"))
+        row.addWidget(self.view, 1)
+        row.addWidget(self.export_button)
+        for widget in (self.tabs, self.bar, self.table):
+            self.column.addWidget(widget)
+        self.column.addLayout(row)
+        self.column.addWidget(self.profile)
+        self.column.addWidget(self.status)
+        self._connect()
+        self.keep_resolved()
+
+    def _connect(self) -> None:
+        self._checking = soon(self, self._check_layers)
+        self.settings.images_changed.connect(self._checking.start)
+        self.settings.source_changed.connect(self._checking.start)
+        self.settings.source_changed.connect(self._offer)
+        self.tabs.currentChanged.connect(self._offer)
+        self.run_button.clicked.connect(self._start)
+        self.bar.cancel_button.clicked.connect(self.runs.cancel)
+        self.runs.advanced.connect(self.bar.show_fraction)
+        self.runs.said.connect(self.status.say)
+        for part in (self.runs, self.results, self.views, self.profile):
+            part.failed.connect(self.status.complain)
+        self.clean.chosen.connect(self._on_clean)
+        self.results.changed.connect(self._show_board)
+        self.table.cellClicked.connect(self._on_row)
+        self.view.activated.connect(self._show_view)
+        self.profile.dismissed.connect(self._show_results)
+        self.export_button.clicked.connect(self._export)
+
+    def opened(self) -> None:
+        for part in (self.sweep, self.noise, self.clean):
+            part.refresh()
+        self.status.say("Tick the methods, and press Compare. Each arrives as a layer.")
+        self.viewer.canvas.grid.events.enabled.connect(self.results.grid.label)
+        self.results.grid.label()
+        self._check_layers()
+        self._offer()
+
+    def closed(self) -> None:
+        self.runs.cancel()
+        self._show_results()
+        self.viewer.canvas.grid.events.enabled.disconnect(self.results.grid.label)
+        self.results.grid.unlabel()
+        self.results.grid.uncover()
+
+    def raised(self) -> None:
+        if len(self.results.rows) > 1:
+            self.results.grid.come_back()
+
+    def covered(self) -> None:
+        if len(self.results.rows) > 1:
+            self._show_results()
+            self.results.grid.step_aside()
+
+    def _offer(self) -> None:
+        text, tooltip = self.tabs.currentWidget().action
+        self.run_button.setText(text)
+        self.run_button.setToolTip(tooltip)
+        self.run_button.setEnabled(self.settings.source is not None)
+        if self.settings.problem:
+            self.status.complain(self.settings.problem)
+
+    def _start(self) -> None:
+        form = self.tabs.currentWidget()
+        self._show_results()
+        try:
+            if form is self.methods:
+                self.runs.compare(form.entries())
+            elif form is self.sweep:
+                self.runs.sweep(form.field.currentData(), form.values())
+            else:
+                form.amount.interpretText()
+                form.seed.interpretText()
+                self.runs.corrupt(form.kind, form.amount.value(), form.seed.value())
+        except (TypeError, ValueError) as error:
+            self.status.complain(in_words(error))
+        self._on_clean()
+
+    def _on_clean(self) -> None:
+        """The box is about the chosen image, and the table may still be about another."""
+        if layers.same(self.settings.layer, self.results.source):
+            self.results.choose_clean(self.clean.layer)
+
+    def _check_layers(self) -> None:
+        if self.is_open:
+            if self.views.is_broken:
+                self._show_results()
+            self.results.check()
+            self.runs.check()
+
+    def _show_board(self) -> None:
+        rows = self.results.rows
+        self.table.fill([row.line for row in rows])
+        for widget in (self.view, self.export_button):
+            widget.setEnabled(len(rows) > 1)
+        if len(rows) < 2:
+            self.view.setCurrentIndex(0)
+        self._show_view()
+
+    def _show_results(self) -> None:
+        self.view.setCurrentIndex(0)
+        self._show_view()
+
+    def _show_view(self) -> None:
+        view = self.view.currentText()
+        self.views.show(views.RESULTS if view == PROFILE else view)
+        self.profile.switch(view == PROFILE)
+        self.profile.refresh()
+        for place in range(self.table.rowCount()):
+            key = self.results.rows[self.table.line_at(place)].layer.unique_id
+            self.table.mark(place, self.profile.colour_of(key) if view == PROFILE else None)
+
+    def _on_row(self, place: int) -> None:
+        self.results.go_to(self.results.rows[self.table.line_at(place)])
+
+    def _export(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(self, "Export", "comparison.csv", "CSV (*.csv)")
+        if name:
+            try:
+                self.table.export(Path(name))
+                self.status.say(f"Saved {name}.")
+            except OSError as error:
+                self.status.complain(f"Could not save {name}: {error.strerror}.")

@@ -1,0 +1,209 @@
+"""The Compare dock's three tabs: what to run, what to sweep, and what noise to add."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QSizePolicy,
+    QSpinBox,
+    QWidget,
+)
+
+from napari_tv.analysis.comparison.synthetic_noise import CORRUPTIONS, Corruption
+from napari_tv.models import MODELS, ROF, SLTV, Model, NLMeans
+from napari_tv.models.parameters import Choice, Count, Fraction, Length, Ratio, Strength
+from napari_tv.recipes.summary import rounded, summary
+from napari_tv.widgets.compare.jobs import Entry
+from napari_tv.widgets.controls.number_box import NumberBox
+from napari_tv.widgets.controls.parts import button, column_of, combo, form_layout
+from napari_tv.widgets.viewer.settings import Settings
+
+_ROWS = len(MODELS) // 2 + 1
+
+
+class MethodList(QWidget):
+    """Each method at its automatic strength, and any settings that the user has added."""
+
+    action = ("Compare", "Run each ticked method on the whole image, into a layer of its own.")
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        self._choices: list[type[Model] | Entry] = [Entry(None), *MODELS]
+        self.boxes: list[QCheckBox] = []
+        self._grid = QGridLayout()
+        self._grid.setSpacing(2)
+        self._add("Automatic", False, "The method and strength that Automatic would choose.")
+        for kind in MODELS:
+            text = kind.title.removesuffix(" for impulses")
+            self._add(
+                text, kind in (ROF, SLTV, NLMeans), f"{kind.title}, at its automatic strength."
+            )
+        self.add_button = button(
+            "Add the Denoise settings", "List the method as it is now set in the Denoise dock."
+        )
+        self.add_button.clicked.connect(self._add_present)
+        column_of(self, self.add_button).insertLayout(0, self._grid)
+
+    def entries(self) -> list[Entry]:
+        """Those that are ticked."""
+        settings = self._settings
+        return [
+            Entry(settings.first_model(it), settings.shot_noise) if isinstance(it, type) else it
+            for it, box in zip(self._choices, self.boxes, strict=True)
+            if box.isChecked()
+        ]
+
+    def _add(self, text: str, ticked: bool, tooltip: str) -> None:
+        box, place = QCheckBox(text), len(self.boxes)
+        box.setChecked(ticked)
+        box.setToolTip(tooltip)
+        if place <= len(MODELS):
+            self._grid.addWidget(box, place % _ROWS, place // _ROWS)
+        else:
+            box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            self._grid.addWidget(box, self._grid.rowCount(), 0, 1, 2)
+        self.boxes.append(box)
+
+    def _add_present(self) -> None:
+        settings = self._settings
+        entry = Entry(settings.model, settings.shot_noise)
+        if entry not in self._choices:
+            self._choices.append(entry)
+            text = summary(settings.model) + " shot noise" * bool(entry.shot_noise)
+            self._add(text, True, f"As it was set in the Denoise dock: {text}.")
+        self.boxes[self._choices.index(entry)].setChecked(True)
+
+
+class SweepForm(QWidget):
+    """One parameter of the present Denoise settings, and the values to try."""
+
+    action = ("Sweep", "Run each value into one layer. Its slider, under the canvas, plays them.")
+
+    def __init__(self, settings: Settings, method: QWidget) -> None:
+        super().__init__()
+        self._settings = settings
+        self._offered: Any = None
+        self.field = combo("The parameter to vary. The others are as in the Denoise dock.")
+        self.first, self.last, self.count = NumberBox(), NumberBox(), QSpinBox()
+        self.first.setToolTip("The first value.")
+        self.last.setToolTip("The last value. A strength goes there in equal ratios.")
+        self.count.setToolTip("How many values to try.")
+        self.count.setRange(2, 100)
+        self.count.setValue(7)
+        self.count.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        ends = QHBoxLayout()
+        for box in (self.first, self.last):
+            box.setButtonSymbols(NumberBox.ButtonSymbols.NoButtons)
+            box.setStyleSheet("min-width: 60px; padding: 1px 2px;")
+            box.setMaximumWidth(10_000)
+        for widget in (self.first, QLabel("to"), self.last):
+            ends.addWidget(widget)
+        form = form_layout(self)
+        for label, row in {"Method": method, "Vary": self.field, "From": ends}.items():
+            form.addRow(label, row)
+        form.addRow("Steps", self.count)
+        self.field.activated.connect(self._offer_ends)
+        for signal in (settings.model_changed, settings.resolved_changed):
+            signal.connect(self.refresh)
+
+    def refresh(self) -> None:
+        """Offer the parameters that the model uses."""
+        model, chosen = self._settings.model, self.field.currentData()
+        self.field.clear()
+        for name, parameter in model.parameters().items():
+            if model.uses(name) and not parameter.of_channels:
+                self.field.addItem(parameter.label, name)
+        self.field.setCurrentIndex(max(0, self.field.findData(chosen)))
+        self._offer_ends()
+
+    def values(self) -> list[Any]:
+        """Those to try, each once."""
+        for box in (self.first, self.last, self.count):
+            box.interpretText()
+        parameter = self._settings.model.parameters()[self.field.currentData()]
+        ends = self.first.value(), self.last.value()
+        if not self.count.isEnabled():
+            return list(parameter.options) if isinstance(parameter, Choice) else [False, True]
+        spread = np.geomspace if isinstance(parameter, Strength) and all(ends) else np.linspace
+        numbers = spread(*ends, self.count.value()).tolist()
+        if isinstance(parameter, Count):
+            return list(dict.fromkeys(round(number) | parameter.odd for number in numbers))
+        return list(dict.fromkeys(map(rounded, numbers)))
+
+    def _offer_ends(self) -> None:
+        settings, name = self._settings, self.field.currentData()
+        model, resolved = settings.model, settings.resolved
+        parameter, value = model.parameters()[name], getattr(model, name)
+        if value is None and resolved and resolved.asked == model:
+            value = getattr(resolved.model, name)
+        subject = (settings.layer and settings.layer.unique_id, model, name)
+        if subject == self._offered:  # so that what the user typed stays
+            return
+        self._offered = None if value is None else subject
+        numeric = isinstance(parameter, Strength | Count | Ratio | Length | Fraction)
+        for box in (self.first, self.last, self.count):
+            box.setEnabled(numeric)
+        if not numeric:
+            return
+        middle = float(np.mean(value or 0))
+        if not 0 < middle < np.inf:
+            middle = 20 * settings.span(name)[0] if isinstance(parameter, Strength) else 2.0
+            middle = 0.2 if isinstance(parameter, Fraction) else middle
+        least, most = getattr(parameter, "limits", (getattr(parameter, "least", 0), np.inf))
+        most = getattr(parameter, "most", most)
+        ends = np.clip(
+            [min(middle, most) / 3, middle * (3 if isinstance(parameter, Strength) else 2)],
+            least,
+            most,
+        )
+        for box, end in zip((self.first, self.last), ends, strict=True):
+            box.setValue(round(end) if isinstance(parameter, Count) else float(f"{end:.2g}"))
+
+
+class NoiseForm(QWidget):
+    """A kind of noise, how much, and the seed."""
+
+    action = ("Add noise", "Add a noisy copy of the image, and take the image as the clean one.")
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        self.kinds = combo("Noise of one level, photon noise, or pixels with random values.")
+        self.kinds.addItems([kind.title for kind in CORRUPTIONS])
+        self.amount, self.seed, self._label = NumberBox(), QSpinBox(), QLabel()
+        self.amount.setMaximumWidth(10_000)
+        self.seed.setRange(0, 999_999)
+        self.seed.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.seed.setToolTip("The same seed gives the same noise.")
+        form = form_layout(self)
+        form.addRow("Kind", self.kinds)
+        form.addRow(self._label, self.amount)
+        form.addRow("Seed", self.seed)
+        self._span = 1.0
+        self.kinds.activated.connect(self.refresh)
+        settings.source_changed.connect(self._follow)
+
+    @property
+    def kind(self) -> Corruption:
+        """The chosen one."""
+        return CORRUPTIONS[self.kinds.currentIndex()]
+
+    def refresh(self) -> None:
+        """Offer the usual amount of the chosen kind."""
+        self._label.setText(self.kind.label)
+        self.amount.setToolTip(self.kind.help)
+        self.amount.setRange(*self.kind.limits)
+        self.amount.setValue(self.kind.usual(self._span))
+
+    def _follow(self) -> None:
+        layer = self._settings.layer
+        span = self._span if layer is None else float(np.ptp(np.array(layer.contrast_limits)))
+        if span != self._span:
+            self._span = span
+            self.refresh()

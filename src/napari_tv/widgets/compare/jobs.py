@@ -1,0 +1,89 @@
+"""The Compare dock's jobs."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from napari_tv.analysis.comparison.compare import SCORED_PIXELS, Comparison, comparing
+from napari_tv.analysis.comparison.scores import scores
+from napari_tv.analysis.comparison.synthetic_noise import Corruption
+from napari_tv.models.memory import require_memory
+from napari_tv.models.model import Model
+from napari_tv.noise.parameters import Noise
+from napari_tv.solving.arrays import read
+from napari_tv.solving.axes.layout import Layout
+from napari_tv.steps import reported
+from napari_tv.tuning.automatic import Choice
+from napari_tv.tuning.risk import risk_for
+from napari_tv.widgets.viewer.source import Source
+from napari_tv.widgets.viewer.workers import Job
+
+_BETWEEN_REPORTS = 0.05  # seconds
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What to run. With no model, it is the automatic choice."""
+
+    model: Model | None
+    shot_noise: bool | Noise = False
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """An entry's result, in the type for a layer."""
+
+    entry: Entry
+    comparison: Comparison
+    data: np.ndarray = field(repr=False)
+    drawn: Event = field(default_factory=Event)  # for the dock to set
+
+
+def running(base: Source, plane: tuple[int, ...], work: list[tuple[Entry, Source]]) -> Job:
+    """Yield the fraction done now and then, and each result. `base` is ROF's untreated source."""
+    due, number = 0.0, 0
+
+    def report(fraction: float | None) -> float | None:
+        nonlocal due
+        if time.perf_counter() < due:
+            return None
+        due = time.perf_counter() + _BETWEEN_REPORTS
+        return float(number + (fraction or 0)) / len(work)
+
+    result = math.prod(base.template.layout.shape) * np.dtype(base.template.dtype).itemsize
+    require_memory(base.template.memory(keep_state=False) + 2 * len(work) * result)
+    estimator = yield from reported(risk_for(base.template, base.statistics, SCORED_PIXELS), report)
+    for entry, source in work:
+        if entry.model is None:
+            choice = yield from reported(base.choosing(plane), report)
+        else:
+            choice = Choice(source.request(entry.model), source.statistics)
+        row = yield from reported(comparing(choice, estimator), report)
+        number += 1
+        yield (done := Finished(entry, row, source.drawable(row.result.image)))
+        # Adding a layer holds Python's lock, which would count towards the next one's time.
+        while number < len(work) and not done.drawn.wait(0.02):
+            yield None
+
+
+def scoring(images: list[tuple[Any, Any]], truth: Any, layout: Layout) -> Job:
+    """Yield the key and the scores of each of these keys and images."""
+    require_memory(16 * 8 * math.prod(layout.shape))
+    for key, image in images:
+        yield key, scores(image, truth, layout)
+
+
+def corrupting(source: Source, kind: Corruption, amount: float, seed: int) -> Job:
+    """Yield the source with noise added. Alpha gets none."""
+    request = source.template
+    require_memory(5 * 8 * math.prod(request.layout.shape))
+    image = read(request.original[...]).astype(request.dtype)
+    colours = image[request.layout.index(slice(request.layout.channels), {})]
+    if np.isnan(colours).all():
+        raise ValueError("every pixel is missing, so there is nothing to add noise to")
+    colours[...] = kind.added(colours.astype(float), amount, np.random.default_rng(seed))
+    yield source.drawable(image)

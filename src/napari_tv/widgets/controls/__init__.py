@@ -1,0 +1,1 @@
+"""Sliders, boxes and plots, and the frame that every dock has."""

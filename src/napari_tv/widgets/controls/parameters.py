@@ -1,0 +1,121 @@
+"""The control for each kind of parameter but a strength."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QSpinBox, QWidget
+from superqt.utils import signals_blocked
+
+from napari_tv.models.parameters import Choice, Count, Fraction, Length, Parameter, Ratio
+from napari_tv.widgets.controls.number_box import NumberBox
+
+Edit = Callable[[Any], None]
+
+
+@dataclass(frozen=True)
+class Control:
+    """A widget, and how to show a value in it without that counting as an edit."""
+
+    native: QWidget
+    display: Callable[..., None]
+    labelled: bool = False  # whether the widget shows the parameter's label itself
+
+
+def control_for(parameter: Parameter, edit: Edit) -> Control:
+    """A control that calls `edit` with each value that the user chooses."""
+    if isinstance(parameter, Choice):
+        return _choice(parameter, edit)
+    if isinstance(parameter, Count):
+        return _count(parameter, edit)
+    if isinstance(parameter, Length):
+        return _number(parameter, (parameter.least, math.inf), edit)
+    if isinstance(parameter, Ratio):
+        return _number(parameter, parameter.limits, edit)
+    if isinstance(parameter, Fraction):
+        return _fraction(parameter, edit)
+    box = CheckBox(text=parameter.label, tooltip=parameter.help)
+    box.changed.connect(edit)
+    return Control(box.native, lambda value: _set(box, value), labelled=True)
+
+
+def _choice(parameter: Choice, edit: Edit) -> Control:
+    box = ComboBox(choices=parameter.options, tooltip=parameter.help)
+    box.changed.connect(edit)
+
+    def display(value: Any) -> None:
+        choices = [(option, option) for option in parameter.options]
+        if value not in parameter.options:  # a mask, which only a script can give
+            choices.append(("mask", value))
+        with box.changed.blocked():
+            if [choice for _, choice in choices] != list(box.choices):
+                box.choices = choices
+        _set(box, value)
+
+    return Control(box.native, display)
+
+
+def _count(parameter: Count, edit: Edit) -> Control:
+    least, most = parameter.limits
+    auto = least - 1
+    box = QSpinBox()
+    box.setRange(auto if parameter.automatic else least, most)
+    box.setSpecialValueText("auto" if parameter.automatic else "")
+    box.setSingleStep(1 + parameter.odd)
+    box.setKeyboardTracking(False)
+    box.setStyleSheet("min-width: 52px;")  # two fit in a row
+    box.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    box.setToolTip(parameter.help)
+
+    def on_change(number: int) -> None:
+        _show(box, number := number | parameter.odd)  # an even number becomes the next odd one
+        edit(None if number == auto else number)
+
+    box.valueChanged.connect(on_change)
+    return Control(box, lambda value: _show(box, auto if value is None else value))
+
+
+def _number(parameter: Parameter, limits: tuple[float, float], edit: Edit) -> Control:
+    box = NumberBox(*limits)
+    box.setToolTip(parameter.help)
+    box.setMaximumWidth(10_000)
+    if parameter.paired:  # there is no room for arrows
+        box.setButtonSymbols(NumberBox.ButtonSymbols.NoButtons)
+        box.setStyleSheet("min-width: 48px; max-width: 48px; padding: 1px 2px;")
+    box.valueChanged.connect(edit)
+    return Control(box, lambda value: _show(box, value))
+
+
+def _fraction(parameter: Fraction, edit: Edit) -> Control:
+    """In per cent. Its lowest value stands for Auto, and then shows what that found."""
+    box = QSpinBox()
+    box.setRange(-1, round(100 * parameter.most))
+    box.setSuffix("%")
+    box.setKeyboardTracking(False)
+    box.setStyleSheet("min-width: 90px;")
+    box.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    box.setToolTip(f"{parameter.help} Go below 0 for Auto.")
+    box.valueChanged.connect(lambda number: edit(None if number < 0 else number / 100))
+
+    def display(value: Any, found: Any = None) -> None:
+        percent = 0 if found is None else 100 * float(np.mean(found))
+        box.setSpecialValueText("auto" if found is None else f"auto: {percent:.2g}%")
+        _show(box, -1 if value is None else round(100 * np.mean(value)))
+
+    return Control(box, display)
+
+
+def _show(box: QSpinBox | NumberBox, value: float) -> None:
+    if box.value() != value:
+        with signals_blocked(box):
+            box.setValue(value)
+
+
+def _set(widget: Any, value: Any) -> None:
+    if widget.value != value:
+        with widget.changed.blocked():
+            widget.value = value

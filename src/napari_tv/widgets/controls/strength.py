@@ -1,0 +1,77 @@
+"""The control for a strength: a logarithmic slider, a number box and an Auto button."""
+
+import math
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QGridLayout, QLabel, QPushButton, QSlider, QWidget
+from superqt.utils import signals_blocked
+
+from napari_tv.models.parameters import Strength
+from napari_tv.recipes.summary import rounded
+from napari_tv.widgets.controls.number_box import NumberBox
+
+_TICKS = 1000
+
+
+class StrengthControl(QWidget):
+    """Emits the number that the user chose, or None for Auto."""
+
+    edited = Signal(object)
+
+    def __init__(self, parameter: Strength) -> None:
+        super().__init__()
+        self._low, self._high = parameter.span
+
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, _TICKS)
+        self.slider.setSingleStep(_TICKS // 200)
+        self.slider.setPageStep(_TICKS // 20)
+        self.slider.setMinimumHeight(22)
+        self.number = NumberBox()
+        self.auto = QPushButton("Auto")
+        self.auto.setCheckable(True)
+        self.auto.setMinimumWidth(52)
+        self.auto.setToolTip("Choose it from the noise in the image.")
+        self.label = label = QLabel(parameter.label)
+        for widget in (label, self.slider, self.number):
+            widget.setToolTip(parameter.help)
+
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setColumnStretch(0, 1)
+        for column, widget in enumerate((label, self.number, self.auto)):
+            grid.addWidget(widget, 0, column)
+        grid.addWidget(self.slider, 1, 0, 1, 3)
+
+        self.slider.valueChanged.connect(self._on_slider)
+        self.number.valueChanged.connect(self._on_number)
+        self.auto.clicked.connect(self._on_auto)
+
+    def display(self, value: Any, automatic: bool, span: tuple[float, float]) -> None:
+        """Show a value, which is None while an automatic one is not yet known."""
+        with signals_blocked(self.slider), signals_blocked(self.number):
+            self.auto.setChecked(automatic)
+            number = None if value is None else float(np.mean(value))
+            if number is not None and number != self.number.value():
+                self.number.setValue(number)
+            # Neither the handle nor its scale may move under the user's hand.
+            if self.slider.isSliderDown():
+                return
+            self._low, self._high = span
+            if number is not None and number != self._value_at(self.slider.value()):
+                place = math.log(max(number, self._low) / self._low, self._high / self._low)
+                self.slider.setValue(round(_TICKS * min(place, 1)))
+
+    def _value_at(self, tick: int) -> float:
+        return rounded(self._low * (self._high / self._low) ** (tick / _TICKS))
+
+    def _on_slider(self, tick: int) -> None:
+        self.edited.emit(self._value_at(tick))
+
+    def _on_number(self, number: float) -> None:
+        self.edited.emit(number)
+
+    def _on_auto(self, checked: bool) -> None:
+        self.edited.emit(None if checked else rounded(self.number.value()))

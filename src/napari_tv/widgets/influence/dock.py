@@ -1,0 +1,71 @@
+"""The Influence map dock."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any
+
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget
+
+from napari_tv.analysis.influence.map import mapping_influence
+from napari_tv.models.model import Model
+from napari_tv.widgets.controls.dock import Dock, small_requests
+from napari_tv.widgets.controls.number_box import NumberBox
+from napari_tv.widgets.influence.map_panel import MapPanel
+from napari_tv.widgets.influence.picking import clicked_pixel, clicking
+from napari_tv.widgets.influence.survey_panel import SurveyPanel
+from napari_tv.widgets.viewer.workers import Job
+
+
+class InfluenceDock(Dock):
+    """A click on a pixel x draws C_x(y) over the image, and a survey maps many pixels."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.threshold = NumberBox(1e-4, 0.9)
+        self.threshold.setValue(0.01)
+        self.threshold.setToolTip("The outline and the radius take in all influence above this.")
+        self.maps = MapPanel(self.settings, self.threshold)
+        self.maps.layout().addWidget(self.status)
+        self.survey = SurveyPanel(self.settings, self.threshold)
+        self.tabs = QTabWidget()
+        for panel, title, tooltip in (
+            (self.maps, "Clicked pixels", "See how far the pixel that you click reaches."),
+            (self.survey, "Locality survey", "See how far many random pixels reach."),
+        ):
+            panel.layout().setContentsMargins(4, 6, 4, 0)
+            self.tabs.setTabToolTip(self.tabs.addTab(panel, title), tooltip)
+        row = QHBoxLayout()
+        row.addWidget(QLabel("Threshold ε"))
+        row.addWidget(self.threshold)
+        self.column.addLayout(row)
+        self.column.addWidget(self.tabs)
+
+        self.maps.said.connect(self.status.say)
+        self.maps.failed.connect(self.status.complain)
+        self.keep_resolved()
+
+    def opened(self) -> None:
+        self.viewer.mouse_drag_callbacks.append(self._on_mouse)
+        self.maps.switch(True)
+
+    def closed(self) -> None:
+        self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
+        self.maps.switch(False)
+        self.survey.cancel()
+
+    @staticmethod
+    def warming(model: Model) -> Job:
+        import_module("pandas")  # or napari would, on the GUI thread, for the first outline
+        for request in small_requests(model):
+            for _ in mapping_influence(request, (0,) * request.image.ndim, [1]):
+                yield None
+
+    def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
+        where = event.position, event.view_direction
+        clicked = yield from clicking(viewer, event)
+        if clicked and self.is_open and self.settings.source is not None:
+            self.tabs.setCurrentWidget(self.maps)
+            try:
+                self.maps.pick(clicked_pixel(self.viewer, self.settings.layer, *where))
+            except LookupError as reason:
+                self.status.say(str(reason))

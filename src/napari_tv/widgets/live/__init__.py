@@ -1,0 +1,1 @@
+"""The live preview and Apply, which Denoise and Reconstruct share."""

@@ -1,0 +1,1 @@
+"""The Scale space dock."""

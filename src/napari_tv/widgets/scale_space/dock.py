@@ -1,0 +1,179 @@
+"""The Scale space dock."""
+
+from typing import Any, ClassVar
+
+from qtpy.QtWidgets import QHBoxLayout, QLabel
+
+from napari_tv.analysis.scale_space.flows import FEWER
+from napari_tv.models.memory import require_memory
+from napari_tv.models.regularised import Regularised
+from napari_tv.widgets.controls.dock import Dock
+from napari_tv.widgets.controls.noise_box import NoiseBox
+from napari_tv.widgets.controls.parts import button, soon
+from napari_tv.widgets.controls.progress import ProgressRow
+from napari_tv.widgets.scale_space.film_layer import FilmLayer
+from napari_tv.widgets.scale_space.form import EvolutionForm
+from napari_tv.widgets.scale_space.jobs import Film, describe, filming
+from napari_tv.widgets.scale_space.residual_plot import ResidualPlot
+from napari_tv.widgets.viewer import geometry, layers
+from napari_tv.widgets.viewer.workers import Runner, in_words
+
+_INVITATION = "Run adds a layer with every step. Its slider, under the canvas, plays them."
+
+
+class ScaleSpaceDock(Dock):
+    """Runs an evolution into a layer with a time axis, and plots its residual."""
+
+    family: ClassVar[type] = Regularised
+    own_fields: ClassVar[tuple[str, ...]] = ("weight",)
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.shown: FilmLayer | None = None  # the last run's
+        self._source: Any = None  # the layer of the run in hand
+        self.form, self.plot = EvolutionForm(self.settings), ResidualPlot()
+        self.run_button = button("Run", "Compute every step on the whole image, into a new layer.")
+        self.noise = NoiseBox(self.settings)
+        idle = (QLabel("σ"), self.noise, self.run_button)
+        self.bar = ProgressRow("Stop, and keep the steps so far.", *idle)
+        self.bar.layout().setStretchFactor(self.run_button, 1)
+        for widget in (self.run_button, self.bar.cancel_button):
+            widget.setMinimumHeight(30)
+        self.stop_button = button("Go to stop", "Show the first step that meets the noise level.")
+        self.keep_button = button("Keep this step", "Copy the step on screen into a new layer.")
+        row = QHBoxLayout()
+        row.addWidget(self.stop_button)
+        row.addWidget(self.keep_button)
+        self.model_form.add_below_strength(self.form)
+        self.column.addWidget(self.bar)
+        self.column.addWidget(self.plot)
+        self.column.addLayout(row)
+        self.column.addWidget(self.status)
+
+        self.runner = Runner(self)
+        self.runner.yielded.connect(self._on_step)
+        self.runner.failed.connect(self._on_failure)
+        self._checking = soon(self, self._check_layers)
+        self.run_button.clicked.connect(self._start)
+        self.bar.cancel_button.clicked.connect(self.cancel)
+        self.stop_button.clicked.connect(self._go_to_stop)
+        self.keep_button.clicked.connect(self._keep)
+        self.plot.chosen.connect(self._go_to)
+        self.form.changed.connect(self._offer)
+        self.settings.images_changed.connect(self._checking.start)
+        self.keep_resolved()
+
+    def opened(self) -> None:
+        self.viewer.dims.events.point.connect(self._mark)
+        self.viewer.dims.events.order.connect(self._mark)
+        self._check_layers()
+        self.form.refresh()
+
+    def closed(self) -> None:
+        self.viewer.dims.events.point.disconnect(self._mark)
+        self.viewer.dims.events.order.disconnect(self._mark)
+        self.form.forget()
+        self.cancel()
+
+    def cancel(self) -> None:
+        """Stop, if at work."""
+        if self._source is not None:
+            self._end()
+            self.status.say(f"Cancelled. {describe(self.shown.film) if self.shown else ''}".strip())
+
+    def _offer(self) -> None:
+        run = self.form.run()
+        self.run_button.setEnabled(run is not None)
+        if self._source is not None:
+            return
+        if self.settings.problem:
+            self.status.complain(self.settings.problem)
+        elif run is None:
+            self.status.say(f"{self.settings.model.title} has no scale space: choose a method.")
+        else:
+            self.status.say(describe(self.shown.film) if self.shown else _INVITATION)
+
+    def _start(self) -> None:
+        self.noise.interpretText()
+        run, source = self.form.run(), self.settings.source
+        if run is None or source is None:
+            return
+        try:
+            require_memory(run.memory(), FEWER)
+        except ValueError as error:
+            self.status.complain(in_words(error))
+            return
+        self._source = self.settings.layer
+        self._show(None)
+        self.bar.show_fraction(0)
+        self.status.say("Solving…")
+        self.runner.start(filming(source, run))
+
+    def _on_step(self, step: float | Film) -> None:
+        self._check_layers()
+        if self._source is None:
+            return
+        if not isinstance(step, Film):
+            self.bar.show_fraction(step)
+            return
+        if self.shown:
+            self.shown.extend(step)
+        elif step.run.request.layout.shape == geometry.full_resolution(self._source).shape:
+            self.settings.adding.emit()
+            self.shown = FilmLayer(self.viewer, self._source, step)
+        else:
+            self._on_failure("The layer's shape changed meanwhile. Run again.")
+            return
+        self._show(self.shown)
+        self.bar.show_fraction((len(step.residuals) - 1) / step.run.steps)
+        self.status.say(describe(step), error=not step.converged)
+        if step.finished:
+            self._end()
+
+    def _on_failure(self, message: str) -> None:
+        self._end()
+        self.status.complain(message)
+
+    def _end(self) -> None:
+        self.runner.cancel()
+        self._source = None
+        self.bar.show_fraction(None)
+
+    def _check_layers(self) -> None:
+        """A run ends with its layer, or with its source if it has no layer yet."""
+        if self.shown and self.shown.deleted:
+            self._show(None)
+            self._end()
+            self._offer()
+        elif not self.shown and self._source is not None:
+            if layers.index_of(self.viewer, self._source) is None:
+                self.cancel()
+        elif not self.shown:
+            self._show(None)
+
+    def _show(self, shown: FilmLayer | None) -> None:
+        self.shown, film = shown, shown.film if shown else None
+        if film:
+            self.plot.plot(film.residuals, film.run.steps, film.sigma, film.stop)
+        else:
+            self.plot.plot([], self.form.steps.value(), 0, None)
+        self.stop_button.setEnabled(film is not None and film.stop is not None)
+        self._mark()
+
+    def _mark(self) -> None:
+        step = self.shown.step if self.shown else None
+        self.plot.mark(step)
+        self.keep_button.setEnabled(step is not None)
+        self.keep_button.setText("Keep this step" if step is None else f"Keep step {step}")
+
+    def _go_to(self, step: int | None) -> None:
+        if self.shown and not self.shown.deleted and step is not None:
+            self.shown.go_to(step)
+
+    def _go_to_stop(self) -> None:
+        self._go_to(self.plot.stop)
+
+    def _keep(self) -> None:
+        if self.shown and not self.shown.deleted and (step := self.shown.step) is not None:
+            self.shown.keep(step)
+            self.status.say(f"Kept step {step} as a layer, under the evolution's.")

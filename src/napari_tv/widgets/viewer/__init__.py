@@ -1,0 +1,1 @@
+"""The viewer as the docks see it: layers, geometry, workers and shared settings."""

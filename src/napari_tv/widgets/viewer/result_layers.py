@@ -1,0 +1,43 @@
+"""The layers that hold results: each lies on its source, looks like it, and knows it."""
+
+from typing import Any
+
+from napari.layers import Image
+
+from napari_tv.widgets.viewer import geometry, layers
+
+_STACK = "napari_tv_stack"  # in the metadata of a layer whose first axis is ours
+
+
+def result_layer(source: Any, data: Any, name: str, **settings: Any) -> Image:
+    """A layer of `data`, made from the layer `source`. `settings` take the place of its own.
+
+    Where they give the contrast limits, `data` is in units of its own.
+    """
+    metadata = {layers.SOURCE: str(source.unique_id)} | settings.pop("metadata", {})
+    inherited = {"rgb": source.rgb, **layers.look(source), **geometry.placement(source)}
+    layer = Image(data, name=name, metadata=metadata, **inherited | settings)
+    if "contrast_limits" not in settings:
+        layer.contrast_limits_range = source.contrast_limits_range
+    return layer
+
+
+def stack_layer(viewer: Any, source: Any, images: Any, name: str, label: str) -> tuple[Image, Any]:
+    """A result with a first axis for napari's slider; and the index that gives it its axes."""
+    # Its steps are an axis of their own, before any that only other layers have.
+    others = [layer.ndim - (_STACK in layer.metadata) for layer in viewer.layers]
+    shared = range(-max(others), -source.ndim)
+    index = (slice(None), *(None for _ in shared))
+    if source.ndim == 2 and viewer.dims.ndisplay == 3:
+        viewer.dims.ndisplay = 2  # or the steps would be drawn as one volume
+    placement = geometry.placement(source)
+    for axis in reversed(shared):
+        placement = geometry.with_first_axis(placement, **geometry.spanning(viewer, axis))
+    placement = geometry.with_first_axis(placement, label)
+    layer = result_layer(source, images[index], name, metadata={_STACK: True}, **placement)
+    return layer, index
+
+
+def go_to_step(viewer: Any, layer: Any, step: int) -> None:
+    """Move napari's slider to one of the images of a `stack_layer`."""
+    viewer.dims.set_point(viewer.dims.ndim - layer.ndim, layer.translate[0] + step * layer.scale[0])

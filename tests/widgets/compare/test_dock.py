@@ -1,0 +1,223 @@
+import csv
+import threading
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QTextDocument
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QFileDialog
+from skimage import data
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+import napari_tv as tv
+from napari_tv.models import MODELS
+from tests.helpers import noisy_photograph, rms
+from tests.widgets.driving import apply, click, preview, select, settle, wait_until
+
+BOX = np.s_[100:196, 200:310]
+CLEAN = data.camera()[BOX]
+
+
+def tick(compare, *kinds):
+    for kind, box in zip((None, *MODELS), compare.methods.boxes, strict=False):
+        box.setChecked(kind in kinds)
+
+
+def run(compare, tab=0):
+    compare.tabs.setCurrentIndex(tab)
+    click(compare.run_button)
+    settle(compare)
+
+
+def cells(compare):
+    table = compare.table
+    return [
+        [table.item(r, c).text() for c in range(table.columnCount())]
+        for r in range(table.rowCount())
+    ]
+
+
+def exported(compare, path, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+    click(compare.export_button)
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_four_models_are_compared_after_a_cancelled_run(viewer, dock, tmp_path, monkeypatch):
+    viewer.add_image(CLEAN, name="clean")
+    noisy = viewer.add_image(noisy_photograph(BOX), name="=1+1")
+    compare = dock("Compare")
+    tick(compare, tv.ROF, tv.NLMeans, tv.NonlocalROF, tv.SLTV)
+    # Cancel as the second result arrives.
+    compare.results.changed.connect(
+        stop := lambda: len(compare.results.rows) == 3 and compare.bar.cancel_button.click()
+    )
+    run(compare)
+    compare.results.changed.disconnect(stop)
+    assert compare.status.text() == "Cancelled, after 2 of 4."
+    assert len(viewer.layers) == 4
+    run(compare)
+    results = list(viewer.layers)[2:]
+    assert [it.metadata["recipe"]["model"] for it in results] == [
+        "ROF",
+        "NLMeans",
+        "NonlocalROF",
+        "SLTV",
+    ]
+    assert viewer.canvas.grid.enabled
+    assert all(layer.name_overlay.visible for layer in viewer.layers)
+    noisy.contrast_limits = (20, 200)
+    assert {tuple(layer.contrast_limits) for layer in results} == {(20, 200)}
+
+    compare.table.sortByColumn(4, Qt.SortOrder.DescendingOrder)
+    rows = exported(compare, tmp_path / "scores.csv", monkeypatch)
+    assert [row["layer"] for row in rows] == [*(line[0] for line in cells(compare)[:4]), "'=1+1"]
+    assert cells(compare)[-1][0] == "=1+1"
+    assert sorted(rows, key=lambda row: -float(row["psnr"])) == rows
+    for row, line in zip(rows, cells(compare), strict=True):
+        image = viewer.layers[line[0]].data
+        psnr = peak_signal_noise_ratio(CLEAN, image, data_range=255)
+        ssim = structural_similarity(CLEAN, image, data_range=255)
+        assert (float(row["psnr"]), float(row["ssim"])) == pytest.approx((psnr, ssim))
+        assert line[4:] == [f"{psnr:.2f}", f"{ssim:.3f}"]
+
+    noisy.name = "<b>x</b>"
+    settle(compare)
+    tooltip = QTextDocument()
+    tooltip.setHtml(compare.table.item(4, 0).toolTip())
+    assert cells(compare)[4][0] == tooltip.toPlainText() == "<b>x</b>"
+    assert exported(compare, tmp_path / "scores.csv", monkeypatch)[4]["layer"] == "<b>x</b>"
+    before = cells(compare)
+    viewer.add_image(CLEAN[::-1], name="another")
+    run(compare, 2)  # whose noisy copy has a clean layer of its own
+    assert cells(compare) == before
+    select(compare, compare.source_form.image, noisy.name)
+    select(compare, compare.clean, "none")
+    assert compare.table.isColumnHidden(4)
+
+
+def test_noise_is_added_and_the_results_are_seen_in_each_view(viewer, dock):
+    viewer.add_image(CLEAN, name="picture", scale=(2, 2), translate=(30, -7))
+    compare = dock("Compare")
+    run(compare, 2)
+    noisy = viewer.layers[-1]
+    assert rms(noisy.data, CLEAN) == pytest.approx(20, rel=0.03)
+    assert (compare.settings.layer.name, compare.clean.currentText()) == (noisy.name, "picture")
+    tick(compare)
+    compare.settings.choose_model(tv.ROF(weight=30))
+    compare.tabs.setCurrentIndex(0)
+    click(compare.methods.add_button)
+    run(compare)
+    result = viewer.layers[-1]
+    assert rms(result.data, tv.denoise(noisy.data, tv.ROF(weight=30))) < 1e-4
+
+    select(compare, compare.view, "Residual")
+    np.testing.assert_array_equal(viewer.layers[-1].data, noisy.data - result.data)
+    assert not result.visible
+    select(compare, compare.view, "Level lines")
+    assert 0.05 < 1 - viewer.layers[-1].data.mean() < 0.6
+    select(compare, compare.view, "False colour")
+    assert viewer.layers[-1].colormap.name == "turbo"
+    select(compare, compare.view, "Line profile")
+    viewer.layers[-1].data = [np.array([[50, 13], [50, 93]])]
+    settle(compare)
+    np.testing.assert_array_equal(compare.profile.curves[result.unique_id], result.data[10, 10:51])
+    compare.parent().hide()
+    assert [layer.visible for layer in viewer.layers] == [True] * 3
+
+
+def test_the_grid_and_the_influence_maps_go_with_their_docks_tabs(viewer, dock):
+    viewer.add_image(noisy_photograph(BOX))
+    influence = dock("Influence map")
+    influence.maps.pick((40, 50))
+    settle(influence)
+    maps = list(viewer.layers)[1:]
+    compare = dock("Compare")
+    tick(compare, tv.ROF)
+    run(compare)
+    for widget in (compare, influence, compare):
+        widget.parent().raise_()
+        settle(compare, influence)
+        assert viewer.canvas.grid.enabled == (widget is compare)
+        assert [layer.visible for layer in maps] == [widget is influence] * 2
+    assert influence.parent().windowTitle() == "Influence map"
+    compare.parent().hide()
+    assert viewer.canvas.grid.enabled
+    assert all(layer.visible for layer in viewer.layers)
+
+
+def test_the_preview_makes_way_for_the_results_and_comes_back_with_its_tab(viewer, dock):
+    image = viewer.add_image(noisy_photograph(BOX))
+    denoise, compare = dock("Denoise"), dock("Compare")
+    tick(compare, tv.NLMeans)
+    run(compare)
+    assert preview(denoise) is None
+    assert "makes way" in denoise.status.text()
+    denoise.parent().raise_()
+    settle(denoise, compare)
+    assert viewer.layers[-1] == preview(denoise)
+    assert rms(preview(denoise).data, tv.denoise(image.data, tv.ROF())) < 0.5
+
+
+def test_a_preview_that_makes_way_before_its_first_picture_says_so(viewer, dock, monkeypatch):
+    viewer.add_image(noisy_photograph(BOX))
+    denoise = dock("Denoise")
+    denoise.preview_box.setChecked(False)
+    settle(denoise)
+    gate = threading.Event()
+    monkeypatch.setattr("napari_tv.widgets.live.preview.pictures", lambda *_: iter(gate.wait, True))
+    denoise.preview_box.setChecked(True)
+    try:
+        wait_until(lambda: "Solving" in denoise.status.text())
+        denoise.settings.adding.emit()
+    finally:
+        gate.set()
+    settle(denoise)
+    assert preview(denoise) is None
+    assert "makes way" in denoise.status.text()
+
+
+def test_a_sweep_is_one_layer_whose_slider_follows_the_table(viewer, dock):
+    image = viewer.add_image(noisy_photograph(BOX))
+    compare = dock("Compare")
+    for box, value in (
+        (compare.sweep.first, 4),
+        (compare.sweep.last, 64),
+        (compare.sweep.count, 3),
+    ):
+        box.setValue(value)
+    run(compare, 1)
+    for step, weight in zip(viewer.layers[-1].data, (4, 16, 64), strict=True):
+        assert rms(step, tv.denoise(image.data, tv.ROF(weight=weight))) < 1e-9
+    assert viewer.dims.current_step[0] == 1  # that of the least estimated error
+    compare.table.cellClicked.emit(3, 0)
+    assert viewer.dims.current_step[0] == 2
+    viewer.layers.remove(image)
+    wait_until(lambda: not compare.table.rowCount())
+
+
+def test_automatic_says_what_it_found_and_leaves_the_sliders(viewer, dock):
+    image = np.random.default_rng(0).poisson(data.camera()[100:260, 180:340] / 10).astype("u2")
+    viewer.add_image(image)
+    denoise = dock()
+    denoise.window().activateWindow()
+    wait_until(denoise.isActiveWindow)
+    height = denoise.model_form.y()
+    click(denoise.automatic.button)
+    assert not isinstance(QApplication.focusWidget(), QAbstractSpinBox)
+    settle(denoise)
+    QApplication.processEvents()
+    assert denoise.model_form.y() == height
+    expected = tv.solve(image)
+    assert denoise.settings.model == expected.model
+    assert denoise.automatic.shot_box.isChecked()
+    assert "grows with brightness, and chose" in denoise.automatic.note.text()
+    assert rms(preview(denoise).data, expected.image) < 0.02
+    layer = apply(denoise)
+    np.testing.assert_array_equal(layer.data, expected.image)
+    assert layer.metadata["recipe"]["noise"]["gain"] == pytest.approx(1, rel=0.1)
+    next(iter(denoise.model_form.controls.values())).slider.setValue(900)
+    settle(denoise)
+    assert not denoise.automatic.note.isVisible()
+    assert rms(preview(denoise).data, expected.image) > 0.3
