@@ -1,6 +1,28 @@
 import os
 
+import pytest
+
 # Before napari is imported: the tests neither read nor write the user's napari settings.
 os.environ["NAPARI_CONFIG"] = ""
 # Tests run side by side, and BLAS's idle threads would spin on their cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs `napari-tv denoise` in a folder of its own, and gives its status and all it printed."""
+    from napari_tv.cli.main import main  # only once the variables above are set
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        words = [
+            word
+            for each in arguments
+            for word in (each.split() if isinstance(each, str) else [str(each)])
+        ]
+        with pytest.raises(SystemExit) as stop:
+            main(["denoise", *words])
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run

@@ -5,6 +5,7 @@ import doctest
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -86,8 +87,8 @@ def test_the_public_names_are_exactly_those_documented():
 )
 def test_a_class_s_members_are_exactly_those_documented(name):
     kind = getattr(tv, name)
-    fields = {field for field in kind.__annotations__ if not field.startswith("_")}
-    members = fields | public(kind) - public(kind.__base__)
+    fields = {field for field in getattr(kind, "__dataclass_fields__", ()) if field[0] != "_"}
+    members = fields | public(kind) - public(dict if kind is tv.Recipe else object)
     assert set(re.findall(rf"`(?:{name})?\.(\w+)", reference()[name])) == members
 
 
@@ -96,3 +97,8 @@ def test_a_model_shows_only_its_fields_and_each_is_documented(kind):
     page = (ROOT / "docs/models.md").read_text("utf8")
     assert public(kind()) == {field.name for field in dataclasses.fields(kind)}
     assert [name for name in public(kind()) if f"`{name}`" not in page] == []
+
+
+def test_no_folder_is_crowded():
+    files = [path for top in ("src", "tests") for path in (ROOT / top).rglob("*.py")]
+    assert max(Counter(path.parent for path in files).values()) <= 16

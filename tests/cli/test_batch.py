@@ -20,7 +20,7 @@ import napari_tv as tv
 from napari_tv.batch import runner
 from napari_tv.models import MODELS
 from napari_tv.solving import tiling
-from tests.cli.files import ROF, assert_near, expected, write_ome_zarr, write_png16
+from tests.formats.files import ROF, assert_near, expected, write_ome_zarr, write_png16
 from tests.helpers import blocks, noisy_photograph
 
 PLANE = blocks((40, 50)).astype(np.uint8)
@@ -217,7 +217,7 @@ def test_a_full_disk_is_named_and_the_rerun_keeps_the_tiles_so_far(command, monk
 SMALL_TILES = """
 import sys, time
 from napari_tv.cli.main import main
-from napari_tv.io import job, output
+from napari_tv.batch import job, output
 from napari_tv.solving import tiling
 job._WHOLE, tiling.TILE_MEMORY, note = 0, 2_000_000, output.Output.note
 output.Output.note = lambda *arguments: (note(*arguments), time.sleep(0.5))

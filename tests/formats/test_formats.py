@@ -13,7 +13,14 @@ import napari_tv as tv
 from napari_tv.batch import conversion, job
 from napari_tv.formats.tiff import reader
 from napari_tv.solving import tiling
-from tests.cli.files import ROF, assert_near, expected, recipe_beside, write_ome_zarr, write_png16
+from tests.formats.files import (
+    ROF,
+    assert_near,
+    expected,
+    recipe_beside,
+    write_ome_zarr,
+    write_png16,
+)
 from tests.helpers import blocks, data_file
 
 PLANE = blocks((40, 50)).astype(np.uint8)

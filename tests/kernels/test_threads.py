@@ -1,3 +1,4 @@
+import itertools
 import threading
 
 import numba
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 
 import napari_tv as tv
-from napari_tv.kernels import jit
+from napari_tv.kernels import jit, wavefront
 from napari_tv.kernels.pool import spread
 from tests.helpers import blocks, rms
 
@@ -24,6 +25,15 @@ def test_iterates_are_the_same_on_any_number_of_threads(shape, scheme, boundary,
     for result in results[1:]:
         np.testing.assert_allclose(result.image, results[0].image, atol=1e-8)
         assert result.error_bound == pytest.approx(results[0].error_bound)
+
+
+@pytest.mark.parametrize("offsets", [(80, 1), (400,), (96, -96, 1, -1)])
+@pytest.mark.parametrize("threads", [2, 3, 5, 8])
+def test_spans_that_run_side_by_side_lie_a_stencil_s_reach_apart(offsets, threads):
+    for length in range(8_000, 60_000, 1_616):
+        for group in wavefront._plan(range(160, 160 + length), offsets, 60, threads):
+            for left, right in itertools.pairwise(group):
+                assert right[:, 0].min() - left[:, 1].max() >= max(offsets)
 
 
 def test_a_periodic_solution_moves_with_the_image():

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 
@@ -39,3 +41,28 @@ def test_a_huge_image_is_only_sampled():
     huge = CountingArray(np.broadcast_to(row, (300, 40_000, 50_000)))
     assert 5 < statistics(huge).range < 10
     assert huge.pixels_read <= 2**18
+
+
+def test_two_threads_that_measure_two_images_never_wait_for_each_other():
+    """One is held up while it reads under the transform, and the other goes on meanwhile."""
+    image = np.random.default_rng(0).poisson(20, (20, 24))
+    reading, go_on = threading.Event(), threading.Event()
+
+    class Slow(CountingArray):
+        def __getitem__(self, index):
+            reading.set()
+            go_on.wait()
+            return super().__getitem__(index)
+
+    held = Request.checked(Slow(image), noise="poisson").statistics()[0]
+    free = Request.checked(image).statistics()[0]
+    asks = (lambda: held.range, lambda: free.sigma)
+    first, second = (threading.Thread(target=ask, daemon=True) for ask in asks)
+    first.start()
+    reading.wait()
+    second.start()
+    second.join(30)
+    finished_alone = not second.is_alive()
+    go_on.set()
+    first.join(30)
+    assert (finished_alone, first.is_alive()) == (True, False)

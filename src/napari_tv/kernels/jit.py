@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from napari_tv.kernels.cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels are serial and release the GIL; `pool` spreads them over the cores. Numba's own threads
@@ -18,15 +20,10 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it on disk where a folder is writable.
-
-    Numba's cache notices edits to the kernel's own file only. After editing a helper that another
-    file's kernel calls, delete __pycache__.
-    """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Compile a function that Python calls, and keep it on disk where a folder is writable."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    keep_on_disk(compiled)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:

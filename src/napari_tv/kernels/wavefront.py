@@ -72,7 +72,9 @@ def _plan(
     seams = [cells.start + band * width for band in range(1, count)]
     depth = min(max(2, _CELLS_IN_FLIGHT // (reach * load)), _DEEPEST)
     if seams:
-        depth = min(depth, width // (2 * reach))
+        # Wedges run side by side too, and a half-step may write scratch values a reach before its
+        # span. So that much of each band stays between two wedges.
+        depth = min(depth, (width - reach) // (2 * reach))
 
     iteration, primal = np.divmod(np.arange(2 * depth), 2)
     from_left = (iteration + primal) * reach + (1 - primal) * behind

@@ -156,6 +156,9 @@ class ChannelStatistics:
 
     @once
     def _blocks(self) -> list[np.ndarray]:
+        return self._read_blocks()
+
+    def _read_blocks(self) -> list[np.ndarray]:
         """Blocks spread evenly over the channel. Their last axes are those of a sampled plane."""
         layout = self._layout
         plane = list(layout.plane)
@@ -182,8 +185,7 @@ class ChannelStatistics:
 class MosaicStatistics(ChannelStatistics):
     """One colour of a mosaic, from the lattices that its samples lie on."""
 
-    @once
-    def _blocks(self) -> list[np.ndarray]:
-        phases = itertools.product(super()._blocks, (0, 1), (0, 1))
+    def _read_blocks(self) -> list[np.ndarray]:
+        phases = itertools.product(super()._read_blocks(), (0, 1), (0, 1))
         lattices = [block[..., row::2, column::2] for block, row, column in phases]
         return [lattice for lattice in lattices if not np.isnan(lattice).all()] or lattices[:1]

@@ -6,7 +6,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import napari_tv as tv
 from benchmarks import shapes
-from napari_tv.models.variation import iterate
+from napari_tv.models.variation import iterate, solver
 from tests.helpers import blocks, exact_rof, noisy_photograph, rms
 
 SCHEMES = ("isotropic", "anisotropic", "upwind")
