@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         NonlocalROF,
         RNLp,
         TVMeans,
+        TVWiener,
     )
     from napari_tv.noise.parameters import Noise
     from napari_tv.recipes.recipe import Recipe, Result
@@ -48,6 +49,7 @@ __all__ = [
     "Result",
     "ScaleSpace",
     "TVMeans",
+    "TVWiener",
     "bregman",
     "compare",
     "deconvolve",
@@ -71,6 +73,7 @@ _HOMES = {
     "NonlocalROF": "models",
     "TVMeans": "models",
     "TVL1": "models",
+    "TVWiener": "models",
     "NLMedian": "models",
     "RNLp": "models",
     "ConvergenceWarning": "solving.solution",

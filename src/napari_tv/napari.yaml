@@ -45,6 +45,9 @@ contributions:
     - id: napari-tv.rnlp
       title: RNLp for impulses
       python_name: napari_tv.widgets.launch:denoise_with_rnlp
+    - id: napari-tv.tv_wiener
+      title: TV-Wiener
+      python_name: napari_tv.widgets.launch:denoise_with_tv_wiener
     - id: napari-tv.impulses
       title: Open the photograph with impulse noise
       python_name: napari_tv.samples:impulses
@@ -97,6 +100,7 @@ contributions:
       - command: napari-tv.tv_l1
       - command: napari-tv.nl_median
       - command: napari-tv.rnlp
+      - command: napari-tv.tv_wiener
   sample_data:
     - command: napari-tv.photograph
       key: photograph

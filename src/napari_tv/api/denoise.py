@@ -6,25 +6,26 @@ from collections.abc import Generator, Sequence
 from functools import partial
 from typing import Any
 
+from napari_tv.models import TVWiener
 from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
 from napari_tv.noise.parameters import Noise, checked_treatment
 from napari_tv.recipes.recipe import Recipe, Result, request_of, with_recipe
-from napari_tv.solving.arrays import checked_image
+from napari_tv.solving.arrays import checked_image, like
 from napari_tv.solving.loop import Callback, creeping, finish, warn_if_short
 from napari_tv.solving.request import Request
 from napari_tv.solving.solution import Progress
 from napari_tv.solving.solve import TOO_LARGE, shortfall, solving
 from napari_tv.solving.tiling import Tiling
 from napari_tv.steps import reported
-from napari_tv.tuning.automatic import choosing
-from napari_tv.tuning.risk import Statistics
+from napari_tv.tuning.automatic import Choice, choosing, described
 
 
 def solve(
     image: Any,
     model: Model | Recipe | None = None,
     *,
+    dims: str | None = None,
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
     spacing: Sequence[float] | None = None,
@@ -42,14 +43,17 @@ def solve(
         Real numbers of any dtype, in their own units. NaN and infinite pixels are missing: they
         take no part and come back as NaN.
     model : model or Recipe, optional
-        Such as ``ROF(weight=14)``. Left out, the model, its strength and the treatment of the
-        noise are all chosen from the data.
+        Such as ``ROF(weight=14)``. Left out, the axes and the noise are measured, and the
+        result's `findings` say what was done.
+    dims : str, optional
+        A letter for each axis, as in "TZCYX": time, depth, channels, rows, columns, and S for
+        colour. An xarray's own are read. `axes` and `channel_axis` go before it.
     channel_axis : int, optional
         The axis of the channels, each with its own automatic values. Left out, a last axis of
         length 3 or 4 is RGB or RGBA where napari would take it so, and alpha passes through.
     axes : int or sequence of int, optional
-        The axes to smooth along; by default the last that are not channels: three for ROF and
-        TVL1, and two for the other models. All others are looped over.
+        The axes to smooth along; by default the last that are not channels: three for ROF, TVL1
+        and TVWiener, and two for the other models. All others are looped over.
     spacing : sequence of float, optional
         The pixel size along each of `axes`, or along every axis. Only the ratios matter.
     noise : {"gaussian", "poisson", "auto"} or Noise, optional
@@ -74,7 +78,7 @@ def solve(
     (array([[10., 10., 70.],
            [10., 10., 70.]], dtype=float32), True)
     """
-    layout = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing}
+    layout = {"dims": dims, "channel_axis": channel_axis, "axes": axes, "spacing": spacing}
     steps = _restoring(image, model, start, True, noise=noise, tol=tol, max_iter=max_iter, **layout)
     result, message = finish(steps, progress)
     warn_if_short(result.converged, message)
@@ -92,7 +96,7 @@ def denoise(
     """The restored image alone. It takes the arguments of `solve`, and less memory.
 
     A Dask array gives a lazy one, in overlapping tiles. Only a sample is read at once, to fix the
-    automatic values for all of them.
+    automatic values for all of them. An xarray gives an xarray, with its coordinates.
 
     Examples
     --------
@@ -100,17 +104,17 @@ def denoise(
     >>> tv.denoise([0.0, 0.0, 9.0], tv.ROF(weight=2), tol=1e-3).round(2)
     array([1., 1., 7.])
     """
-    if _is_dask(image := checked_image(image)):
+    if _is_dask(pixels := checked_image(image)):
         from napari_tv.batch.lazy import lazily  # Dask is slow to import
 
         if start is not None:
             raise TypeError("start is for arrays in memory: leave it out for a Dask array")
-        request, statistics = finish(_settling(image, model, lazy=True, **options), progress)
-        if not request.observation:
-            return lazily(Tiling.of(request, statistics), image)
+        choice = finish(_settling(image, model, lazy=True, **options), progress)
+        if not choice.request.observation:
+            return like(image, lazily(Tiling.of(choice.request, choice.statistics), pixels))
     result, message = finish(_restoring(image, model, start, False, **options), progress)
     warn_if_short(result.converged, message)
-    return result.image
+    return like(image, result.image)
 
 
 def _restoring(
@@ -119,28 +123,31 @@ def _restoring(
     """The result, and what to say if it has stopped short."""
     if model is None and start is not None:
         raise TypeError("start must be a Result from tv.solve, given with a model to go on with")
-    share = 0.5 if model is None else 0.0
+    share = 0.6 if model is None else 0.0
     steps = _settling(image, model, lazy=False, **options)
-    request, statistics = yield from reported(steps, partial(_within, 0.0, share))
-    rest = solving(request, start, keep_state=keep_state, statistics=statistics)
+    choice = yield from reported(steps, partial(_within, 0.0, share))
+    rest = solving(choice.request, start, keep_state=keep_state, statistics=choice.statistics)
     result = yield from reported(rest, partial(_within, share, 1 - share))
-    return with_recipe(result), shortfall(result, request)
+    result = dataclasses.replace(result, findings=choice.findings)
+    return with_recipe(result), shortfall(result, choice.request)
 
 
 def _settling(
     image: Any, model: Any, *, lazy: bool, **options: Any
-) -> Generator[Progress, None, tuple[Request, Statistics | None]]:
-    """The request for a model, a recipe or neither; and its statistics, if those were needed."""
+) -> Generator[Progress, None, Choice]:
+    """The request for a model, a recipe or neither. Its statistics are empty until needed."""
     if isinstance(model, Recipe):
-        return request_of(model, image, **options), None
-    if model is not None:
-        return Request.checked(image, model, **options), None
+        return Choice(request_of(model, image, **options), [])
+    if model is not None and not isinstance(model, TVWiener):
+        return Choice(Request.checked(image, model, **options), [])
     noise = checked_treatment(options.pop("noise", None))
-    request = Request.checked(image, **options)
+    request = Request.checked(image, model or TVWiener(), **options)
     require_memory(0 if lazy else request.result_memory(), TOO_LARGE)
-    steps = choosing(request, noise, request.statistics(), on_planes=options.get("axes") is None)
-    choice = yield from creeping(steps, 100)
-    return choice.request, choice.statistics
+    keep_axes = options.get("axes") is not None
+    request, notes = described(request, keep_axes=keep_axes)
+    if model is None:
+        return (yield from creeping(choosing(request, noise, None, notes), 100))
+    return Choice(request.with_noise(noise), [], " ".join(notes))
 
 
 def _is_dask(image: Any) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 import zarr
 
+from napari_tv.batch.cautions import WARNING
 from napari_tv.batch.output import Output
 from napari_tv.batch.settings import Settings
 from napari_tv.formats import detect, jpeg, npy, ome_zarr, png, pyramid
@@ -47,6 +48,7 @@ class Conversion:
     dtype: str | None
     writer: Writer | None  # None for OME-Zarr, whose tiles are written in place
     images: list[ome_zarr.Image]  # of the input, if both are OME-Zarr
+    holds_floats: bool = True
     _pyramids: dict[int, list[tuple[Any, np.ndarray]]] = field(default_factory=dict)
 
     @classmethod
@@ -76,6 +78,7 @@ class Conversion:
         first = found.series[0]
         blank = np.broadcast_to(np.zeros((), found.dtype_of(0)), first.data.shape)
         if wanted in (PNG, JPEG):
+            found.holds_floats = False
             (png if wanted == PNG else jpeg).check(dataclasses.replace(first, data=blank))
         return found
 
@@ -100,6 +103,14 @@ class Conversion:
             )
             if wanted == ZARR:
                 ome_zarr.check(self.series[number])
+
+    def keep_fractions(self, *, asked: bool) -> str:
+        """Write float32 if the format can hold it and no type was `asked` for. Say what happens."""
+        if asked or not self.holds_floats:
+            cure = "Give --dtype float32" if self.holds_floats else "Give the output a .tif name"
+            return f"{WARNING}the signal is so faint that rounding will lose some of it. {cure}."
+        self.dtype = "float32"
+        return "The signal is so faint that rounding would lose it, so the output is float32."
 
     def dtype_of(self, number: int) -> np.dtype:
         """The type of a series' result."""

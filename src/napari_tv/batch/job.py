@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_tv.batch import conversion
+from napari_tv.batch.cautions import WARNING, is_lost_by_rounding
 from napari_tv.batch.output import Output
 from napari_tv.batch.runner import Runner
 from napari_tv.batch.series_groups import grouped
@@ -23,7 +24,7 @@ from napari_tv.solving.solve import solving
 from napari_tv.solving.tiling import Tiling, grid
 from napari_tv.tuning.automatic import Choice
 
-SHORT = "It stopped short of the tolerance. Raise --max-iter or --tol."
+SHORT = f"{WARNING}it stopped short of the tolerance. Raise --max-iter or --tol."
 _WHOLE = 2**29  # bytes, up to which an image is solved whole
 
 
@@ -87,7 +88,13 @@ class _Work:
         self.finished, results = self._output.begin(), dict[int, Any]()
         if self.finished:
             say(f"Going on after the {len(self.finished)} tiles of an earlier run.")
-        for numbers, choice, notes in grouped(series, self._job.settings):
+        groups = list(grouped(series, self._job.settings))
+        if any(
+            is_lost_by_rounding(choice, self._found.dtype_of(numbers[0]))
+            for numbers, choice, _ in groups
+        ):
+            say(self._found.keep_fractions(asked=self._job.settings.dtype is not None))
+        for numbers, choice, notes in groups:
             tiling = Tiling.of(choice.request, choice.statistics)
             for note in (*notes, _described(tiling, series[numbers[0]])):
                 say(note)
@@ -144,7 +151,9 @@ class _Work:
 def _described(tiling: Tiling, series: Series) -> str:
     layout = tiling.request.layout
     shape = " × ".join(map(str, layout.shape))
-    way = {1: "as a signal", 2: "in planes", 3: "as a volume"}[len(layout.axes)]
+    way = {1: "as a signal", 2: "in planes", 3: "as a volume", 4: "in volumes"}[len(layout.axes)]
+    if any(layout.dims[axis] == "T" for axis in layout.axes):
+        way = "with neighbouring " + ("frames" if len(layout.axes) < 4 else "slices and frames")
     if max(layout.spacing) > 1.001:
         way += " with the spacing " + ":".join(f"{step:.3g}" for step in layout.spacing)
     return f"{series.axes} {shape}, {way}: {summary(tiling.model, tiling.noise)}"

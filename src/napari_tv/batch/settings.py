@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.batch.cautions import noise_mismatch
 from napari_tv.formats.image_file import Series
-from napari_tv.models import ROF, Model
+from napari_tv.models import Model, TVWiener
 from napari_tv.noise.parameters import Noise
-from napari_tv.recipes.recipe import Recipe, observed
+from napari_tv.recipes.recipe import Recipe, axes_by_letter, observed
+from napari_tv.solving.axes.layout import Layout
 from napari_tv.solving.loop import finish
 from napari_tv.solving.request import Request
-from napari_tv.tuning.automatic import Choice, choosing
-from napari_tv.tuning.findings import findings
+from napari_tv.tuning.automatic import Choice, choosing, described
 
 
 @dataclass(frozen=True)
@@ -38,27 +39,34 @@ def settled(series: Series, settings: Settings, stack: Any = None) -> tuple[Choi
     """
     recipe, notes = settings.recipe, list[str]()
     letters = _letters(series, settings)
-    model = recipe.model if recipe else settings.model or ROF()
-    colours = [letters.rfind(letter) for letter in "SC" if letter in letters]
-    channel_axis = colours[0] if colours else None
+    model = recipe.model if recipe else settings.model or TVWiener()
     axes = _axes(letters, series.data.shape, model, settings, notes)
-    spacing = _spacing(series, "".join(letters[axis] for axis in axes), settings, notes)
     request = Request.checked(
-        series.data, model, axes=axes, spacing=spacing, tol=settings.tol, max_iter=settings.max_iter
+        series.data,
+        model,
+        dims=letters,
+        axes=axes,
+        spacing=_spacing(series, "".join(letters[axis] for axis in axes), settings, notes),
+        tol=settings.tol,
+        max_iter=settings.max_iter,
     )
-    alpha = (
-        series.alpha
-        and channel_axis is not None
-        and series.axes[channel_axis] == "S" == letters[channel_axis]
+    layout, axis = request.layout, request.layout.channel_axis
+    alpha = series.alpha and axis is not None and series.axes[axis] == "S" == letters[axis]
+    # Some programs save four channels of light as RGBA, so a model with four values goes first.
+    layout = dataclasses.replace(
+        layout, alpha=alpha and model.channel_count() != layout.shape[axis or 0]
     )
-    notes += ["Its last channel is alpha, and is kept as it is."] * alpha
-    layout = dataclasses.replace(request.layout, channel_axis=channel_axis, alpha=alpha)
+    if recipe and "Q" in letters and layout.channel_axis is None:
+        layout = _with_channels_of(recipe, layout)
     request = dataclasses.replace(request, layout=layout)
-    sampled = (
-        request
-        if stack is None
-        else dataclasses.replace(request, image=stack, layout=layout.stacked(stack.shape[0]))
-    )
+    if model.models_noise and not recipe:
+        request, assumed = described(request, keep_axes=settings.planes)
+        notes += assumed
+    notes += ["Its last channel is alpha, and is kept as it is."] * request.layout.alpha
+    sampled = request
+    if stack is not None:
+        layout = request.layout.stacked(stack.shape[0])
+        sampled = dataclasses.replace(request, image=stack, layout=layout)
     known, noise = sampled.statistics(), settings.noise or (recipe.noise if recipe else None)
     if recipe and "observation" in recipe:
         if recipe["observation"]["function"] == "demosaic":
@@ -66,17 +74,32 @@ def settled(series: Series, settings: Settings, stack: Any = None) -> tuple[Choi
         request = observed(request, recipe["observation"], noise)
         return Choice(request, request.statistics()), notes
     if recipe or settings.model:
+        notes += (
+            [mismatch] if recipe and (mismatch := noise_mismatch(sampled, recipe, known)) else []
+        )
         sampled = sampled.with_noise(noise, known)
-        choice = Choice(sampled, sampled.statistics() if sampled.stabilised else known)
+        choice = Choice(
+            sampled, sampled.statistics() if sampled.stabilised else sampled.as_told(known)
+        )
     else:
-        choice = finish(choosing(sampled, noise, known, on_planes=True))
-        notes.append(findings(choice, known))
+        choice = finish(choosing(sampled, noise, known, assumed=[]))
+        notes.append(choice.findings)
+    if stack is None:
+        return choice, notes
     chosen = choice.request
-    request = request.with_model(chosen.model).with_noise(
-        chosen.stabilised.noise if chosen.stabilised else None
-    )
-    request = request.on_planes() if len(chosen.layout.axes) < len(axes) else request
+    request = request.with_model(chosen.model)
+    request = request.with_noise(chosen.stabilised.noise if chosen.stabilised else None)
+    request = request.on_planes() if len(chosen.layout.axes) < len(request.layout.axes) else request
     return Choice(request, choice.statistics), notes
+
+
+def _with_channels_of(recipe: Recipe, layout: Layout) -> Layout:
+    """An unlabelled axis holds channels if it did in the image that the recipe was made on."""
+    axis = recipe["channel_axis"]
+    if axis is None or recipe["ndim"] != len(layout.shape) or axis in layout.axes:
+        return layout
+    fits = layout.dims[axis] == "Q" and layout.shape[axis] == recipe.get("channels")
+    return dataclasses.replace(layout, channel_axis=axis) if fits else layout
 
 
 def _letters(series: Series, settings: Settings) -> str:
@@ -96,8 +119,15 @@ def _axes(
     recipe, plane = settings.recipe, [letters.index(letter) for letter in "YX" if letter in letters]
     depth = [letters.index("Z")] if "Z" in letters and shape[letters.index("Z")] > 1 else []
     unknown = [axis for axis, letter in enumerate(letters) if letter == "Q" and shape[axis] > 1]
+    times = [letters.rindex("T")] if "T" in letters and model.most_axes > 3 else []
+    times = [axis for axis in times if shape[axis] > 1]
     if recipe and not (settings.axes or settings.planes):
         own = recipe["axes"]
+        if "dims" in recipe and "Q" not in letters + recipe["dims"]:
+            return axes_by_letter(recipe, letters)[0]
+        if model.most_axes > 3:  # it is safe along any axis but the channels'
+            others = [axis for axis in unknown if axis != recipe["channel_axis"]]
+            return sorted(plane + (depth + times + others[::-1])[: max(0, len(own) - 2)])
         alike = recipe["ndim"] == len(letters) and (
             recipe["channel_axis"] is None or letters[recipe["channel_axis"]] not in "ZYX"
         )
@@ -111,6 +141,8 @@ def _axes(
         return plane
     if settings.planes:
         return plane
+    if model.most_axes > 3:  # the pixels will tell what any unlabelled axis is
+        return sorted(plane + depth + times)
     if depth and model.most_axes < 3:
         notes.append(f"{type(model).__name__} takes a volume plane by plane.")
     elif unknown and not depth:
@@ -124,6 +156,10 @@ def _axes(
 
 def _spacing(series: Series, smoothed: str, settings: Settings, notes: list[str]) -> Any:
     """The pixel sizes along the axes with these letters."""
+    if "T" in smoothed and settings.spacing:  # whose step is never used
+        steps = list(_spacing(series, smoothed.replace("T", ""), settings, notes))
+        steps.insert(smoothed.index("T"), min(steps))
+        return steps
     if settings.spacing:
         if len(settings.spacing) not in (len(smoothed), 3) or len(smoothed) < 2 < len(
             settings.spacing

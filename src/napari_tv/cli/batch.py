@@ -11,7 +11,8 @@ from typing import Any
 import dask
 from tqdm import tqdm
 
-from napari_tv.batch.job import SHORT, Job, Listener
+from napari_tv.batch.cautions import WARNING
+from napari_tv.batch.job import Job, Listener
 from napari_tv.batch.runner import Runner
 from napari_tv.batch.settings import Settings
 
@@ -89,7 +90,7 @@ class _Screen:
 
     def listener(self, source: Path) -> Listener:
         def say(text: str) -> None:
-            self.write(f"{source}: {text}", always=text == SHORT)
+            self.write(f"{source}: {text}", always=text.startswith(WARNING))
 
         return Listener(say, lambda fraction: self.advance(source, fraction))
 

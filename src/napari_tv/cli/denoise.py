@@ -1,7 +1,6 @@
 """`napari-tv denoise`: its arguments."""
 
 import argparse
-import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 from napari_tv.cli import flags
 from napari_tv.models.checks import checked_number
 from napari_tv.noise.parameters import TREATMENTS, Noise
+from napari_tv.solving.axes.dims import checked_dims
 
 _DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
@@ -20,7 +20,7 @@ examples:
   napari-tv denoise raw/ -o clean/ --recipe recipe.json    treat a folder as in the dock
   napari-tv denoise a.ome.zarr -o b.ome.zarr --model rof --weight 14
 
-Z is smoothed with the file's spacing. Times, channels and positions are taken one by one.
+With no model, each channel's noise is measured, and neighbouring slices and frames are used.
 An output keeps its input's format, type and metadata, and gets a NAME.recipe.json beside it.
 Run the same command again to go on after an interruption.
 The exit status is 1 if a file failed, and 2 for a wrong argument."""
@@ -82,7 +82,7 @@ def _parser() -> argparse.ArgumentParser:
         help=f"of the output: {', '.join(_DTYPES)}. Values are rounded and clipped, never rescaled",
     )
     add("--scheduler", metavar="ADDRESS", help="solve on this dask.distributed cluster")
-    add("-q", "--quiet", action="store_true", help="show only what fails or stops short")
+    add("-q", "--quiet", action="store_true", help="show only failures and warnings")
 
     method = parser.add_argument_group("method", "With neither, it is chosen for each file.")
     add = method.add_mutually_exclusive_group().add_argument
@@ -118,7 +118,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="LETTERS",
         help="what each axis is, such as ZYX or TCYX, in place of what the file says. S is colour",
     )
-    add("--planes", action="store_true", help="take each plane of a volume alone")
+    add("--planes", action="store_true", help="take each plane of a volume or a time-lapse alone")
     add("--spacing", type=_spacing, metavar="[Z,]Y,X", help="pixel sizes, in place of the file's")
     text = (
         "A strength is in the image's units: one number, or one a channel. Left out, it is found."
@@ -128,16 +128,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _letters(text: str) -> str:
-    letters = text.upper()
-    if (
-        not re.fullmatch("[A-Z]+", letters)
-        or any(letters.count(letter) > 1 for letter in "ZYXCS")
-        or "X" not in letters
-    ):
+    try:
+        return checked_dims(text)
+    except ValueError:
         raise argparse.ArgumentTypeError(
             "give a letter for each axis, as in ZYX: X, and Y, Z, C and S at most once"
-        )
-    return letters
+        ) from None
 
 
 def _spacing(text: str) -> tuple[float, ...]:

@@ -1,10 +1,20 @@
 """The flags that describe a model, as its fields declare them."""
 
 import argparse
+import json
 from typing import Any
 
 from napari_tv.models import MODELS, Model
-from napari_tv.models.parameters import Choice, Count, Fraction, Parameter, Strength, Switch, flag
+from napari_tv.models.parameters import (
+    Choice,
+    Count,
+    Fraction,
+    Parameter,
+    Record,
+    Strength,
+    Switch,
+    flag,
+)
 
 KINDS = {kind.__name__.lower(): kind for kind in MODELS}
 
@@ -25,6 +35,13 @@ def numbers(text: str) -> float | tuple[float, ...]:
     return values if len(values) > 1 else values[0]
 
 
+def _json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise argparse.ArgumentTypeError("it is not JSON, as a recipe holds it") from None
+
+
 def add_model_flags(group: Any) -> None:
     """Add a flag for each field of any model."""
     fields: dict[str, dict[str, Parameter]] = {}
@@ -41,6 +58,8 @@ def add_model_flags(group: Any) -> None:
                 word for each in declared.values() for word in getattr(each, "options", ())
             )
             options = {"choices": list(words)}
+        elif isinstance(first, Record):
+            options = {"type": _json, "metavar": "JSON"}
         elif isinstance(first, Count):
             options = {"type": int, "metavar": "N"}
         elif isinstance(first, Strength | Fraction):

@@ -29,22 +29,22 @@ def aligned_zeros(count: int, dtype: Any) -> np.ndarray:
     return raw[skip : skip + count]
 
 
-class _Lanes(types.Type):
+class Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"lanes({dtype})")
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Lanes) -> None:
+    def __init__(self, manager: Any, kind: Lanes) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, LANES))
 
 
-def _widened(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
+def _widened(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
     """`value` if it is a vector, and otherwise 16 copies of it."""
-    if isinstance(kind, _Lanes):
+    if isinstance(kind, Lanes):
         return value
     vector = context.get_value_type(lanes)(None)
     number = context.cast(builder, value, kind, lanes.dtype)
@@ -59,24 +59,24 @@ def _call(builder: Any, name: str, vector: Any) -> Any:
     return builder.call(function, [vector], fastmath=_FAST)
 
 
-def _common(a: Any, b: Any) -> _Lanes | None:
+def _common(a: Any, b: Any) -> Lanes | None:
     """The vector type of two operands, of which one may be a number."""
-    vectors = {kind for kind in (a, b) if isinstance(kind, _Lanes)}
-    fitting = all(isinstance(kind, _Lanes | types.Number) for kind in (a, b))
+    vectors = {kind for kind in (a, b) if isinstance(kind, Lanes)}
+    fitting = all(isinstance(kind, Lanes | types.Number) for kind in (a, b))
     return vectors.pop() if fitting and len(vectors) == 1 else None
 
 
 def _define(operation: Any, emit: Callable[..., Any], *, mask: bool = False) -> None:
     @type_callable(operation)
     def typed(context: Any) -> Any:
-        return lambda a, b: _common(a, b) and (_Lanes(types.boolean) if mask else _common(a, b))
+        return lambda a, b: _common(a, b) and (Lanes(types.boolean) if mask else _common(a, b))
 
     def lowered(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes, pairs = _common(*signature.args), zip(values, signature.args, strict=True)
         assert lanes is not None
         return emit(builder, *(_widened(context, builder, *pair, lanes) for pair in pairs))
 
-    for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+    for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
         lower_builtin(operation, *kinds)(lowered)
 
 
@@ -102,7 +102,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
         address = builder.bitcast(_address(context, builder, signature, values), pointer)
         return builder.load(address, align=1)
 
-    return _Lanes(array.dtype)(array, index), emit
+    return Lanes(array.dtype)(array, index), emit
 
 
 @intrinsic
@@ -113,7 +113,7 @@ def repeat(_: Any, array: Any, index: Any) -> Any:
         number = builder.load(_address(context, builder, signature, values))
         return _widened(context, builder, number, array.dtype, signature.return_type)
 
-    return _Lanes(array.dtype)(array, index), emit
+    return Lanes(array.dtype)(array, index), emit
 
 
 @intrinsic
@@ -124,7 +124,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         address = _address(context, builder, signature, values)
         builder.store(values[2], builder.bitcast(address, values[2].type.as_pointer()), align=1)
 
-    return types.void(array, index, _Lanes(array.dtype)), emit
+    return types.void(array, index, Lanes(array.dtype)), emit
 
 
 @intrinsic
@@ -132,7 +132,7 @@ def transpose(_: Any, array: Any, index: Any) -> Any:
     """Transpose the 16 vectors from a flat index on, in place."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = context.get_value_type(_Lanes(array.dtype)).as_pointer()
+        pointer = context.get_value_type(Lanes(array.dtype)).as_pointer()
         first = builder.bitcast(_address(context, builder, signature, values), pointer)
         addresses = [builder.gep(first, [ir.IntType(32)(n)]) for n in range(LANES)]
         rows = [builder.load(address, align=4) for address in addresses]
@@ -151,7 +151,7 @@ def transpose(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def zeros(_: Any, array: Any) -> Any:
     """A vector of zeros, of the array's type."""
-    lanes = _Lanes(array.dtype)
+    lanes = Lanes(array.dtype)
     return lanes(array), lambda context, *_: context.get_value_type(lanes)(None)
 
 
@@ -192,7 +192,7 @@ def tagged(_: Any, vector: Any, tag: Any) -> Any:
     """Finite float64 values, with a whole number of `TAG_MASK` or less in their last bits."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        integers = _Lanes(types.int64)
+        integers = Lanes(types.int64)
         bits = builder.bitcast(values[0], context.get_value_type(integers))
         bits = builder.and_(bits, bits.type(~TAG_MASK))
         bits = builder.or_(bits, _widened(context, builder, values[1], tag, integers))
@@ -213,15 +213,36 @@ def any_of(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def bits_of(_: Any, mask: Any) -> Any:
+    """A mask as a whole number, with a bit for each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
+def count_of(_: Any, mask: Any) -> Any:
+    """In how many lanes a mask holds."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
 def converted(_: Any, vector: Any, array: Any) -> Any:
     """The same values in an array's type. Bytes are rounded down, and must be in range."""
-    return _Lanes(array.dtype)(vector, array), _convert
+    return Lanes(array.dtype)(vector, array), _convert
 
 
 @intrinsic
 def wide(_: Any, vector: Any) -> Any:
     """The same values in float64."""
-    return _Lanes(types.float64)(vector), _convert
+    return Lanes(types.float64)(vector), _convert
 
 
 def _convert(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -10,6 +10,7 @@ from napari_tv.models.patches.nl_means import NLMeans
 from napari_tv.models.patches.tv_means import TVMeans
 from napari_tv.models.variation.rof import ROF
 from napari_tv.models.variation.sltv import SLTV
+from napari_tv.models.wiener.tv_wiener import TVWiener
 
 MODELS: tuple[type[Model], ...] = (
     ROF,
@@ -21,4 +22,5 @@ MODELS: tuple[type[Model], ...] = (
     TVL1,
     NLMedian,
     RNLp,
+    TVWiener,
 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self, cast
 
 from napari_tv.models.checks import require_one_a_channel
-from napari_tv.models.parameters import Fraction, Map, Parameter, Strength
+from napari_tv.models.parameters import Fraction, Map, Parameter, Record, Strength
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
 
@@ -21,6 +21,8 @@ class Model(ABC):
     continuous: ClassVar[bool] = True
     # Whether its minimiser need not be unique, so that only solves that go the same way compare.
     replays: ClassVar[bool] = False
+    # Whether it allows for uneven noise by itself, and so needs no transform.
+    models_noise: ClassVar[bool] = False
 
     def __new__(cls, *values: Any, **fields: Any) -> Self:
         if values:
@@ -50,7 +52,12 @@ class Model(ABC):
     def channel_fields(cls) -> list[str]:
         """The fields that may be None, or differ between channels."""
         kinds = cls.parameters().items()
-        return [name for name, kind in kinds if isinstance(kind, Strength | Fraction)]
+        return [name for name, kind in kinds if isinstance(kind, Strength | Fraction | Record)]
+
+    def channel_count(self) -> int:
+        """How many channels it has a value each for; 0 if its values serve any number."""
+        values = [getattr(self, name) for name in self.channel_fields()]
+        return max((len(value) for value in values if isinstance(value, tuple)), default=0)
 
     def per_channel(self, count: int) -> list[Self]:
         """One model a channel, each with a single value for every strength."""
@@ -133,6 +140,10 @@ class Model(ABC):
     def default_max_iter(self) -> int:
         """The iteration limit where none is given."""
         return 100_000
+
+    def margins(self, ndim: int, *, preview: bool = False) -> tuple[int, int] | None:
+        """If they are the same at any strength: a window's margins in the plane, and across it."""
+        return None
 
     def fastest(self) -> Self:
         """The same denoiser, by its fastest algorithm."""

@@ -1,9 +1,11 @@
 """What a model's field declares about itself. Validation, controls and docs derive from this."""
 
 import dataclasses
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -152,3 +154,41 @@ class Map:
 def flag(name: str) -> str:
     """The command-line flag that sets the field `name`."""
     return "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record(Parameter):
+    """Named values that were found from the data, or one such set a channel. It has no control."""
+
+    kind: Any  # a frozen dataclass of numbers, switches and tuples of numbers
+
+    def checked(self, name: str, value: Any) -> Any:
+        if isinstance(value, list | tuple) and value:
+            return tuple(self._checked(name, each) for each in value)
+        return None if value is None else self._checked(name, value)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        if type(value) is self.kind:
+            return value
+        fields = {field.name: field for field in dataclasses.fields(self.kind)}
+        needed = {key for key, field in fields.items() if field.default is dataclasses.MISSING}
+        if not isinstance(value, Mapping) or not needed <= set(value) <= set(fields):
+            raise TypeError(f"{name} must be left out, or be that of an earlier result's model")
+        checks = {bool: checked_switch, int: checked_integer, float: _finite}
+        values = {
+            key: checks.get(cast(type, fields[key].type), _all_finite)(f"{name}'s {key}", item)
+            for key, item in value.items()
+        }
+        return self.kind(**values)
+
+
+def _finite(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def _all_finite(name: str, values: Any) -> tuple[float, ...]:
+    if not isinstance(values, list | tuple):
+        raise TypeError(f"{name} must be a list of numbers, not {values!r}")
+    return tuple(_finite(name, value) for value in values)

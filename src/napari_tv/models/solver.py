@@ -25,6 +25,8 @@ class Problem:
     replay: tuple[np.ndarray, int] | None = None
     # For such a model too: the whole channel's, so that a window goes the way of the whole.
     scale: Intensities | None = None
+    plane: tuple[int, ...] = ()  # the two most finely sampled axes, if not the last two
+    origin: tuple[int, ...] = ()  # where a window starts in the whole, along each axis
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.rule_of_thumb import Scene
 
 
@@ -28,6 +29,10 @@ class Statistics(Protocol):
     @property
     def scene(self) -> Scene | None:
         """How its picture stands to that noise, if it is large enough to tell."""
+
+    @property
+    def profile(self) -> NoiseProfile:
+        """All that is known of its noise."""
 
     @property
     def span(self) -> float:

@@ -8,8 +8,8 @@ from napari_tv.models.solver import Problem, Solver
 class Unchanged(Solver):
     """Returns the image, which the caller knows to lie within `distance` of the minimiser."""
 
-    def __init__(self, problem: Problem, distance: float = 0.0) -> None:
-        self._image = problem.image
+    def __init__(self, problem: Problem, distance: float = 0.0, *, certified: bool = True) -> None:
+        self._image, self.certified = problem.image, certified
         if problem.image.dtype != problem.dtype:
             errors = problem.image - problem.image.astype(problem.dtype)
             self.rounding = float(np.fmax.reduce(np.abs(errors), None, initial=0))

@@ -4,18 +4,24 @@ An impulse takes no notice of the picture. So impulses reach the top of the rang
 too, where the tail of any other noise has long died out; and they lie alone.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter
 
+from napari_tv.models.intensities import despeckled
+from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.statistics import Impulses
+from napari_tv.models.wiener.defects import filled, hot_pixels_in
 from napari_tv.noise.fit import NoiseFit, fit_noise
 from napari_tv.noise.roughness import roughness_of
 
 _FEW = 0.02  # a density at which the rest can still be measured in blocks
+_FEWEST = 0.006  # a density below which they are dealt with as hot pixels
 _BAND = 40  # rows
-_HOT = 12  # standard deviations of the local noise
+_EXPECTED = 8  # marked pixels in each of the squares that their evenness is judged in
+_HOT_LIGHT, _DENSE_LIGHT = 1.0, 5.0  # for `_are_photons`
 
 
 @dataclass(frozen=True)
@@ -25,15 +31,22 @@ class ImpulseNoise:
     density: float
     power: float  # what they add to the mean squared error
     rest: NoiseFit  # the noise of the other pixels
+    hot: bool = False  # whether they are few, and stand out by themselves
 
 
 def impulse_noise_in(
-    stacks: list[np.ndarray], suspected: Impulses, span: float
+    stacks: list[np.ndarray], suspected: Impulses, span: float, plain: Callable[[], NoiseFit]
 ) -> ImpulseNoise | None:
-    """The impulses in these stacks of planes, if those that are `suspected` are true ones."""
-    if not suspected.density:
-        return None
-    if suspected.density > _FEW and len(stacks) == 1 and stacks[0].shape[1] >= 8 * _BAND:
+    """The impulses in these stacks of planes: those that are `suspected`, or else hot pixels.
+
+    `plain` gives their noise if none is an impulse.
+    """
+    dense = _dense(stacks, suspected.density, span) if suspected.density > _FEWEST else None
+    return dense or _hot(stacks, plain)
+
+
+def _dense(stacks: list[np.ndarray], density: float, span: float) -> ImpulseNoise | None:
+    if density > _FEW and len(stacks) == 1 and stacks[0].shape[1] >= 8 * _BAND:
         # So many are measured as well in a third of the rows.
         stacks = [
             stacks[0][:, top : top + _BAND]
@@ -42,18 +55,65 @@ def impulse_noise_in(
     stacks = [stack.astype(float) for stack in stacks]
     levels = [_medians(stack) for stack in stacks]
     values, level = _flat(stacks), _flat(levels)
-    misses = np.nan_to_num(np.abs(values - level))
-    if not suspected.hot or suspected.density > _FEW:
-        density = suspected.density
-        dense = _without(stacks, levels, np.quantile(misses, 1 - density), density)
-        if dense and _ignores_the_picture(values, level, dense, span):
-            return dense
-    if not suspected.hot:
+    limit = np.quantile(np.nan_to_num(np.abs(values - level)), 1 - density)
+    found = _without(stacks, levels, limit, density)
+    if not (found and _ignores_the_picture(values, level, found, span)):
         return None
-    noise = fit_noise(stacks)
-    variance = noise.gain * (level - noise.offset + noise.gain) if noise.gain else noise.sigma**2
-    limit = max(_HOT * np.sqrt(np.nanmax(variance, initial=0)), span)
-    return _without(stacks, levels, limit, float(np.mean(misses > limit)))
+    limit = max(limit, (np.nanmax(values) - np.nanmin(values)) / 4)
+    marks = [np.abs(stack - level) > limit for stack, level in zip(stacks, levels, strict=True)]
+    return None if _are_photons(stacks, levels, marks, _DENSE_LIGHT) else found
+
+
+def _hot(stacks: list[np.ndarray], plain: Callable[[], NoiseFit]) -> ImpulseNoise | None:
+    """Few pixels that stand out alone, and by far more than a photon would."""
+    low = np.fmin.reduce(_flat(stacks), initial=np.inf)
+    unit = np.fmax.reduce(_flat(stacks), initial=-np.inf) - np.float64(low)
+    if not unit > 0 or min(min(stack.shape[1:]) for stack in stacks) < 5:
+        return None
+    scaled = [(np.subtract(stack, low, dtype=float) / unit).astype("f") for stack in stacks]
+    # A picture's own glints tail off, so at least one must be beyond all doubt.
+    gain = plain().profile.gain
+    if not any(hot_pixels_in(stack, gain / unit, 2.0).any() for stack in scaled):
+        return None
+    marks = [hot_pixels_in(stack, gain / unit) for stack in scaled]
+    levels = [despeckled(stack, (1, 2)) for stack in stacks]
+    if _are_photons(stacks, levels, marks, _HOT_LIGHT):
+        return None
+    rest = fit_noise(list(map(np.where, marks, levels, stacks)))
+    misses = np.subtract(_flat(stacks), _flat(levels), dtype=float)[_flat(marks)]
+    span = np.fmax.reduce(_flat(levels)) - np.float64(np.fmin.reduce(_flat(levels)))
+    if rest.sigma < span / 200 and np.abs(misses).max() <= span:  # the dots of a clean picture
+        return None
+    size = len(_flat(marks))
+    return ImpulseNoise(len(misses) / size, float(np.square(misses).sum() / size), rest, hot=True)
+
+
+def _are_photons(
+    stacks: list[np.ndarray], levels: list[np.ndarray], marks: list[np.ndarray], light: float
+) -> bool:
+    """Whether the marked pixels are what carries the picture.
+
+    They are then all bright, and either lie thicker in some places than chance would have it, or
+    hold `light` times as much light as the picture has contrast without them.
+    """
+    misses, size = np.subtract(_flat(stacks), _flat(levels), dtype=float), len(_flat(marks))
+    misses = misses[_flat(marks)]
+    if len(misses) < 32 or np.mean(misses < 0) > 0.1:
+        return False
+    contrast = _flat([_means(filled(level.astype(float)), 16) for level in levels]).std()
+    side = max(8, round(np.sqrt(_EXPECTED * size / len(misses))))
+    present = _flat([_means(~np.isnan(stack), side) for stack in stacks]) == 1
+    counts = _flat([_means(mark, side) for mark in marks])[present] * side**2
+    uneven = len(counts) > 3 and counts.var() > 2 * counts.mean() + (counts.mean() / 3) ** 2
+    return bool(uneven or misses.sum() / size > light * contrast)
+
+
+def _means(stack: np.ndarray, side: int) -> np.ndarray:
+    """Over squares, or over all of an axis that is shorter than one."""
+    count, (rows, columns) = len(stack), stack.shape[1:]
+    height, width = min(side, rows), min(side, columns)
+    squares = stack[:, : rows // height * height, : columns // width * width]
+    return squares.reshape(count, -1, height, columns // width, width).mean(axis=(2, 4))
 
 
 def _ignores_the_picture(
@@ -74,6 +134,7 @@ def _ignores_the_picture(
     return (
         density / 2 < np.mean(bright == low) < 2 * density
         and found.rest.sigma < span / 12
+        and np.median(bright) - low > (high - low) / 4
         and not counts
     )
 
@@ -104,7 +165,8 @@ def _without(
             return None
         rest = fit_noise(list(map(np.where, marks, levels, stacks)))
     else:
-        rest = NoiseFit(roughness_of(list(map(np.where, marks, [np.nan] * len(marks), stacks))))
+        intact = list(map(np.where, marks, [np.nan] * len(marks), stacks))
+        rest = NoiseFit(NoiseProfile(roughness_of(intact)))
     if typical < 3.5 * rest.sigma:
         return None
     return ImpulseNoise(density, float(np.mean(np.square(own * marked))), rest)

@@ -158,7 +158,7 @@ class Preview:
                 works.append(before)
                 continue
             start = Start(before.image(request), before.solver.state()) if before else None
-            problem = request.problem(values, channel.tol, wanted)
+            problem = request.problem(values, channel.tol, wanted, window)
             size = max(values.size, problem.channels * channel.model.retained(problem.shape) / 16)
             works.append(_Work(key, asked, values, request.solver(channel, problem, start), size))
             yield None
@@ -216,6 +216,8 @@ class Preview:
 def _margins(request: Request, channels: list[Channel]) -> tuple[dict[int, int], bool]:
     """The margin along each smoothed axis, and whether it is as wide as the model asks."""
     layout = request.layout
+    if fixed := request.model.margins(layout.ndim, preview=True):
+        return {axis: fixed[axis not in layout.plane] for axis in layout.axes}, True
     if request.model.reach is not None:
         return dict.fromkeys(layout.axes, request.model.reach), True
     wanted = max(map(request.margin, channels))

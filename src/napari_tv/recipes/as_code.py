@@ -1,6 +1,7 @@
 """A recipe as Python code, and as a command line. Users' names stay text in both."""
 
 import dataclasses
+import json
 import math
 import os
 import shlex
@@ -53,24 +54,24 @@ def as_command(recipe: Recipe, path: str | None) -> str:
         )
     for name, value in _changed(recipe.noise).items() if recipe.noise else ():
         words.append(f"--noise-{name}={_text(value)}")
-    letters = ["T"] * recipe["ndim"]
-    for axis, letter in zip(reversed(recipe["axes"]), "XYZ", strict=False):
+    letters = ["P" if recipe.model.models_noise else "T"] * recipe["ndim"]
+    for axis, letter in zip(reversed(recipe["axes"]), "XYZT", strict=False):
         letters[axis] = letter
     if recipe["channel_axis"] is not None:
-        letters[recipe["channel_axis"]] = "S"
+        letters[recipe["channel_axis"]] = "S" if recipe["channel_axis"] == len(letters) - 1 else "C"
     if len(recipe["axes"]) == 2 and recipe["ndim"] - (recipe["channel_axis"] is not None) == 2:
         words.append("--planes")
     else:
         words += ["--axes", "".join(letters)]
-    words += ["--spacing", _text(tuple(recipe["spacing"]))]
+    words += ["--spacing", _text(tuple(recipe["spacing"][-3:]))]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _changed(instance: Model | Any) -> dict[str, Any]:
     """The fields that are not at their defaults."""
-    fields = dataclasses.fields(instance)
+    values = dataclasses.asdict(instance)
     return {
-        f.name: getattr(instance, f.name) for f in fields if getattr(instance, f.name) != f.default
+        f.name: values[f.name] for f in dataclasses.fields(instance) if values[f.name] != f.default
     }
 
 
@@ -82,6 +83,8 @@ def _arguments(fields: dict[str, Any]) -> str:
 
 
 def _text(value: Any) -> str:
+    if isinstance(value[0] if isinstance(value, tuple) else value, dict):
+        return json.dumps(value, separators=(",", ":"))
     if isinstance(value, tuple):
         return ",".join(map(_text, value))
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -13,6 +13,7 @@ from napari_tv.models.model import Model
 from napari_tv.noise.parameters import Noise
 from napari_tv.recipes import schema
 from napari_tv.solving.arrays import checked_image
+from napari_tv.solving.axes.dims import checked_dims, letters_of
 from napari_tv.solving.axes.layout import Layout, looks_like_colour
 from napari_tv.solving.inverse import Inverse, demosaicing, require_gaussian, with_holes, with_psf
 from napari_tv.solving.loop import Callback
@@ -103,6 +104,8 @@ class Result(Solution):
         have no channel axis, and hold the greatest over channels that are solved apart.
     noise : Noise or None
         The noise that it was stabilised for or told of, with every value filled in.
+    findings : str
+        What was assumed of the axes, and what the automatic mode found and did, in plain words.
     """
 
     @property
@@ -121,7 +124,7 @@ def recipe_of(
 ) -> Recipe:
     """The recipe for a model whose values are all filled in."""
     fields = {
-        "version": schema.VERSION,
+        "version": 2 if model.models_noise else 1,
         "model": type(model).__name__,
         "parameters": dataclasses.asdict(model),
         "ndim": len(layout.shape),
@@ -129,8 +132,10 @@ def recipe_of(
         "spacing": layout.spacing,
         "channel_axis": layout.channel_axis,
         "alpha": layout.alpha,
-        "noise": noise and dataclasses.asdict(noise),
+        "noise": None if model.models_noise else noise and dataclasses.asdict(noise),
     }
+    if model.models_noise and layout.dims:
+        fields["dims"] = layout.dims
     if layout.channel_axis is not None:
         fields["channels"] = layout.shape[layout.channel_axis]
     return Recipe(fields | ({"observation": observation.record()} if observation else {}))
@@ -138,8 +143,16 @@ def recipe_of(
 
 def request_of(recipe: Recipe, image: Any, **options: Any) -> Request:
     """The request to run a recipe on an image."""
-    recipe, image = Recipe(recipe), checked_image(image)
+    recipe, labels, image = Recipe(recipe), getattr(image, "dims", ()), checked_image(image)
     options = {name: value for name, value in options.items() if value is not None}
+    if dims := options.pop("dims", None) or letters_of(labels):
+        dims = checked_dims(dims, len(image.shape))
+        if "dims" in recipe and recipe["dims"] != dims and "axes" not in options:
+            axes, spacing = axes_by_letter(recipe, dims)
+            options.setdefault("spacing", spacing)
+            return Request.checked(image, recipe.model, dims=dims, axes=axes, **options)
+    if len(recipe.get("dims", "")) == len(image.shape):
+        options["dims"] = recipe["dims"]
     observation = recipe.get("observation") or {}
     if observation.get("function") == "demosaic":
         axes = [axis - recipe["ndim"] + 1 for axis in recipe["axes"]]
@@ -161,6 +174,16 @@ def request_of(recipe: Recipe, image: Any, **options: Any) -> Request:
         layout = dataclasses.replace(request.layout, alpha=alpha)
         request = dataclasses.replace(request, layout=layout)
     return observed(request, observation, noise) if observation else request.with_noise(noise)
+
+
+def axes_by_letter(recipe: Recipe, dims: str) -> tuple[list[int], list[float]]:
+    """The axes among `dims` that a recipe with its own `dims` smooths along, and their spacing."""
+    steps = {
+        recipe["dims"][axis]: step
+        for axis, step in zip(recipe["axes"], recipe["spacing"], strict=True)
+    }
+    axes = sorted(dims.rindex(letter) for letter in steps if letter in dims)
+    return axes, [steps[dims[axis]] for axis in axes]
 
 
 def observed(request: Request, observation: Mapping[str, Any], noise: Any) -> Inverse:

@@ -6,15 +6,16 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from napari_tv.models import MODELS, Model
+from napari_tv.models import MODELS, Model, TVWiener
 from napari_tv.models.checks import checked_integer, checked_switch
 from napari_tv.models.inverse.observations import Mosaic
 from napari_tv.models.parameters import Length
 from napari_tv.noise.parameters import Noise
 from napari_tv.solving.arrays import checked_image
+from napari_tv.solving.axes.dims import checked_dims
 from napari_tv.solving.axes.layout import Layout
 
-VERSION = 1
+VERSION = 2  # which adds TVWiener and `dims`. A recipe with neither is still written as version 1
 LARGEST = 1_000_000  # bytes
 
 _NEEDED = ("version", "model", "parameters", "axes", "spacing")
@@ -40,13 +41,15 @@ def checked(fields: Any) -> dict[str, Any]:
     """The fields in JSON's types, with those that were left out filled in."""
     if not isinstance(fields, Mapping) or "version" not in fields:
         raise ValueError("it is no recipe, for it has no version")
-    if (version := checked_integer("version", fields["version"])) != VERSION:
+    if not 1 <= (version := checked_integer("version", fields["version"])) <= VERSION:
         cure = "update napari-tv" if version > VERSION else "there is no such version"
-        raise ValueError(f"its version is {version}, and this program reads {VERSION}: {cure}")
+        raise ValueError(
+            f"its version is {version}, and this program reads up to {VERSION}: {cure}"
+        )
     _only(
         "the recipe",
         fields,
-        (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job"),
+        (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job", *["dims"] * (version > 1)),
         _NEEDED,
     )
     fields = dict(fields)
@@ -60,6 +63,10 @@ def checked(fields: Any) -> dict[str, Any]:
     ndim = checked_integer("ndim", fields.setdefault("ndim", max(used) + 1))
     if not 0 <= min(used) <= max(used) < ndim <= 64 or len(fields["spacing"]) != len(used) - 1:
         raise ValueError("axes must lie from 0 to ndim − 1, and spacing have a number for each")
+    if "dims" in fields:
+        fields["dims"] = checked_dims(fields["dims"], ndim)
+    if isinstance(model, TVWiener) and version < 2:
+        raise ValueError("TVWiener needs version 2")
     layout = Layout.of(
         (1,) * ndim, model.most_axes, channel_axis, fields["axes"], fields["spacing"]
     )

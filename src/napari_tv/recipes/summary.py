@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from napari_tv.models.model import Model
+from napari_tv.models.parameters import Record
 from napari_tv.noise.parameters import Noise
 
 
@@ -13,7 +14,7 @@ def summary(model: Model, noise: Noise | None = None) -> str:
     words = [type(model).__name__]
     for field in dataclasses.fields(model):
         value = getattr(model, field.name)
-        if value == field.default or not model.uses(field.name):
+        if value == field.default or not model.uses(field.name) or _is_record(model, field.name):
             continue
         if isinstance(value, str):
             words.append(value)
@@ -25,6 +26,10 @@ def summary(model: Model, noise: Noise | None = None) -> str:
             numbers = value if isinstance(value, tuple) else (value,)
             words.append(f"{field.name}=" + "/".join(f"{rounded(n):g}" for n in numbers))
     return " ".join(words) + " shot noise" * bool(noise and np.any(noise.gain))
+
+
+def _is_record(model: Model, name: str) -> bool:
+    return isinstance(model.parameters()[name], Record)
 
 
 def rounded(number: float) -> float:

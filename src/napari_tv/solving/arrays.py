@@ -31,6 +31,15 @@ def checked_image(image: Any, name: str = "image") -> Any:
     return image
 
 
+def like(image: Any, result: Any) -> Any:
+    """`result`, with the coordinates, name and attributes of `image` if that is an xarray."""
+    if not (hasattr(image, "dims") and hasattr(image, "coords")) or result.shape != image.shape:
+        return result
+    labelled = image.copy(deep=False, data=result)
+    labelled.encoding = {}  # it may name the type that the input was stored in
+    return labelled
+
+
 def result_dtype(image: Any) -> type[np.floating]:
     """float64 for float64, and float32 for all else."""
     return np.float64 if image.dtype.kind == "f" and image.dtype.itemsize == 8 else np.float32

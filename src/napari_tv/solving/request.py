@@ -8,16 +8,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.models import MODELS, ROF, Model
+from napari_tv.models import MODELS, ROF, Model, TVWiener
 from napari_tv.models.checks import checked_integer, checked_number
 from napari_tv.models.impulses.base import ImpulseModel
 from napari_tv.models.intensities import Intensities
 from napari_tv.models.inverse.observations import Observation
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
-from napari_tv.noise.parameters import Noise, checked_treatment
+from napari_tv.noise.parameters import Noise, checked_treatment, of_channels, per_channel
 from napari_tv.solving.arrays import checked_image, result_dtype
+from napari_tv.solving.axes.dims import letters_of
 from napari_tv.solving.axes.layout import Layout
+from napari_tv.solving.axes.window import Window
 from napari_tv.solving.stabilised import Stabilised
 from napari_tv.solving.statistics import ChannelStatistics
 
@@ -45,6 +47,10 @@ class Request:
     guide: np.ndarray | None = None  # what patches are compared in, if not `image`
     tol_limits: tuple[float, ...] = ()  # for each channel, the most that its default may be
     observation: Observation | None = None  # what lies between the result and `image`, but noise
+    noise: str | Noise | None = None  # the option, for a model that `models_noise`
+    states: tuple[object, ...] = dataclasses.field(
+        default=(), repr=False
+    )  # to start each piece from
 
     @classmethod
     def checked(
@@ -55,6 +61,7 @@ class Request:
         channel_axis: int | None = None,
         axes: int | Sequence[int] | None = None,
         spacing: Sequence[float] | None = None,
+        dims: str | None = None,
         noise: str | Noise | None = None,
         tol: float | None = None,
         max_iter: int | None = None,
@@ -63,11 +70,14 @@ class Request:
         """The request, or an error that names the argument at fault."""
         for name in unknown:
             raise TypeError(f"There is no option called {name!r}. {_cure(name, model)}")
+        if dims is None and hasattr(image, "dims"):
+            dims = letters_of(image.dims)
         image = checked_image(image)
         model = ROF() if model is None else model
         if not isinstance(model, Model):
             raise TypeError(f"model must be a model such as tv.ROF(weight=14), not {model!r}")
-        layout = Layout.of(tuple(image.shape), model.most_axes, channel_axis, axes, spacing)
+        layout = Layout.of(tuple(image.shape), model.most_axes, channel_axis, axes, spacing, dims)
+        layout = _for_values(layout, model, channel_axis is None and not dims and axes is None)
         if tol is not None:
             tol = checked_number("tol", tol)
         if max_iter is not None and (max_iter := checked_integer("max_iter", max_iter)) < 1:
@@ -80,6 +90,13 @@ class Request:
         """The same under this treatment of the noise. `statistics` are those of `original`."""
         noise = checked_treatment(noise)
         image, given = self.original, noise if isinstance(noise, Noise) else None
+        if isinstance(self.model, TVWiener):
+            # What the caller says of the noise takes the place of what the model holds.
+            differs = given is not None and given != _noise_of(self.model)
+            model = (
+                dataclasses.replace(self.model, sigma=None, profile=None) if differs else self.model
+            )
+            return dataclasses.replace(self, image=image, model=model, noise=noise)
         if isinstance(self.model, ImpulseModel):
             if noise == "poisson":
                 name = type(self.model).__name__
@@ -128,7 +145,21 @@ class Request:
         """The statistics of each channel that is denoised."""
         if self.stabilised:
             return self.stabilised.seen_statistics()
-        return ChannelStatistics.each(self.image, self.layout)
+        return self.as_told(ChannelStatistics.each(self.image, self.layout))
+
+    def as_told(self, statistics: list[ChannelStatistics]) -> list[ChannelStatistics]:
+        """These statistics, with what its `noise` says in place of the estimates."""
+        given = Noise() if self.noise == "gaussian" else self.noise
+        if not isinstance(given, Noise):
+            return statistics
+        each = zip(statistics, per_channel(given, len(statistics)), strict=True)
+        return [known.given(noise) for known, noise in each]
+
+    def treated_noise(self, filled: Model) -> Noise | None:
+        """The noise as it is treated, once the model's automatic values are `filled` in."""
+        if isinstance(filled, TVWiener) and self.noise != "gaussian":
+            return _noise_of(filled)
+        return self.stabilised.noise if self.stabilised else None
 
     def channels(self, statistics: list[ChannelStatistics] | None = None) -> list[Channel]:
         """Each channel's automatic values, from `statistics` if those are known already."""
@@ -164,9 +195,26 @@ class Request:
         joined = isinstance(channels[0].index, slice)
         return channels[0].model if joined else blank.filled(channels), channels
 
-    def problem(self, values: np.ndarray, tol: float, wanted: tuple[slice, ...] = ()) -> Problem:
-        """The problem on `values`, which are a piece of the image or a window on one."""
-        return Problem(values, self.layout.spacing, tol, self.dtype, self.max_iter, wanted)
+    def problem(
+        self,
+        values: np.ndarray,
+        tol: float,
+        wanted: tuple[slice, ...] = (),
+        window: Window | None = None,
+    ) -> Problem:
+        """The problem on `values`, which are a piece of the image or a `window` on one."""
+        plane = tuple(map(self.layout.axes.index, self.layout.plane))
+        origin = tuple(span.start for span in window.spans) if window else ()
+        return Problem(
+            values,
+            self.layout.spacing,
+            tol,
+            self.dtype,
+            self.max_iter,
+            wanted,
+            plane=plane,
+            origin=origin,
+        )
 
     def solver(self, channel: Channel, problem: Problem, start: Start | None) -> Solver:
         """A solver for one of its problems."""
@@ -206,9 +254,29 @@ class Request:
         return model.default_tol(known)
 
 
+def _noise_of(model: TVWiener) -> Noise | None:
+    if model.profile is None or model.sigma is None:
+        return None
+    each = [Noise(sigma=it.sigma, gain=it.gain, offset=it.offset) for it in model.profiles]
+    return of_channels(each)
+
+
+def _for_values(layout: Layout, model: Model, free: bool) -> Layout:
+    """A model with a value for each channel tells how many there are, and so perhaps where."""
+    count = model.channel_count()
+    if layout.alpha and count == 4:
+        return dataclasses.replace(layout, alpha=False)
+    found = [a for a in layout.spatial if a not in layout.plane and layout.shape[a] == count > 1]
+    if not (free and found and layout.channel_axis is None and model.most_axes == 2):
+        return layout
+    return (
+        layout if found[-1] in layout.axes else dataclasses.replace(layout, channel_axis=found[-1])
+    )
+
+
 def _cure(option: str, model: Any) -> str:
     """What a caller who gave an unknown option may have meant."""
     for kind in sorted(MODELS, key=lambda kind: not isinstance(model, kind)):
         if option in kind.parameters():
             return f"Give it to the model: tv.{kind.__name__}({option}=...)."
-    return "The options are axes, channel_axis, spacing, noise, tol, max_iter and progress."
+    return "The options are dims, axes, channel_axis, spacing, noise, tol, max_iter and progress."

@@ -42,6 +42,7 @@ class Solution:
     iterations: int
     maps: dict[str, np.ndarray] = field(repr=False)
     noise: Noise | None = None
+    findings: str = ""
     _observation: Observation | None = field(default=None, repr=False)
     _layout: Layout = field(repr=False)
     _states: tuple[object, ...] = field(repr=False)  # one a piece, for warm starts

@@ -49,7 +49,7 @@ def solving(
     for _ in stabilised.restoring(result.image):
         yield Progress(fraction=0.9, iterations=result.iterations)
     yield Progress(fraction=1.0, iterations=result.iterations)
-    return dataclasses.replace(result, noise=stabilised.noise)
+    return result
 
 
 def minimising(
@@ -74,6 +74,8 @@ def minimising(
         if start is not None and len(start._states) == total:
             resumed = Start(read(layout.piece(start.image, *where)), start._states[number])
         problem = request.problem(read(layout.piece(request.image, *where)), tol)
+        if len(request.states) == total:
+            resumed = Start(problem.image, request.states[number])
         if request.guide is not None:
             problem = dataclasses.replace(problem, guide=layout.piece(request.guide, *where))
         solver = request.solver(channel, problem, resumed)
@@ -96,11 +98,12 @@ def minimising(
         out[layout.index(-1, {})] = request.image[layout.index(layout.channels, {})]
     return Solution(
         image=out,
-        model=request.filled(channels),
+        model=(model := request.filled(channels)),
         error_bound=distance if certified else None,
         converged=bool(converged),
         iterations=iterations,
         maps=maps,
+        noise=request.treated_noise(model),
         _observation=request.observation,
         _layout=layout,
         _states=tuple(states),
@@ -137,7 +140,7 @@ def _in_tiles(
         converged=converged,
         iterations=iterations,
         maps=maps,
-        noise=tiling.noise,
+        noise=request.treated_noise(tiling.model),
         _layout=layout,
         _states=(),
     )

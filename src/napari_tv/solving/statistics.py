@@ -9,14 +9,18 @@ from typing import Any, Self
 import numpy as np
 
 from napari_tv.models.intensities import Intensities, despeckled, usual_ends
+from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.rule_of_thumb import Scene
 from napari_tv.models.statistics import Impulses
+from napari_tv.models.wiener.defects import mended, padding_in
 from napari_tv.noise.anscombe import Anscombe
-from napari_tv.noise.fit import NoiseFit, fit_noise
+from napari_tv.noise.fit import NoiseFit, fit_noise, without_shared
 from napari_tv.noise.impulse_density import impulses_in
 from napari_tv.noise.impulse_test import ImpulseNoise, impulse_noise_in
+from napari_tv.noise.padding import Flats, flats_in
 from napari_tv.noise.parameters import Noise
 from napari_tv.noise.roughness import roughness_of
+from napari_tv.noise.stripes import stripes_of
 from napari_tv.once import once
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.boxes import spread_boxes
@@ -45,7 +49,8 @@ class ChannelStatistics:
             return self
         known = copy.copy(self)
         known._given = noise
-        vars(known).pop("noise", None)
+        for name in ("noise", "profile"):
+            vars(known).pop(name, None)
         return known
 
     @once
@@ -61,19 +66,28 @@ class ChannelStatistics:
     @once
     def noise(self) -> NoiseFit:
         """Its noise, taken to hold no impulses."""
-        fit, given = fit_noise(self._blocks), self._given
-        if given is None:
-            return fit
-        sigma = given.sigma
-        if sigma is None and given.gain:
-            values = np.concatenate(
-                [block[~np.isnan(block)] for block in self._blocks], dtype=float
-            )
-            sigma = math.sqrt(
-                max(given.gain * (values.sum() / (values.size or 1) - given.offset), 0)
-            )
-        sigma = fit.sigma if sigma is None else sigma
-        return dataclasses.replace(fit, sigma=sigma, gain=given.gain, offset=given.offset)
+        return dataclasses.replace(self._fit, profile=self._as_given(self._fit.profile))
+
+    @once
+    def profile(self) -> NoiseProfile:
+        """All that is known of its noise: that of the intact pixels, and their defects."""
+        found, flats = self.impulse_noise, self._flats
+        profile = found.rest.profile if found else self._fit.profile
+        defects: dict[str, Any] = {"hot_pixels": bool(found)}
+        if found and not found.hot:
+            defects = {"impulse_density": found.density}
+        elif stripes := stripes_of(self._data, profile.sigma):
+            defects |= stripes
+            first = dataclasses.replace(profile, **defects)
+            profile = fit_noise([mended(block, first) for block in self._data]).profile
+        if flats.padding_area:
+            defects |= {"padding": flats.padding, "padding_area": flats.padding_area}
+        return self._as_given(dataclasses.replace(profile, **defects))
+
+    @property
+    def values(self) -> np.ndarray:
+        """Those of its sample that hold data."""
+        return np.concatenate([block[~np.isnan(block)] for block in self._data], dtype=float)
 
     @property
     def sigma(self) -> float:
@@ -83,7 +97,7 @@ class ChannelStatistics:
     @property
     def transform(self) -> Anscombe:
         """What makes its noise even. If all of that was given, no pixel is read."""
-        noise = self._given if self._given and self._given.sigma is not None else self.noise
+        noise = self._given if self._given and self._given.sigma is not None else self.noise.profile
         return Anscombe(noise.sigma, noise.gain, noise.offset)
 
     @property
@@ -94,7 +108,7 @@ class ChannelStatistics:
     @once
     def roughness(self) -> float:
         """`sigma`, if the noise is white. A blurred picture cannot be mistaken for that."""
-        return roughness_of(self._blocks)
+        return roughness_of(self._data)
 
     @once
     def span(self) -> float:
@@ -122,12 +136,64 @@ class ChannelStatistics:
     @once
     def impulse_noise(self) -> ImpulseNoise | None:
         """Its impulse noise, if no other noise explains it."""
-        return impulse_noise_in(self._blocks, self.impulses, self.span)
+        suspected = (
+            impulses_in(self._data, self.span) if self._flats.padding_area else self.impulses
+        )
+        return impulse_noise_in(self._data, suspected, self.span, lambda: self._fit)
 
     @property
     def noise_without_impulses(self) -> NoiseFit:
         """The noise of its intact pixels."""
         return self.impulse_noise.rest if self.impulse_noise else self.noise
+
+    def _as_given(self, profile: NoiseProfile) -> NoiseProfile:
+        """`profile`, with what the user knows in place of the estimates."""
+        if (given := self._given) is None:
+            return profile
+        sigma = given.sigma
+        if sigma is None and given.gain:
+            mean = self.values.sum() / (self.values.size or 1)
+            sigma = math.sqrt(max(given.gain * (mean - given.offset), 0))
+        sigma = profile.sigma if sigma is None else sigma
+        floor = min(profile.floor if profile.gain else math.inf, sigma**2) * bool(given.gain)
+        return dataclasses.replace(
+            profile, sigma=sigma, gain=given.gain, offset=given.offset, floor=floor, uneven=False
+        )
+
+    @once
+    def _fit(self) -> NoiseFit:
+        fit = fit_noise(self._data, self._flats.baseline)
+        if not fit.profile.spectrum or not (pairs := self._neighbours()):
+            return fit
+        # An even texture can pass for such noise, but is much the same in the next plane.
+        apart = fit_noise([without_shared(*pair) for pair in pairs]).profile
+        finest = [each.sigma**2 * each.power(8, 8).min() for each in (fit.profile, apart)]
+        is_less = finest[1] > 0.6 * finest[0] and apart.sigma < 0.9 * fit.sigma
+        return dataclasses.replace(fit, profile=apart) if is_less else fit
+
+    def _neighbours(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Stacks of planes, each beside the planes that follow them."""
+        layout = self._layout
+        across = [a for a in layout.spatial if a not in layout.plane and layout.shape[a] > 1]
+        if not across or self._flats.padding_area:
+            return []
+        deep = self._data if len(self._data[0]) > 1 else self._read_blocks(across[-1])
+        return [(block[:-1], block[1:]) for block in deep if len(block) > 1]
+
+    @once
+    def _flats(self) -> Flats:
+        return flats_in(self._blocks)
+
+    @once
+    def _data(self) -> list[np.ndarray]:
+        """`_blocks`, with NaN for padding and for blank frames."""
+        flats, blocks = self._flats, []
+        for block in self._blocks:
+            empty = padding_in(block, flats.padding, flats.padding_area)
+            if len(block) > 1 and min(block.shape[1:]) > 1:
+                empty[np.ptp(block, axis=(1, 2)) == 0] = True
+            blocks.append(np.where(empty, np.nan, block) if empty.any() else block)
+        return blocks
 
     @once
     def _despeckled(self) -> np.ndarray:
@@ -158,8 +224,11 @@ class ChannelStatistics:
     def _blocks(self) -> list[np.ndarray]:
         return self._read_blocks()
 
-    def _read_blocks(self) -> list[np.ndarray]:
-        """Blocks spread evenly over the channel. Their last axes are those of a sampled plane."""
+    def _read_blocks(self, paired: int | None = None) -> list[np.ndarray]:
+        """Blocks spread evenly over the channel. Their last axes are those of a sampled plane.
+
+        Along a `paired` axis they are two planes deep.
+        """
         layout = self._layout
         plane = list(layout.plane)
         axes = sorted((*layout.axes, *layout.looped))
@@ -173,19 +242,31 @@ class ChannelStatistics:
                 sides[axis] = min(lengths[axis], fair)
                 room = max(1, room // sides[axis])
 
-        blocks = []
-        for box in spread_boxes(lengths, sides, 1 if whole else _BLOCKS):
+        sides |= {} if paired is None else {paired: 2}
+        places = [axes.index(axis) for axis in sorted(plane)]
+
+        def block_in(box: dict[int, slice]) -> np.ndarray:
             block = read(layout.piece(self._image, self._channel, box))
-            places = [axes.index(axis) for axis in sorted(plane)]
             block = np.moveaxis(block, places, range(-len(plane), 0))
-            blocks.append(block.reshape(-1, *(1,) * (2 - len(plane)), *block.shape[-len(plane) :]))
-        return blocks
+            return block.reshape(-1, *(1,) * (2 - len(plane)), *block.shape[-len(plane) :])
+
+        blocks = list(map(block_in, spread_boxes(lengths, sides, 1 if whole else _BLOCKS)))
+        varied = list(filter(_varies, blocks))
+        if whole or 2 * len(varied) > _BLOCKS:
+            return varied or blocks
+        # Where most of a stack is blank, more of it has to be looked at.
+        more = list(filter(_varies, map(block_in, spread_boxes(lengths, sides, 8 * _BLOCKS))))
+        return more[:: max(1, len(more) // _BLOCKS)][:_BLOCKS] or varied or blocks
+
+
+def _varies(block: np.ndarray) -> bool:
+    return bool(np.fmax.reduce(block, None) > np.fmin.reduce(block, None))
 
 
 class MosaicStatistics(ChannelStatistics):
     """One colour of a mosaic, from the lattices that its samples lie on."""
 
-    def _read_blocks(self) -> list[np.ndarray]:
-        phases = itertools.product(super()._read_blocks(), (0, 1), (0, 1))
+    def _read_blocks(self, paired: int | None = None) -> list[np.ndarray]:
+        phases = itertools.product(super()._read_blocks(paired), (0, 1), (0, 1))
         lattices = [block[..., row::2, column::2] for block, row, column in phases]
         return [lattice for lattice in lattices if not np.isnan(lattice).all()] or lattices[:1]

@@ -51,11 +51,13 @@ class Tiling:
         )
         steps = (1.0,) * len(layout.axes) if request.model.most_axes == 2 else layout.spacing
         margins = np.array([max(min(width, 4), math.ceil(width / step)) for step in steps])
+        if fixed := request.model.margins(layout.ndim):
+            margins = np.array([fixed[axis not in layout.plane] for axis in layout.axes])
         stabilised = request.stabilised
         margins += stabilised.radii if stabilised else 0
         blank: Any = None
         return cls(
-            dataclasses.replace(request, image=np.empty(0, request.original.dtype)),
+            dataclasses.replace(request, image=np.empty(0, request.original.dtype), states=()),
             [dataclasses.replace(channel, statistics=blank) for channel in channels],
             stabilised.noise if stabilised else None,
             tuple(np.minimum(margins, layout.piece_shape).tolist()),
@@ -113,7 +115,7 @@ class Tiling:
             min(sides[axis] + 2 * margin, layout.shape[axis]) for axis, margin in spans
         )
         # A small problem is never cut up by its solver, so it tells what a pixel takes.
-        small = (16, 64, 64)[-len(layout.axes) :]
+        small = (1, 16, 64, 64)[-len(layout.axes) :]
         numbers = model.memory(small) / math.prod(small) + 2 + 10 * bool(self.noise)
         joined = layout.channels if isinstance(self.channels[0].index, slice) else 1
         return round(4 * numbers * joined * window) + 8 * math.prod(sides)
@@ -139,7 +141,9 @@ class Tiling:
         jobs, iterations, converged = list(self._jobs(tile)), 0, True
         for number, (channel, index, position) in enumerate(jobs):
             values = window.read(seen, channel.index, position)
-            problem = request.problem(values, channel.tol, wanted * any(map(any, window.cuts)))
+            problem = request.problem(
+                values, channel.tol, wanted * any(map(any, window.cuts)), window
+            )
             solver = request.solver(channel, problem, None)
             for fraction in iterate(solver, channel.tol, request.max_iter):
                 yield (number + fraction) / len(jobs)

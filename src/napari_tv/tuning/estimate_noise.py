@@ -14,6 +14,7 @@ def estimate_noise(
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
     spacing: Sequence[float] | None = None,
+    dims: str | None = None,
 ) -> Noise:
     """The noise in `image`, from the image alone: for each channel, and once for a whole stack.
 
@@ -29,14 +30,18 @@ def estimate_noise(
     >>> round(noise.gain), round(noise.offset, -1), noise.impulse_density
     (4, 100.0, 0.0)
     """
-    request = Request.checked(image, channel_axis=channel_axis, axes=axes, spacing=spacing)
+    request = Request.checked(
+        image, channel_axis=channel_axis, axes=axes, spacing=spacing, dims=dims
+    )
     return of_channels(list(map(noise_in, request.statistics())))
 
 
 def noise_in(known: ChannelStatistics) -> Noise:
     """One channel's noise, as the user is told it."""
-    fit, density = (
-        known.noise_without_impulses,
-        known.impulse_noise.density if known.impulse_noise else 0,
+    found, profile = known.impulse_noise, known.noise_without_impulses.profile
+    return Noise(
+        sigma=profile.sigma,
+        gain=profile.gain,
+        offset=profile.offset,
+        impulse_density=found.density if found else 0,
     )
-    return Noise(sigma=fit.sigma, gain=fit.gain, offset=fit.offset, impulse_density=density)

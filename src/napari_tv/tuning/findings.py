@@ -1,34 +1,44 @@
-"""One sentence on what the automatic mode found and chose."""
+"""What the automatic mode found and did, in plain words."""
 
 import numpy as np
 
-from napari_tv.models.impulses.base import ImpulseModel
-from napari_tv.solving.residual import pooled
-from napari_tv.tuning.automatic import Choice, is_noise_free
-from napari_tv.tuning.risk import Statistics, has_impulses
+from napari_tv.models.noise_profile import NoiseProfile
+from napari_tv.tuning.risk import Statistics
 
 
-def findings(choice: Choice, known: Statistics) -> str:
-    """`known` are the statistics of the image before any transform."""
-    model = choice.request.model
-    method = model.title.removesuffix(" for impulses")
-    fits = [channel.noise_without_impulses for channel in known]
-    sigma = pooled(np.array([fit.sigma for fit in fits]))
-    density = np.mean(
-        [channel.impulse_noise.density if channel.impulse_noise else 0 for channel in known]
-    )
-    if isinstance(model, ImpulseModel) and any(map(has_impulses, known)):
-        return f"Found impulses in {_rounded(100 * density)}% of the pixels, and chose {method}."
-    if is_noise_free(known):
+def of_impulses(known: Statistics) -> str:
+    """For an image that has impulses and no other noise."""
+    density = np.mean([each.impulse_noise.density if each.impulse_noise else 0 for each in known])
+    return f"Found impulses in {_rounded(100 * density)}% of the pixels, and chose RNLp."
+
+
+def of_noise(known: Statistics, failures: list[str]) -> str:
+    """`failures` has the check that each channel's blend failed, if it failed one."""
+    profiles = [channel.profile for channel in known]
+    defects = list(dict.fromkeys(word for profile in profiles for word in _defects(profile)))
+    if all(each.profile.sigma <= each.range / 500 for each in known) and not defects:
         return "Found next to no noise, so the image stays nearly as it is."
-    traits = []
-    if any(fit.gain for fit in fits):
-        traits.append(f"{'grows' if sum(f.gain for f in fits) > 0 else 'falls'} with brightness")
-    if not all(fit.spectrum.is_white for fit in fits):
-        traits.append("is shared by neighbouring pixels")
-    noise = f"noise of σ = {_rounded(sigma)}" + f" that {' and '.join(traits)}" * bool(traits)
-    evened = ", after making the noise even" * bool(choice.request.stabilised)
-    return f"Found {noise}, and chose {method}{evened}."
+    kind = "shot noise" if any(profile.gain > 0 for profile in profiles) else "noise"
+    traits = ["is shared by neighbouring pixels"] * any(profile.spectrum for profile in profiles)
+    traits += ["varies over the image"] * any(profile.uneven for profile in profiles)
+    levels = ", ".join(_rounded(profile.sigma) for profile in profiles)
+    words = [f"Found {kind} of σ = {levels}" + f" that {' and '.join(traits)}" * bool(traits) + "."]
+    words += [f"Also mended {' and '.join(defects)}."] * bool(defects)
+    if any(profile.padding_area for profile in profiles):
+        words.append("Flat parts that hold no data stay as they are.")
+    for channel, failure in enumerate(failures):
+        where = f" in channel {channel}" * (len(failures) > 1)
+        words += [f"TV-Wiener {failure}{where}, so a blur is used."] * bool(failure)
+    return " ".join(words)
+
+
+def _defects(profile: NoiseProfile) -> list[str]:
+    found = {
+        "hot pixels": profile.hot_pixels,
+        "impulses": profile.impulse_density,
+        "stripes": profile.row_stripes or profile.column_stripes,
+    }
+    return [word for word, present in found.items() if present]
 
 
 def _rounded(number: float) -> str:

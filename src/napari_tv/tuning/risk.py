@@ -6,10 +6,10 @@ from collections.abc import Generator
 from typing import Any, cast
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from napari_tv.models import ROF, RNLp
-from napari_tv.noise.fit import NoiseFit
+from napari_tv.models.noise_profile import NoiseProfile
+from napari_tv.noise.probe import probe_for
 from napari_tv.solving.request import Request
 from napari_tv.solving.solve import solving
 from napari_tv.solving.statistics import ChannelStatistics
@@ -40,15 +40,6 @@ class Risk(ABC):
     def errors(self, request: Request, statistics: Statistics) -> Scoring:
         """The same, as a figure to show: it is never negative."""
         return self.risks(request, statistics)
-
-    def channels_agree(self) -> bool:
-        """Whether the first two channels' finest detail is much alike, noise and all."""
-        layout = self._sample.source
-        first, second = (
-            np.sign(np.nan_to_num(np.diff(self._data, 2, layout.plane[-1])[layout.index(n, {})]))
-            for n in (0, 1)
-        )
-        return bool(np.sum(first * second) > 0.4 * np.sum(np.abs(first * second)))
 
     def _denoised(self, request: Request, statistics: Statistics, data: np.ndarray) -> Scoring:
         request = self._sample.request(request, data)
@@ -89,21 +80,19 @@ class SteinRisk(Risk):
     Ramani, Blu and Unser, "Monte-Carlo SURE".
     """
 
-    def __init__(self, sample: Sample, data: np.ndarray, fits: list[NoiseFit]) -> None:
+    def __init__(self, sample: Sample, data: np.ndarray, profiles: list[NoiseProfile]) -> None:
         super().__init__(sample, data)
         layout, random = sample.source, np.random.default_rng(0)
         self._probe = np.zeros(data.shape)
         # As in `ChannelStatistics`, the spectrum lies across the most finely sampled axes.
         plane = [layout.spatial.index(axis) for axis in layout.plane]
-        for channel, fit in enumerate(fits):
-            values = data[layout.index(channel, {})]
-            signs = random.integers(0, 2, values.shape) * 2.0 - 1
-            if not fit.spectrum.is_white:
-                signs = np.moveaxis(
-                    fit.spectrum.shaped(np.moveaxis(signs, plane, (-2, -1))), (-2, -1), plane
-                )
-            probe = signs * np.sqrt(_variances(values, plane, fit))
-            self._probe[layout.index(channel, {})] = np.where(_is_still(values, plane), 0, probe)
+        last = list(range(-len(plane), 0))
+        for channel, profile in enumerate(profiles):
+            index = layout.index(channel, {})
+            planes = np.moveaxis(data[index], plane, last)
+            lines = planes if len(plane) == 2 else planes[..., None, :]
+            probe = probe_for(lines, profile, random).reshape(planes.shape)
+            self._probe[index] = np.moveaxis(probe, last, plane)
 
     def risks(self, request: Request, statistics: Statistics) -> Scoring:
         return (yield from self._terms(request, statistics))[0]
@@ -130,7 +119,9 @@ def risk_for(
     if truth is not None:
         return TrueRisk(sample, data, sample.cut(truth))
     if not any(has_impulses(channel) for channel in known):
-        return SteinRisk(sample, data, [channel.noise_without_impulses for channel in known])
+        return SteinRisk(
+            sample, data, [channel.noise_without_impulses.profile for channel in known]
+        )
     return (yield from _rehearsal(request, sample, data, known))
 
 
@@ -169,29 +160,3 @@ def _rehearsal(
         if lost.size:
             values[hit] = random.choice(lost, hit.sum())
     return TrueRisk(sample, mended, truth)
-
-
-def _variances(values: np.ndarray, plane: list[int], fit: NoiseFit) -> np.ndarray:
-    """The variance at each pixel, for Stein's identity.
-
-    For Gaussian noise, that belongs to the true brightness. Shot noise is skewed, and there the
-    identity holds, to the third order, half-way between the true brightness and the pixel's own.
-    """
-    if not fit.gain:
-        return fit.variance(values)
-    present, side = ~np.isnan(values), 5 if fit.spectrum.is_white else 7
-    sides = [side if axis in plane else 1 for axis in range(values.ndim)]
-    values = np.where(present, np.subtract(values, fit.offset, dtype=float) / fit.gain, 0)
-    smooth = uniform_filter(values, sides) / np.maximum(uniform_filter(1.0 * present, sides), 0.01)
-    misses = (values - smooth) * present
-    skew = np.clip(np.sum(misses**3) / (np.sum(misses**2) or 1), 0, 1) * fit.spectrum.is_white
-    return fit.variance(fit.offset + fit.gain * (smooth + skew / 2 * misses))
-
-
-def _is_still(values: np.ndarray, plane: list[int]) -> np.ndarray:
-    """Where there is no noise whatever the brightness: in padding, and at saturation."""
-    sides = [5 if axis in plane else 1 for axis in range(values.ndim)]
-    along = max(plane, key=values.shape.__getitem__)
-    steps = np.diff(values, axis=along, prepend=values.take([0], along)) != 0
-    top = values == np.fmax.reduce(values, None)
-    return (uniform_filter(steps.astype(np.float32), sides) < 0.02) | top

@@ -12,8 +12,9 @@ from napari_tv.solving.axes.boxes import spread_boxes
 from napari_tv.solving.axes.layout import Layout
 from napari_tv.solving.request import Request
 
-_SIDES, _MARGINS = {1: 2048, 2: 80, 3: 40}, {1: 32, 2: 8, 3: 4}  # by the number of smoothed axes
-_DEPTH = 16  # of a box in a volume
+# By the number of smoothed axes.
+_SIDES, _MARGINS = {1: 2048, 2: 80, 3: 40, 4: 24}, {1: 32, 2: 8, 3: 4, 4: 4}
+_DEPTHS = {3: 16, 4: 6}  # of a box, across the plane
 _CHOICE = 4  # boxes that are looked at, for each that is taken
 
 
@@ -25,15 +26,20 @@ class Sample:
     boxes: list[dict[int, slice]]
 
     @classmethod
-    def of(cls, request: Request, pixels: int) -> Self:
-        """One of about so many pixels; or the whole image, if that has no more."""
+    def of(cls, request: Request, pixels: int, width: int = 1) -> Self:
+        """One of about so many pixels; or the whole image, if that has no more.
+
+        Its boxes are `width` times as wide as usual.
+        """
         layout = request.layout
         lengths = {axis: layout.shape[axis] for axis in layout.spatial}
         if math.prod(lengths.values()) <= pixels:
             return cls(layout, [{axis: slice(0, length) for axis, length in lengths.items()}])
         long = [axis for axis in layout.axes if lengths[axis] > 1] or [layout.axes[-1]]
-        sides = dict.fromkeys(lengths, 1) | dict.fromkeys(long, _SIDES[len(long)])
-        sides |= {long[0]: _DEPTH} if len(long) == 3 else {}
+        sides = dict.fromkeys(lengths, 1) | dict.fromkeys(long, width * _SIDES[len(long)])
+        sides |= {
+            axis: _DEPTHS[len(long)] for axis in long if len(long) > 2 and axis not in layout.plane
+        }
         sides = {axis: min(side, lengths[axis]) for axis, side in sides.items()}
         count = 2 ** min(8, max(0, int(math.log2(pixels / math.prod(sides.values())))))
         # Reading a lazy array is dear.
@@ -57,7 +63,7 @@ class Sample:
         sides = {axis: part.stop - part.start for axis, part in self.boxes[0].items()}
         inner = {
             axis: slice(min(margin, sides[axis] // 4), sides[axis] - min(margin, sides[axis] // 4))
-            for axis in source.axes
+            for axis in source.plane
             if len(self.boxes) > 1 or sides[axis] < source.shape[axis]
         }
         mask = np.zeros([sides.get(axis, 1) for axis in range(len(source.shape))], bool)
@@ -74,7 +80,7 @@ class Sample:
 
     def _laid(self, parts: list[np.ndarray]) -> np.ndarray:
         """Side by side in rows of up to four, so that one solve takes them all."""
-        axes = [axis for axis in self.source.axes if self.source.shape[axis] > 1]
+        axes = [axis for axis in self.source.plane if self.source.shape[axis] > 1]
         down, across = (2 * list(axes or self.source.axes))[-2:]
         rows = [np.concatenate(parts[n : n + 4], across) for n in range(0, len(parts), 4)]
         return np.concatenate(rows, down)

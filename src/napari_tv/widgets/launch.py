@@ -18,6 +18,7 @@ from napari_tv.models import (
     NonlocalROF,
     RNLp,
     TVMeans,
+    TVWiener,
 )
 from napari_tv.widgets.controls.dock import PLUGIN, open_dock
 from napari_tv.widgets.reconstruct.dock import SAMPLES
@@ -90,6 +91,11 @@ def denoise_with_nl_median(viewer: napari.Viewer) -> None:
 def denoise_with_rnlp(viewer: napari.Viewer) -> None:
     """Open the Denoise dock on RNLp."""
     _denoise_with(RNLp, viewer)
+
+
+def denoise_with_tv_wiener(viewer: napari.Viewer) -> None:
+    """Open the Denoise dock on TV-Wiener."""
+    _denoise_with(TVWiener, viewer)
 
 
 def _denoise_with(kind: type[Model], viewer: napari.Viewer) -> None:

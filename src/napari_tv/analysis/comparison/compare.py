@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_tv.analysis.comparison.scores import scores
+from napari_tv.models import TVWiener
 from napari_tv.models.checks import checked_number
 from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
@@ -20,7 +21,7 @@ from napari_tv.solving.residual import pooled, residuals
 from napari_tv.solving.solution import Progress
 from napari_tv.solving.solve import shortfall, solving
 from napari_tv.steps import reported
-from napari_tv.tuning.automatic import Choice, choosing
+from napari_tv.tuning.automatic import Choice, choosing, described
 from napari_tv.tuning.risk import Risk, risk_for
 from napari_tv.tuning.tune import checked_truth
 
@@ -100,10 +101,15 @@ def compare(
         for number, (model, request) in enumerate(zip(models, requests, strict=True)):
             choice = Choice(request, request.statistics())
             if model is None:
-                plain, on_planes = request.with_noise(None), options.get("axes") is None
-                steps = choosing(plain, options.get("noise"), known, on_planes=on_planes)
+                plain = Request.checked(image, TVWiener(), **options)
+                plain, notes = described(plain, keep_axes=options.get("axes") is not None)
+                steps = choosing(plain, options.get("noise"), None, notes)
                 choice = yield from reported(steps, partial(share, number))
-            row = yield from reported(comparing(choice, estimator), partial(share, number))
+            own = estimator
+            if choice.request.layout.channels != widest.layout.channels:
+                scoring = risk_for(choice.request, choice.statistics, SCORED_PIXELS)
+                own = yield from reported(scoring, partial(share, number))
+            row = yield from reported(comparing(choice, own), partial(share, number))
             if truth is not None:
                 found = scores(row.result.image, truth, request.layout, peak)
                 row = dataclasses.replace(row, psnr=found.psnr, ssim=found.ssim)
@@ -121,7 +127,7 @@ def compare(
 
 def comparing(choice: Choice, estimator: Risk) -> Generator[float | None, None, Comparison]:
     """One row, without its scores. It yields the fraction done, where that is known."""
-    request, statistics = choice.request, choice.statistics
+    request, statistics = dataclasses.replace(choice.request, states=()), choice.statistics
     # This comes first, so that the kernels are compiled before the clock starts.
     errors = yield from estimator.errors(request, statistics)
     steps, seconds = solving(request, keep_state=False, statistics=statistics), 0.0
@@ -130,7 +136,7 @@ def comparing(choice: Choice, estimator: Risk) -> Generator[float | None, None, 
         try:
             fraction = next(steps).fraction
         except StopIteration as end:
-            result = with_recipe(end.value)
+            result = with_recipe(dataclasses.replace(end.value, findings=choice.findings))
             break
         finally:
             seconds += time.perf_counter() - began

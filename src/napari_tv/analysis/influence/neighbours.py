@@ -16,7 +16,10 @@ def neighbours(
 ) -> Generator[float, None, dict[Pixel, float]]:
     """The pixels that `pixel` is joined to, and each edge's g: the greatest, over the channels."""
     layout, found = request.layout, dict[Pixel, float]()
-    position = dict(zip(layout.spatial, pixel, strict=True))
+    axes = range(len(pixel)) if len(pixel) == len(layout.shape) else layout.spatial
+    position = dict(zip(axes, pixel, strict=True))
+    own_channel = position.get(layout.channel_axis) if layout.channel_axis is not None else None
+    channels = [channel for channel in channels if own_channel in (None, channel.index)]
     core = tuple(range(position[axis], position[axis] + 1) for axis in layout.axes)
     for channel in channels:
         model = channel.model

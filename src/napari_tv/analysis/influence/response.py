@@ -16,7 +16,7 @@ from scipy.ndimage import maximum_filter
 
 from napari_tv.analysis.influence.probe import Probe, Responding, Response
 from napari_tv.kernels.pool import spread
-from napari_tv.models.solver import Problem, Start, in_each_channel
+from napari_tv.models.solver import Start, in_each_channel
 from napari_tv.solving.loop import iterate
 from napari_tv.steps import rescaled
 
@@ -118,7 +118,8 @@ class _Trial:
             self._tol = request.tol or probe.channel.tol / 4
         self._error = -1.0 if request.tol else error
         self._max_iter = request.max_iter
-        problem = Problem(values, request.layout.spacing, self._tol, np.float64, self._max_iter)
+        problem = request.problem(values, self._tol, window=probe.window)
+        problem = dataclasses.replace(problem, dtype=np.float64)
         if replay:
             problem = dataclasses.replace(problem, replay=(replay[0][0], replay[1]))
         self.solver = probe.channel.model.fastest().solver(problem, start)

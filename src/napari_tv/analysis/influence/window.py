@@ -44,6 +44,8 @@ def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
         share = 0.0 if reciprocal and ask is response.forward else 0.8
         while True:
             margins = tuple(max(2 * first.rim, math.ceil(radius / step)) for step in layout.spacing)
+            if fixed := model.margins(layout.ndim, preview=True):
+                margins = tuple(fixed[axis not in layout.plane] for axis in layout.axes)
             window = Window.around(
                 layout, first.window.spans, margins, model.border, model.alignment
             )
@@ -51,7 +53,11 @@ def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
             require_memory(8 * model.memory(tuple(map(len, window.spans))) * trials)
             found = yield from rescaled(_asking(ask, probes, window), 1 - left, left * share)
             left *= 1 - share
-            if _rim_height(np.fmax.reduce(found.values), window, first.rim) <= first.accuracy:
+            # A change can regroup patches anywhere within reach, so such a response never dies out.
+            if (
+                fixed
+                or _rim_height(np.fmax.reduce(found.values), window, first.rim) <= first.accuracy
+            ):
                 break
             radius *= 1.5
     return window, found

@@ -27,7 +27,7 @@ def spread_boxes(
 def sample(image: np.ndarray, layout: Layout, pixels: int) -> tuple[np.ndarray, Layout]:
     """Boxes of at most so many `pixels` in all, along a new first axis; and their layout."""
     lengths = {axis: layout.shape[axis] for axis in layout.spatial}
-    side = {1: 2**16, 2: 256, 3: 64}[len(layout.axes)]
+    side = {1: 2**16, 2: 256, 3: 64, 4: 32}[len(layout.axes)]
     sides = {axis: min(n, side if axis in layout.axes else 1) for axis, n in lengths.items()}
     count = 2 ** min(8, max(0, int(math.log2(pixels / math.prod(sides.values())))))
     boxes = spread_boxes(lengths, sides, count)

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from napari_tv.models.checks import checked_integer, checked_number
+from napari_tv.solving.axes.dims import checked_dims
 
 Index = tuple[int | slice, ...]
 
@@ -24,6 +25,7 @@ class Layout:
     spacing: tuple[float, ...]  # along `axes`, the smallest being 1
     channel_axis: int | None = None
     alpha: bool = False  # the last channel passes through
+    dims: str = ""  # a letter for each axis, if any is known
 
     @classmethod
     def of(
@@ -33,11 +35,12 @@ class Layout:
         channel_axis: int | None = None,
         axes: int | Sequence[int] | None = None,
         spacing: Sequence[float] | None = None,
+        dims: str | None = None,
     ) -> Self:
         """The layout that a caller's options describe, with every one of them checked."""
         ndim = len(shape)
         smoothed = None if axes is None else _checked_axes(axes, ndim, most_axes)
-        alpha = False
+        alpha, dims = False, "" if dims is None else checked_dims(dims, ndim)
         if channel_axis is not None:
             channel_axis = _checked_axis("channel_axis", channel_axis, ndim)
             if ndim == 1 or channel_axis in (smoothed or ()):
@@ -45,18 +48,32 @@ class Layout:
                     f"channel_axis {channel_axis} is also an axis to smooth along: "
                     "leave it out of axes, or give no channel_axis"
                 )
+        elif dims:
+            named = [dims.index(letter) for letter in "SC" if letter in dims]
+            channel_axis = next((axis for axis in named if axis not in (smoothed or ())), None)
+            alpha = channel_axis is not None and (dims[channel_axis], shape[channel_axis]) == (
+                "S",
+                4,
+            )
         elif looks_like_colour(shape) and ndim - 1 not in (smoothed or ()):
             channel_axis, alpha = ndim - 1, shape[-1] == 4
 
         spatial = [axis for axis in range(ndim) if axis != channel_axis]
         # An axis of one pixel makes no plane, though it does say that an image is no volume.
         ranked = sorted(spatial, key=lambda axis: most_axes == 2 and shape[axis] > 1)
-        smoothed = smoothed or sorted(ranked[-most_axes:])
-        steps = _checked_spacing(spacing, smoothed, spatial, ndim)
+        named = [dims.rindex(letter) for letter in "XYZT"[:most_axes] if letter in dims]
+        named = [axis for axis in named if axis != channel_axis]
+        named = named[:2] + [axis for axis in named[2:] if shape[axis] > 1]
+        smoothed = smoothed or sorted(named or ranked[-min(most_axes, 3) :])
+        times = [axis for axis in smoothed if dims[axis : axis + 1] == "T"]
+        space = [axis for axis in smoothed if axis not in times] or smoothed
+        steps = _checked_spacing(spacing, [smoothed, spatial, range(ndim), space])
+        # Seconds cannot be compared with lengths.
+        steps |= dict.fromkeys(times, min(steps[axis] for axis in space))
         ordered = tuple(sorted(smoothed))
         smallest = min(steps[axis] for axis in ordered)
         relative = tuple(steps[axis] / smallest for axis in ordered)
-        return cls(shape, ordered, relative, channel_axis, alpha)
+        return cls(shape, ordered, relative, channel_axis, alpha, dims)
 
     @property
     def channels(self) -> int:
@@ -69,16 +86,29 @@ class Layout:
         return tuple(self.shape[axis] for axis in self.axes)
 
     @property
+    def ndim(self) -> int:
+        """How many of `axes` are longer than a pixel."""
+        return sum(length > 1 for length in self.piece_shape)
+
+    @property
     def plane(self) -> tuple[int, ...]:
         """The two most finely sampled of `axes`. Structure is least, and noise measured, there."""
         spacing = dict(zip(self.axes, self.spacing, strict=True))
-        ranked = sorted(self.axes, key=lambda axis: (self.shape[axis] < 8, spacing[axis], -axis))
+        ranked = sorted(
+            self.axes,
+            key=lambda axis: (self.shape[axis] < 8, self._crosses(axis), spacing[axis], -axis),
+        )
         return tuple(sorted(ranked[:2]))
 
     @property
     def last_plane(self) -> tuple[int, ...]:
         """The last two of `axes` that are longer than a pixel, which a model of planes takes."""
-        return tuple(sorted(sorted(self.axes, key=lambda axis: self.shape[axis] > 1)[-2:]))
+        ranked = sorted(self.axes, key=lambda axis: (self.shape[axis] > 1, not self._crosses(axis)))
+        return tuple(sorted(ranked[-2:]))
+
+    def _crosses(self, axis: int) -> bool:
+        """Whether an axis is known to be neither Y nor X."""
+        return bool(self.dims) and self.dims[axis] not in "YX"
 
     @property
     def spatial(self) -> tuple[int, ...]:
@@ -95,6 +125,7 @@ class Layout:
         return dataclasses.replace(
             self,
             shape=(count, *self.shape),
+            dims=self.dims and f"P{self.dims}",
             axes=tuple(axis + 1 for axis in self.axes),
             channel_axis=None if self.channel_axis is None else self.channel_axis + 1,
         )
@@ -139,14 +170,14 @@ def _checked_axes(axes: Any, ndim: int, most_axes: int) -> list[int]:
     return checked
 
 
-def _checked_spacing(
-    spacing: Any, smoothed: list[int], spatial: list[int], ndim: int
-) -> dict[int, float]:
+def _checked_spacing(spacing: Any, choices: list[Sequence[int]]) -> dict[int, float]:
+    """The steps along the first of the `choices` of axes that has as many. That is the smoothed."""
+    smoothed = choices[0]
     if spacing is None:
         return dict.fromkeys(smoothed, 1.0)
     if np.ndim(spacing) != 1:
         raise TypeError(f"spacing must be a sequence with one number an axis, not {spacing!r}")
-    for axes in (smoothed, spatial, range(ndim)):
+    for axes in choices:
         if len(spacing) == len(axes):
             steps = zip(axes, spacing, strict=True)
             return {axis: checked_number("spacing", step) for axis, step in steps}

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 
 from napari_tv.analysis.comparison.synthetic_noise import CORRUPTIONS, Corruption
 from napari_tv.models import MODELS, ROF, SLTV, Model, NLMeans
-from napari_tv.models.parameters import Choice, Count, Fraction, Length, Ratio, Strength
+from napari_tv.models.parameters import Choice, Count, Fraction, Length, Ratio, Record, Strength
 from napari_tv.recipes.summary import rounded, summary
 from napari_tv.widgets.compare.jobs import Entry
 from napari_tv.widgets.controls.number_box import NumberBox
@@ -117,7 +117,7 @@ class SweepForm(QWidget):
         model, chosen = self._settings.model, self.field.currentData()
         self.field.clear()
         for name, parameter in model.parameters().items():
-            if model.uses(name) and not parameter.of_channels:
+            if model.uses(name) and not (parameter.of_channels or isinstance(parameter, Record)):
                 self.field.addItem(parameter.label, name)
         self.field.setCurrentIndex(max(0, self.field.findData(chosen)))
         self._offer_ends()

@@ -43,7 +43,7 @@ class Finished:
     drawn: Event = field(default_factory=Event)  # for the dock to set
 
 
-def running(base: Source, plane: tuple[int, ...], work: list[tuple[Entry, Source]]) -> Job:
+def running(base: Source, keep_axes: bool, work: list[tuple[Entry, Source]]) -> Job:
     """Yield the fraction done now and then, and each result. `base` is ROF's untreated source."""
     due, number = 0.0, 0
 
@@ -59,10 +59,15 @@ def running(base: Source, plane: tuple[int, ...], work: list[tuple[Entry, Source
     estimator = yield from reported(risk_for(base.template, base.statistics, SCORED_PIXELS), report)
     for entry, source in work:
         if entry.model is None:
-            choice = yield from reported(base.choosing(plane), report)
+            choice = yield from reported(source.choosing(keep_axes=keep_axes), report)
         else:
             choice = Choice(source.request(entry.model), source.statistics)
-        row = yield from reported(comparing(choice, estimator), report)
+        own = estimator
+        if choice.request.layout.channel_axis != base.template.layout.channel_axis:
+            own = yield from reported(
+                risk_for(choice.request, choice.statistics, SCORED_PIXELS), report
+            )
+        row = yield from reported(comparing(choice, own), report)
         number += 1
         yield (done := Finished(entry, row, source.drawable(row.result.image)))
         # Adding a layer holds Python's lock, which would count towards the next one's time.

@@ -9,7 +9,7 @@ from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_tv.analysis.comparison.synthetic_noise import Corruption
-from napari_tv.models import ROF
+from napari_tv.models import ROF, TVWiener
 from napari_tv.widgets.compare.clean_box import CLEAN, origin_of
 from napari_tv.widgets.compare.jobs import Entry, Finished, corrupting, running
 from napari_tv.widgets.compare.results_grid import ResultsGrid
@@ -104,8 +104,8 @@ class Runs(QObject):
 
     def _solve(self, base: Source, entries: list[Entry], take: Any, keep: Any) -> None:
         settings = self._settings
-        work = [(e, settings.source_for(e.model or ROF(), e.shot_noise)) for e in entries]
-        self._start(settings.layer, running(base, settings.plane(), work), len(work), take, keep)
+        work = [(e, settings.source_for(e.model or TVWiener(), e.shot_noise)) for e in entries]
+        self._start(settings.layer, running(base, settings.keeps_axes, work), len(work), take, keep)
 
     def _start(self, layer: Any, job: Job, count: int, take: Any, keep: Any) -> None:
         self._layer, self._data = layer, geometry.full_resolution(layer)

@@ -191,7 +191,7 @@ def _canvases(widget: QWidget) -> list[QOpenGLWidget]:
 
 def small_requests(model: Model) -> Iterator[Request]:
     """Work that takes no time, once it has had the kernels of this kind of model compiled."""
-    for ndim in range(2, model.most_axes + 1):
+    for ndim in range(2, min(model.most_axes, 3) + 1):
         noise = np.random.default_rng(0).normal(size=(12,) * ndim).astype(np.float32)
         noise.flat[0] = 100  # a rare patch, and an impulse
         yield Request.checked(noise, type(model)())

@@ -14,12 +14,14 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tv.models import MODELS, Model
-from napari_tv.models.parameters import Fraction, Parameter, Strength
+from napari_tv.models.parameters import Fraction, Parameter, Record, Strength
 from napari_tv.widgets.controls.parameters import control_for
 from napari_tv.widgets.controls.parts import combo, form_layout
 from napari_tv.widgets.controls.strength import StrengthControl
 from napari_tv.widgets.viewer import layers
 from napari_tv.widgets.viewer.settings import Settings
+
+_AS_THEY_ARE = -1  # in place of an axis, in the list of them
 
 
 class SourceForm(QWidget):
@@ -37,6 +39,7 @@ class SourceForm(QWidget):
         self.method.addItems([kind.title for kind in MODELS])
         for place, kind in enumerate(MODELS):
             self.method.model().item(place).setEnabled(issubclass(kind, family))
+        self._kind: type | None = None
         self._all_methods = False  # whether the axes are for other methods too
         self._depth_label = QLabel("Smooth")
         form = form_layout(self)
@@ -76,21 +79,29 @@ class SourceForm(QWidget):
             plane = ", ".join(settings.axis_names()[axis] for axis in settings.plane())
             self.depth.addItem(f"Each plane alone (axes {plane})")
         for axis, name in depths.items():
-            self.depth.addItem(f"As a volume, along axis {name}", axis)
+            way = "With neighbours" if settings.model.most_axes > 3 else "As a volume,"
+            self.depth.addItem(f"{way} along axis {name}", axis)
             if axis in settings.axes or (self._all_methods and axis == settings.depth):
                 self.depth.setCurrentIndex(self.depth.count() - 1)
+        if len(used := [name for axis, name in depths.items() if axis in settings.axes]) > 1:
+            self.depth.addItem(f"With neighbours along axes {' and '.join(used)}", _AS_THEY_ARE)
+            self.depth.setCurrentIndex(self.depth.count() - 1)
         for widget in (self._depth_label, self.depth):
             widget.setVisible(bool(depths))
 
     def _show_method(self) -> None:
         self.method.setCurrentIndex(MODELS.index(type(self._settings.model)))
+        if (kind := type(self._settings.model)) is not self._kind:
+            self._kind = kind
+            self._show_axes()
         self.depth.setEnabled(self._settings.model.most_axes > 2 or self._all_methods)
 
     def _on_image(self, place: int) -> None:
         self._settings.choose_layer(self._settings.images()[place])
 
     def _on_depth(self) -> None:
-        self._settings.choose_depth(self.depth.currentData())
+        if self.depth.currentData() != _AS_THEY_ARE:
+            self._settings.choose_depth(self.depth.currentData())
 
     def _on_method(self, place: int) -> None:
         self._settings.choose_method(MODELS[place])
@@ -156,7 +167,7 @@ class ModelForm(QWidget):
             while form.rowCount():
                 form.removeRow(0)
         for name, parameter in kind.parameters().items():
-            if name not in self._left_out:
+            if name not in self._left_out and not isinstance(parameter, Record):
                 self._add_control(name, parameter)
 
     def _add_control(self, name: str, parameter: Parameter) -> None:

@@ -3,10 +3,10 @@
 from qtpy.QtWidgets import QCheckBox
 from superqt.utils import signals_blocked
 
-from napari_tv.models import ROF, Model
+from napari_tv.models import Model, TVWiener
 from napari_tv.models.impulses.base import ImpulseModel
+from napari_tv.solving.axes.layout import Layout
 from napari_tv.solving.loop import creeping
-from napari_tv.tuning.findings import findings
 from napari_tv.widgets.controls.parts import button
 from napari_tv.widgets.controls.progress import now_and_then
 from napari_tv.widgets.denoise.search_bar import SearchBar
@@ -18,12 +18,12 @@ from napari_tv.widgets.viewer.workers import Job
 class AutomaticBar(SearchBar):
     """The button, and the box for shot noise."""
 
-    _meanwhile = "Trying methods… The first time, compiling them can take half a minute."
+    _meanwhile = "Measuring the noise… The first time, compiling can take half a minute."
 
     def __init__(self, settings: Settings) -> None:
         choose = button(
             "Automatic",
-            "Measure the noise, try a few methods and strengths, and set the controls to the best.",
+            "Measure the noise in each channel, and set the controls to remove it.",
         )
         shot_box = QCheckBox("Shot noise")
         shot_box.setToolTip(
@@ -37,20 +37,21 @@ class AutomaticBar(SearchBar):
     def offer(self) -> None:
         with signals_blocked(self.shot_box):
             self.shot_box.setChecked(bool(self._settings.shot_noise))
-        self.shot_box.setEnabled(not isinstance(self._settings.model, ImpulseModel))
+        model = self._settings.model
+        self.shot_box.setEnabled(not (isinstance(model, ImpulseModel) or model.models_noise))
         self.button.setEnabled(self._settings.source is not None)
 
     def _search(self) -> Job:
-        return _choosing(self._settings.source_for(ROF(), False), self._settings.plane())
+        settings = self._settings
+        return _choosing(settings.source_for(TVWiener(), False), settings.keeps_axes)
 
-    def _adopt(self, found: tuple[Model, bool, str]) -> tuple[str, bool]:
-        model, shot_noise, sentence = found
-        self._settings.choose_shot_noise(shot_noise)
+    def _adopt(self, found: tuple[Model, Layout, str]) -> tuple[str, bool]:
+        model, layout, sentence = found
+        self._settings.choose_layout(layout)
         self._settings.choose_model(model)
         return sentence, False
 
 
-def _choosing(source: Source, plane: tuple[int, ...]) -> Job:
-    steps = source.choosing(plane)
-    choice = yield from now_and_then(creeping(steps, 100))
-    yield choice.request.model, bool(choice.request.stabilised), findings(choice, source.statistics)
+def _choosing(source: Source, keep_axes: bool) -> Job:
+    choice = yield from now_and_then(creeping(source.choosing(keep_axes=keep_axes), 100))
+    yield choice.request.model, choice.request.layout, choice.findings

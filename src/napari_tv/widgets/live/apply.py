@@ -32,6 +32,7 @@ class _Done:
     result: Result
     observation: Observation | None
     data: np.ndarray
+    maps: dict[str, np.ndarray]
     seconds: float
 
 
@@ -157,7 +158,7 @@ class ApplyBar(ProgressRow):
         place, name = self._place(source), _name(source, result.recipe, adjective)
         maps = [key for key in self._maps.chosen if key in result.maps]
         for key in reversed(maps):
-            values, title = result.maps[key], f"{result.model.maps[key].label} of {name}"
+            values, title = done.maps[key], f"{result.model.maps[key].label} of {name}"
             look = {"rgb": False, "gamma": 1.0} | look_of_map(values)
             layer = result_layer(source, values, title, metadata={"recipe": result.recipe}, **look)
             self._viewer.layers.insert(place, layer)
@@ -191,4 +192,5 @@ def _applying(source: Source, model: Model) -> Job:
     steps = solving(source.request(model), keep_state=False, statistics=source.statistics)
     result = with_recipe((yield from now_and_then(steps)))
     data, seconds = source.drawable(result.image), time.perf_counter() - began
-    yield _Done(result, source.template.observation, data, seconds)
+    maps = {name: source.in_layer(values) for name, values in result.maps.items()}
+    yield _Done(result, source.template.observation, data, maps, seconds)

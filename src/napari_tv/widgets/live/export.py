@@ -47,7 +47,7 @@ def as_lazy(source: Source, model: Model, plane: tuple[int, ...]) -> Job:
     sides = {
         a: n if a in plane or a == layout.channel_axis else 1 for a, n in enumerate(layout.shape)
     }
-    work = math.prod(sides.values()) * (_SLOW if model.preview_tile else 1)
+    work = math.prod(sides.values()) * (_SLOW if model.preview_tile or model.models_noise else 1)
     for axis, margin in zip(layout.axes, tiling.margins, strict=True):
         if axis not in plane:
             sides[axis], work = _DEPTH, work * min(_DEPTH + 2 * margin, layout.shape[axis])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_tv.models import TVWiener
 from napari_tv.models.impulses.base import ImpulseModel
 from napari_tv.models.impulses.rnlp import RNLp
 from napari_tv.models.model import Model
@@ -29,7 +30,9 @@ class Picture:
 def pictures(source: Source, model: Model, removed: bool, view: Box) -> Job:
     """Yield a picture of `view` now and then, and always at the end."""
     request, resolved = source.request(model), source.resolve(model)
-    for frame in source.preview.frames(request, source.channels(model), view, removed):
+    for frame in source.preview.frames(
+        request, source.channels(model), source.without_channels(view), removed
+    ):
         yield frame and _ready(frame, source, resolved)
 
 
@@ -43,6 +46,8 @@ def describe(picture: Picture) -> str:
         if isinstance(resolved.model, ImpulseModel):
             return "No impulses were found, so Auto changes nothing."
         return "No noise was found, so Auto changes nothing. Drag the slider to smooth."
+    if isinstance(model, TVWiener) and not np.any(model.sigma):
+        return "No noise was found, so nothing is smoothed. Give a σ under Advanced."
     if picture.empty and frame.finished:
         return "Every pixel in view is missing, so there is nothing to go on."
     parts = [resolved.model.title]
@@ -82,5 +87,6 @@ def _ready(frame: Frame, source: Source, resolved: Resolved) -> Picture:
         image = np.nan_to_num(np.concatenate([colour, (known * alpha)[..., None]], -1, dtype="f4"))
         image = image if frame.removed else source.drawable(image)
     empty = bool(np.isnan(frame.image[..., 0] if source.rgb else frame.image).all())
-    frame = dataclasses.replace(frame, image=image)
+    maps = {name: source.in_layer(values) for name, values in frame.maps.items()}
+    frame = dataclasses.replace(frame, image=image, maps=maps, box=source.with_channels(frame.box))
     return Picture(frame, resolved, limit if frame.removed else None, empty)

@@ -12,6 +12,7 @@ from napari_tv.recipes.recipe import Recipe
 from napari_tv.samples import TASK
 from napari_tv.widgets.reconstruct.task import DECONVOLVE, DEMOSAIC, KINDS, Task
 from napari_tv.widgets.viewer import geometry, layers
+from napari_tv.widgets.viewer.roles import Roles
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.source import Source
 
@@ -141,6 +142,12 @@ class TaskSettings(Settings):
         if self.task.kind == DEMOSAIC:
             model = model.edited("color", "luma_chroma")
         return model if self.task.kind == DECONVOLVE else model.edited("weight", 0)
+
+    @property
+    def roles(self) -> Roles:
+        """A mask or a PSF has the layer's own axes, so only colour counts as channels."""
+        roles = Roles.of(self.layer, self.axis_names())
+        return roles if self.layer.rgb else dataclasses.replace(roles, channel_axis=None)
 
     def _new_source(self) -> Source:
         plain = super()._new_source()

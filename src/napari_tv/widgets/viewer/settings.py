@@ -1,5 +1,6 @@
 """What the docks of one viewer share: the image, its axes and noise level, and the model."""
 
+import dataclasses
 from typing import Any, ClassVar, Self
 from weakref import WeakValueDictionary
 
@@ -10,10 +11,20 @@ from napari_tv.models.impulses.base import ImpulseModel
 from napari_tv.models.variation.base import Variation
 from napari_tv.noise.parameters import Noise, per_channel
 from napari_tv.recipes.recipe import Recipe
+from napari_tv.solving.axes.layout import Layout
 from napari_tv.widgets.viewer import geometry, layers
+from napari_tv.widgets.viewer.roles import Roles
 from napari_tv.widgets.viewer.source import Resolved, Source
 
-_RESHAPING = {"data", "scale", "rotate", "shear", "affine", "units"}  # events of a layer
+_RESHAPING = {
+    "data",
+    "scale",
+    "rotate",
+    "shear",
+    "affine",
+    "units",
+    "axis_labels",
+}  # events of a layer
 
 
 class Settings(QObject):
@@ -46,6 +57,8 @@ class Settings(QObject):
         # A strength is in one image's units, so each layer keeps its own model of each kind.
         self._models: dict[tuple[Any, ...], Model] = {}
         self._shot_noise: dict[Any, bool | Noise] = {}  # for each layer
+        self._roles: dict[Any, Roles] = {}  # for each layer, where they are not just its labels'
+        self.keeps_axes = False  # whether the user has chosen those to smooth along
         self._users = 0
         self.previewers: list[Any] = []  # the open docks that have a preview; the last shows it
 
@@ -81,6 +94,11 @@ class Settings(QObject):
         """Whether the chosen layer's noise is made even; or the noise that a recipe gave."""
         return self.layer is not None and self._shot_noise.get(self.layer.unique_id, False)
 
+    @property
+    def roles(self) -> Roles:
+        """What the chosen layer's axes are."""
+        return self._roles.get(self.layer.unique_id) or Roles.of(self.layer, self.axis_names())
+
     def source_for(self, model: Model, shot_noise: bool | Noise) -> Source:
         """The chosen layer's source, were these the settings."""
         wanted = self._needs(model, shot_noise)
@@ -103,8 +121,8 @@ class Settings(QObject):
     def depth_axes(self) -> dict[int, str]:
         """The axes that could make a volume with `plane`, and their names."""
         shape, plane = geometry.full_resolution(self.layer).shape, self.plane()
-        names = enumerate(self.axis_names())
-        return {a: name for a, name in names if a not in plane and shape[a] > 1}
+        names, taken = enumerate(self.axis_names()), (*plane, self.roles.channel_axis)
+        return {a: name for a, name in names if a not in taken and shape[a] > 1}
 
     def intensity_range(self) -> float:
         """The chosen layer's. Its contrast limits stand in until a job has read it."""
@@ -132,7 +150,16 @@ class Settings(QObject):
 
     def choose_depth(self, axis: int | None) -> None:
         """Smooth each plane alone, or along this axis too."""
+        self._roles[self.layer.unique_id] = dataclasses.replace(self.roles, frames=())
+        self.keeps_axes = True
         self._set_axes(self.plane() if axis is None else (axis, *self.plane()))
+
+    def choose_layout(self, layout: Layout) -> None:
+        """Take the channels and the frames that the automatic mode found."""
+        before, roles = self.roles, self.roles.like(layout, self._chosen_axes)
+        if roles != before:
+            self._roles[self.layer.unique_id] = roles
+            self._set_axes(tuple(a for a in self._chosen_axes if a != roles.channel_axis))
 
     def choose_method(self, kind: type[Model]) -> None:
         """Use this kind of model, as it was left."""
@@ -161,15 +188,20 @@ class Settings(QObject):
             raise ValueError("this recipe is for the Reconstruct dock.")
         if self.source is None:
             return
-        channels = self.source.template.layout.channels
+        roles, axis, shape = self.roles, recipe["channel_axis"], self.source.template.layout.shape
+        alike = recipe["ndim"] == len(shape) and axis is not None and axis not in self.plane()
+        if alike and roles.channel_axis is None and shape[axis] == recipe.get("channels"):
+            roles = dataclasses.replace(roles, channel_axis=axis)
+        channels = 1 if roles.channel_axis is None else shape[roles.channel_axis] - roles.alpha
         recipe.model.joins(len(recipe.model.per_channel(channels)))
         per_channel(recipe.noise or Noise(), channels)
-        depths = [axis for axis in self.depth_axes() if len(recipe["axes"]) == 3]
+        self._roles[self.layer.unique_id] = roles
+        depths = sorted(self.depth_axes(), key=lambda axis: (axis not in recipe["axes"], -axis))
+        depths = depths[: max(0, len(recipe["axes"]) - 2)]
         self.choose_shot_noise(recipe.noise or False)
         self.choose_model(recipe.model)
-        self.choose_depth(
-            max(depths, key=lambda axis: (axis in recipe["axes"], axis), default=None)
-        )
+        self._roles[self.layer.unique_id] = dataclasses.replace(roles, frames=tuple(depths[1:]))
+        self._set_axes((*depths[:1], *self.plane()))
 
     def choose_sigma(self, sigma: float) -> None:
         """Take this as the chosen layer's noise level; or, for 0, the estimate."""
@@ -188,7 +220,7 @@ class Settings(QObject):
     def _enter(self, layer: Any) -> None:
         if self.layer is not None:
             self.layer.events.disconnect(self._on_layer_event)
-        self.layer, self.sigma = layer, None
+        self.layer, self.sigma, self.keeps_axes = layer, None, False
         if layer is not None:
             layer.events.connect(self._on_layer_event)
             self.model = self.last_model(type(self.model))
@@ -202,13 +234,19 @@ class Settings(QObject):
     def _new_source(self) -> Source:
         return self._source_with(*self._needs(self.model, self.shot_noise))
 
-    def _needs(self, model: Model, shot_noise: bool | Noise) -> tuple[bool, bool | Noise]:
-        """Whether a volume is taken in planes, and whether the noise is made even."""
-        on_planes = len(self._chosen_axes) > model.most_axes
-        return on_planes, not isinstance(model, ImpulseModel) and shot_noise
+    def _needs(
+        self, model: Model, shot_noise: bool | Noise
+    ) -> tuple[tuple[int, ...], bool | Noise]:
+        """The axes that a model smooths along, and whether the noise is made even for it."""
+        axes = self._chosen_axes
+        if axes and model.most_axes > 3:
+            axes = (*(axis for axis in self.roles.frames if axis not in axes), *axes)[-4:]
+        elif len(axes) > model.most_axes:
+            axes = self.plane()
+        return axes, not (isinstance(model, ImpulseModel) or model.models_noise) and shot_noise
 
-    def _source_with(self, on_planes: bool, noise: bool | Noise) -> Source:
-        source = Source.of(self.layer, self.plane() if on_planes else self._chosen_axes)
+    def _source_with(self, axes: tuple[int, ...], noise: bool | Noise) -> Source:
+        source = Source.of(self.layer, axes, self.roles)
         return source.stabilised(noise if isinstance(noise, Noise) else None) if noise else source
 
     def _key(self, kind: type[Model]) -> tuple[Any, ...]:
@@ -228,7 +266,7 @@ class Settings(QObject):
 
     def _set_axes(self, axes: tuple[int, ...]) -> None:
         self._chosen_axes, self.source, self.problem, self.resolved = axes, None, "", None
-        self.axes = axes if len(axes) <= self.model.most_axes else self.plane()
+        self.axes = self._needs(self.model, False)[0]
         if self.layer is not None:
             try:
                 self.source = self._new_source()
@@ -239,8 +277,9 @@ class Settings(QObject):
     def _likely_axes(self) -> tuple[int, ...]:
         """A volume if an axis is shown in 3D, called z or measured in lengths; otherwise planes."""
         shown, units = geometry.displayed_axes(self.viewer, self.layer), self.layer.units
-        for axis, name in reversed(self.depth_axes().items()):
-            if axis in shown or name.lower() == "z" or units[axis].is_compatible_with("metre"):
+        for axis in reversed(self.depth_axes()):
+            letter = (self.roles.dims or "Q" * len(units))[axis]
+            if axis in shown or letter == "Z" or units[axis].is_compatible_with("metre"):
                 return (axis, *self.plane())
         return self.plane()
 
@@ -267,7 +306,7 @@ class Settings(QObject):
 
     def _on_order(self) -> None:
         if self.layer is not None and self.layer.ndim <= self.viewer.dims.ndim:
-            if not set(self.plane()) <= set(self.axes):
+            if not set(self.plane()) <= set(self.axes) & set(self._chosen_axes):
                 axes = self._chosen_axes
                 if not set(self.plane()) <= set(axes):
                     axes = self._likely_axes() if len(axes) == 3 else self.plane()
@@ -277,7 +316,8 @@ class Settings(QObject):
     def _on_layer_event(self, event: Any) -> None:
         if event.type not in _RESHAPING:
             self.layer_changed.emit(event.type)
-        elif self.source and self.layer.ndim == len(self.source.template.layout.spatial):
+        elif self.source and self.layer.ndim == len(self.source.with_channels({})):
             self._set_axes(self._chosen_axes)
         else:
+            self._roles.pop(self.layer.unique_id, None)
             self._set_axes(tuple(range(self.layer.ndim))[-2:])

@@ -7,15 +7,18 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_tv.models import ROF, TVWiener
 from napari_tv.models.model import Model
 from napari_tv.noise.parameters import Noise
 from napari_tv.preview.frames import Preview
+from napari_tv.preview.tiles import Box
 from napari_tv.recipes.recipe import Recipe, recipe_of
 from napari_tv.solving.request import Channel, Request
 from napari_tv.solving.residual import noise_levels, pooled
 from napari_tv.solving.statistics import ChannelStatistics
-from napari_tv.tuning.automatic import Choice, choosing
+from napari_tv.tuning.automatic import Choice, choosing, described
 from napari_tv.widgets.viewer import geometry
+from napari_tv.widgets.viewer.roles import Roles
 
 
 @dataclass(frozen=True)
@@ -36,24 +39,23 @@ class Source:
     template: Request
     statistics: list[ChannelStatistics]
     preview: Preview
+    rgb: bool = False  # whether the layer is colour. Its channels are otherwise an axis of its own
 
     @classmethod
-    def of(cls, layer: Any, axes: tuple[int, ...]) -> Self:
+    def of(cls, layer: Any, axes: tuple[int, ...], roles: Roles | None = None) -> Self:
         """The source that is smoothed along `axes`. This reads no pixel."""
-        image = geometry.full_resolution(layer)
-        request = Request.checked(image, axes=axes, spacing=geometry.pixel_sizes(layer, axes))
-        # The layer knows whether it is colour, where `Request` could only guess.
-        layout = dataclasses.replace(
-            request.layout,
-            channel_axis=layer.ndim if layer.rgb else None,
-            alpha=bool(layer.rgb) and image.shape[-1] == 4,
-        )
-        request = dataclasses.replace(request, layout=layout)
-        return cls(request, request.statistics(), Preview())
+        image, roles = geometry.full_resolution(layer), roles or Roles.of(layer, ())
+        spacing = geometry.pixel_sizes(layer, axes)
+        request = Request.checked(image, TVWiener(), dims=roles.dims, axes=axes, spacing=spacing)
+        channel_axis = None if roles.channel_axis in axes else roles.channel_axis
+        layout = dataclasses.replace(request.layout, channel_axis=channel_axis, alpha=roles.alpha)
+        request = dataclasses.replace(request, model=ROF(), layout=layout)
+        return cls(request, request.statistics(), Preview(), bool(layer.rgb))
 
     def with_template(self, template: Request) -> Self:
         """The source of another request on the same layer. This reads no pixel."""
-        return type(self)(template, template.statistics(), Preview())
+        rgb = self.rgb or len(template.layout.shape) > len(self.template.layout.shape)
+        return type(self)(template, template.statistics(), Preview(), rgb)
 
     def stabilised(self, noise: Noise | None) -> Self:
         """The same under noise that grows with brightness: this, or as it is estimated."""
@@ -66,15 +68,27 @@ class Source:
         noise = request.stabilised.noise if request.stabilised else None
         return recipe_of(filled, request.layout, noise, request.observation)
 
-    def choosing(self, plane: tuple[int, ...]) -> Generator[None, None, Choice]:
-        """The automatic choice. A volume may be taken in planes, if they are those on screen."""
-        on_planes = sorted(plane) == list(self.template.layout.last_plane)
-        return choosing(self.template, None, self.statistics, on_planes=on_planes)
+    def choosing(self, *, keep_axes: bool) -> Generator[None, None, Choice]:
+        """The automatic choice. With `keep_axes`, no other axis is smoothed along."""
+        request, assumed = described(self.template, keep_axes=keep_axes)
+        known = self.statistics if request.layout == self.template.layout else None
+        return (yield from choosing(request, None, known, assumed))
 
-    @property
-    def rgb(self) -> bool:
-        """Whether it is colour."""
-        return self.template.layout.channel_axis is not None
+    def in_layer(self, values: np.ndarray) -> np.ndarray:
+        """A map, which has no axis for channels, with the layer's axes."""
+        layout = self.template.layout
+        if self.rgb or layout.channel_axis is None:
+            return values
+        return np.stack([values] * layout.channels, layout.channel_axis)
+
+    def without_channels(self, box: Box) -> Box:
+        """A box of the layer as a preview takes it, which solves all channels at once."""
+        return {a: span for a, span in box.items() if a != self.template.layout.channel_axis}
+
+    def with_channels(self, box: Box) -> Box:
+        """The box of the layer that such a preview covers."""
+        shape = self.template.layout.shape[: -1 if self.rgb else None]
+        return {axis: box.get(axis, range(length)) for axis, length in enumerate(shape)}
 
     def request(self, model: Model) -> Request:
         """The request to run `model` on it."""

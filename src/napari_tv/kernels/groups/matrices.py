@@ -1,0 +1,96 @@
+"""Small float32 matrices, flat and row by row. Their sides are multiples of 16."""
+
+import numba
+import numpy as np
+from numba.core.codegen import get_host_cpu_features
+
+from napari_tv.kernels.jit import helper
+from napari_tv.kernels.lanes import LANES, load, repeat, store, transpose, zeros
+
+Array = np.ndarray
+
+# Whether a vector takes one register of 32, and not several of 16.
+_WIDE = "+avx512f" in (numba.config.CPU_FEATURES or get_host_cpu_features())
+
+
+@helper
+def room(size: int) -> Array:
+    """So many zeros, starting on a cache line."""
+    raw = np.zeros(size + LANES, np.float32)
+    skip = (64 - np.int64(raw.ctypes.data) % 64) % 64 // 4
+    return raw[skip : skip + size]
+
+
+@helper
+def multiply(left: Array, right: Array, out: Array, rows: int, terms: int, columns: int) -> None:
+    """out ← left·right. As many rows of one vector as there is room for stay in registers."""
+    for row in range(0, rows, 8 if _WIDE else 4):
+        for column in range(0, columns, LANES):
+            a = b = c = d = e = f = g = h = zeros(out)
+            for term in range(terms):
+                vector, at = load(right, term * columns + column), row * terms + term
+                a += repeat(left, at) * vector
+                b += repeat(left, at + terms) * vector
+                c += repeat(left, at + 2 * terms) * vector
+                d += repeat(left, at + 3 * terms) * vector
+                if _WIDE:
+                    e += repeat(left, at + 4 * terms) * vector
+                    f += repeat(left, at + 5 * terms) * vector
+                    g += repeat(left, at + 6 * terms) * vector
+                    h += repeat(left, at + 7 * terms) * vector
+            at = row * columns + column
+            store(out, at, a)
+            store(out, at + columns, b)
+            store(out, at + 2 * columns, c)
+            store(out, at + 3 * columns, d)
+            if _WIDE:
+                store(out, at + 4 * columns, e)
+                store(out, at + 5 * columns, f)
+                store(out, at + 6 * columns, g)
+                store(out, at + 7 * columns, h)
+
+
+@helper
+def transposed(matrix: Array, out: Array, rows: int, columns: int, block: Array) -> None:
+    """out ← matrixᵀ. `block` is room for 16 vectors."""
+    for row in range(0, rows, LANES):
+        for column in range(0, columns, LANES):
+            for n in range(LANES):
+                store(block, n * LANES, load(matrix, (row + n) * columns + column))
+            transpose(block, 0)
+            for n in range(LANES):
+                store(out, (column + n) * rows + row, load(block, n * LANES))
+
+
+@helper
+def invert(matrix: Array, side: int, identity: Array, scratch: Array) -> None:
+    """Invert a symmetric positive definite matrix in place, and negate it, by Beaton's sweeps.
+
+    A sweep takes away s·sᵀ/d, for a pivot d and its row s less 1 at the pivot. That loses no digits
+    if no pivot is over 1. Four are applied at once. `scratch` is room for eight rows.
+    """
+    for first in range(0, side, 4):
+        for n in range(4):
+            pivot, own = first + n, n * side
+            for column in range(0, side, LANES):
+                row = load(matrix, pivot * side + column)
+                for earlier in range(0, own, side):
+                    row -= repeat(scratch, earlier + pivot) * load(
+                        scratch, 4 * side + earlier + column
+                    )
+                store(scratch, own + column, row)
+            scale = np.float32(1) / scratch[own + pivot]
+            for column in range(0, side, LANES):
+                row = load(scratch, own + column) - load(identity, pivot * side + column)
+                store(scratch, own + column, row)
+                store(scratch, 4 * side + own + column, row * scale)
+        for column in range(0, side, LANES):
+            a, b = load(scratch, 4 * side + column), load(scratch, 5 * side + column)
+            c, d = load(scratch, 6 * side + column), load(scratch, 7 * side + column)
+            for k in range(side):
+                row = load(matrix, k * side + column) - repeat(scratch, k) * a
+                row -= repeat(scratch, side + k) * b
+                row -= repeat(scratch, 2 * side + k) * c
+                store(matrix, k * side + column, row - repeat(scratch, 3 * side + k) * d)
+        for pivot in range(first, first + 4):
+            matrix[pivot * side + pivot] -= 2

@@ -1,0 +1,107 @@
+"""What is dealt with before the noise: padding, hot pixels, impulses and stripes.
+
+Each function takes planes along the last two axes, with NaN for a missing pixel.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from napari_tv.models.intensities import despeckled
+from napari_tv.models.inverse.sampling_fit import interpolated
+from napari_tv.models.noise_profile import NoiseProfile
+from napari_tv.models.planes import box, filtered, gaussian, mean_near
+
+_LONGEST_LINE = 32  # pixels of padding. Where more are needed to tell it, they must make a square
+_HOT = 11.0  # times the mean miss nearby, which is 6.5σ of Gaussian noise
+_HOT_PHOTONS = 12.0  # more, for the longer tail of shot noise
+_STRIPE_LENGTH = 129  # pixels that a stripe's offset is measured over
+
+
+def padding_in(planes: np.ndarray, value: float, area: int) -> np.ndarray:
+    """Which pixels have this value, in a line or a square of at least so many that all have it."""
+    found = np.zeros(planes.shape, bool)
+    if area and (alike := planes == value).any():
+        side = math.ceil(math.sqrt(area))
+        for sides in ((1, area), (area, 1)) if area <= _LONGEST_LINE else ((side, side),):
+            size = (*(1,) * (planes.ndim - 2), *(length | 1 for length in sides))
+            found |= ndimage.maximum_filter(ndimage.minimum_filter(alike, size), size)
+    return found
+
+
+def filled(planes: np.ndarray) -> np.ndarray:
+    """With each missing pixel filled smoothly from those of its plane."""
+    if not np.isnan(planes).any():
+        return planes
+    stack = planes.reshape(-1, *planes.shape[-2:])
+    return interpolated(stack)[0].astype(planes.dtype).reshape(planes.shape)
+
+
+def hot_pixels_in(planes: np.ndarray, gain: float, factor: float = 1.0) -> np.ndarray:
+    """Which pixels stand out alone: from `factor` times the noise, and sharper than beads."""
+    present, planes = ~np.isnan(planes), filled(planes)
+    level = despeckled(planes, (-2, -1))
+    miss = (planes - level).astype(np.float32)
+    size = np.abs(miss)
+    usual = mean_near(np.minimum(size, 3 * mean_near(size, present, box(15))), present, box(15))
+    hot = present & (size > factor * _HOT * usual + _HOT_PHOTONS * abs(gain))
+    *others, rows, columns = np.nonzero(hot)
+
+    def at(values: np.ndarray, down: int, across: int) -> np.ndarray:
+        row, column = (rows + down).clip(0, hot.shape[-2] - 1), columns + across
+        return values[*others, row, column.clip(0, hot.shape[-1] - 1)]
+
+    own, steps = miss[hot], [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1)]
+    # A line has two such neighbours, and a bead lifts the level round it.
+    company = sum(at(miss, *step) / own > 0.4 for step in steps) - 1
+    lift = level[hot] - np.median([at(level, 3 * y, 3 * x) for y, x in steps], axis=0)
+    hot[hot] = (company < 2) & (lift * np.sign(own) < 0.08 * np.abs(own) + 1.5 * usual[hot])
+    return hot
+
+
+def impulses_in(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
+    """Which pixels lie too far from their neighbours for the noise, where impulses are many."""
+    whole = filled(planes)
+    level = ndimage.median_filter(whole, (*(1,) * (planes.ndim - 2), 5, 5))
+    for limit in (4.0, 3.5):
+        miss, noise = np.abs(whole - level), np.sqrt(profile.variance(level))
+        # At an edge the level is itself in doubt, which the lesser misses round it show.
+        doubt = despeckled(despeckled(miss, (-2, -1)), (-2, -1))
+        lost = miss > limit * np.maximum(noise, 0.4 * noise + doubt)
+        level = despeckled(np.where(lost, level, whole), (-2, -1))
+    return lost
+
+
+def stripes_in(planes: np.ndarray, deviation: float) -> np.ndarray:
+    """The offset of each row, near each pixel, where offsets have this standard deviation."""
+    present, planes = ~np.isnan(planes), filled(planes)
+    one, along = np.ones(1), np.ones(_STRIPE_LENGTH)
+    rise = (planes - filtered(planes, gaussian(3.0), one)) / np.float32(deviation)
+    # Where the picture has structure, or much noise, a row's rise says little of its offset.
+    weights = present / np.maximum(filtered(np.square(rise), box(7), box(7)) - 0.7, 0.1)
+    return deviation * filtered(weights * rise, one, along) / (1 + filtered(weights, one, along))
+
+
+def mended(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
+    """The planes with NaN for padding, and without the other defects of the profile."""
+    if profile.padding_area:
+        planes = np.where(padding_in(planes, profile.padding, profile.padding_area), np.nan, planes)
+    if profile.impulse_density or profile.hot_pixels:
+        dense = bool(profile.impulse_density)
+        lost = impulses_in(planes, profile) if dense else hot_pixels_in(planes, profile.gain)
+        intact = ~(lost | np.isnan(planes))
+        planes = np.where(lost, _predicted(planes, intact), planes)
+    if profile.row_stripes:
+        planes = planes - stripes_in(planes, profile.row_stripes)
+    if profile.column_stripes:
+        planes = planes - stripes_in(planes.swapaxes(-1, -2), profile.column_stripes).swapaxes(
+            -1, -2
+        )
+    return planes
+
+
+def _predicted(planes: np.ndarray, intact: np.ndarray) -> np.ndarray:
+    """Each pixel from the intact ones round it, the nearest by far the most."""
+    wide = filled(np.where(intact, planes, np.nan))
+    return mean_near(wide, intact + np.float32(1e-3), gaussian(0.6))

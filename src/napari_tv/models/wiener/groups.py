@@ -1,0 +1,141 @@
+"""Groups of like patches in an image with the axes (time, depth, row, column)."""
+
+import functools
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import dct
+
+from napari_tv.kernels.groups import filters
+from napari_tv.kernels.groups.matching import SLACK, Search, match
+from napari_tv.kernels.groups.runs import RUN
+from napari_tv.kernels.lanes import aligned_zeros
+from napari_tv.kernels.pool import in_bursts
+from napari_tv.models.planes import box, filtered
+
+Sides = tuple[int, ...]  # along each of the four axes
+Filtering = Generator[float, None, np.ndarray]  # yields after each burst
+
+_NEARNESS = 1e-4  # so that of equal patches the nearest are taken, in units of σ² a pixel squared
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """How groups are formed."""
+
+    patch: Sides  # its columns are a multiple of 4, and its pixels one of 16
+    step: Sides  # from one reference patch to the next
+    search: Sides  # of the window
+    count: int  # of the patches in a group: a multiple of 16
+
+
+class Groups:
+    """The reference patches lie on a grid that starts `origin` pixels before the image."""
+
+    def __init__(self, shape: Sides, origin: Sides, grouping: Grouping) -> None:
+        self._shape, self._patch = shape, grouping.patch
+        places = np.subtract(shape, grouping.patch) + 1
+        strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(4)], np.int64)
+        pixels = strides @ np.indices(grouping.patch).reshape(4, -1)
+        self._runs = pixels[::RUN].copy()
+        # A guide is smooth, so every other pixel is as good to compare as all.
+        pixels = pixels[np.indices(grouping.patch).sum(axis=0).ravel() % 2 == 0]
+        self._search = Search(strides, places, np.minimum(grouping.search, places), pixels)
+        grids = [
+            np.unique([0, *range(-start % step, count, step), count - 1])
+            for start, step, count in zip(origin, grouping.step, places, strict=True)
+        ]
+        # A cell is as wide as all that one group can touch. So the groups of cells whose indices
+        # have the same parities add to different pixels, and always in the same order.
+        sides = self._search.sides + grouping.patch
+        cells = np.ix_(*(grid // side for grid, side in zip(grids, sides, strict=True)))
+        cell = sum(index * stride for index, stride in zip(cells, strides, strict=True))
+        parity = sum(index % 2 << axis for axis, index in enumerate(cells))
+        keys = np.ravel(parity * math.prod(shape) + cell)
+        order = np.argsort(keys, kind="stable")
+        self._references = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, 4)[order]
+        keys, firsts = np.unique(keys[order], return_index=True)
+        self._ends, self._parities = np.append(firsts, len(order)), keys // math.prod(shape)
+        self.members = np.empty((len(order), grouping.count), np.int32)
+
+    def matching(self, guide: np.ndarray) -> Generator[float, None, None]:
+        """Find each group's members, by how alike they are in `guide`."""
+        flat, search = _flat(guide), self._search
+        yield from in_bursts(
+            lambda part: match(flat, self._references[part], search, _NEARNESS, self.members[part]),
+            len(self.members),
+            math.prod(search.sides) * len(search.pixels) // 2,
+        )
+
+    def thresholding(
+        self, noisy: np.ndarray, variance: np.ndarray, limits: np.ndarray
+    ) -> Filtering:
+        """Drop the small coefficients. `limits` has one for each cosine of a patch's plane."""
+        forward, backward = _cosines(self._patch)
+        flat, variances = _flat(noisy), self._patch_means(variance)
+        each = np.broadcast_to(limits, self._patch).astype(np.float32).ravel()
+        return self._averaging(
+            lambda groups, average: filters.threshold(
+                flat, variances, groups, average, forward, backward, each
+            )
+        )
+
+    def regressing(
+        self, noisy: np.ndarray, pilot: np.ndarray, variance: np.ndarray, factor: float
+    ) -> Filtering:
+        """Replace each patch by the mix of its group that would best restore the pilot's."""
+        images, variances = (_flat(noisy), _flat(pilot)), self._patch_means(variance)
+        return self._averaging(
+            lambda groups, average: filters.ridge(*images, variances, groups, average, factor)
+        )
+
+    def _averaging(self, work: Callable[[np.ndarray, filters.Average], None]) -> Filtering:
+        size, count = math.prod(self._shape), self.members.shape[1]
+        average = filters.Average(self._runs, np.zeros(size, "f4"), np.zeros(size, "f4"))
+        cost = count * (count + 48) * len(self._runs) * len(self.members) // len(self._parities)
+
+        def cells(ends: np.ndarray, part: slice) -> None:
+            work(self.members[ends[part.start] : ends[min(part.stop, len(ends) - 1)]], average)
+
+        for parity in np.unique(self._parities):
+            first, last = np.searchsorted(self._parities, (parity, parity + 1))
+            ends = self._ends[first : last + 1]
+            yield from in_bursts(functools.partial(cells, ends), int(last - first), cost)
+        # A patch's weight is spread from its corner. The margin keeps the mirror from adding any.
+        rows, columns = self._patch[2:]
+        margins = ((0, 0), (0, 0), (rows, 0), (columns, 0))
+        weights = np.pad(average.weights.reshape(self._shape), margins)
+        weights = filtered(weights, np.ones(rows), np.ones(columns), (1 - rows, 1 - columns))
+        weights = _summed(weights[..., rows:, columns:], self._patch, 1)
+        return average.sums.reshape(self._shape) / weights
+
+    def _patch_means(self, values: np.ndarray) -> np.ndarray:
+        means = filtered(values, box(self._patch[2]), box(self._patch[3]), (0, 0))
+        return _flat(_summed(means, self._patch, -1) / np.float32(math.prod(self._patch[:2])))
+
+
+def _summed(values: np.ndarray, patch: Sides, direction: int) -> np.ndarray:
+    """The sum over a patch's times and depths: of those before a pixel if `direction` is 1."""
+    for axis in (0, 1):
+        if patch[axis] > 1:
+            each, values = values.swapaxes(0, axis)[::direction], values.copy()
+            for shift in range(1, patch[axis]):
+                values.swapaxes(0, axis)[::direction][shift:] += each[:-shift]
+    return values
+
+
+def _flat(image: np.ndarray) -> np.ndarray:
+    flat = np.empty(image.size + SLACK, np.float32)
+    flat[: image.size].reshape(image.shape)[...], flat[image.size :] = image, 0
+    return flat
+
+
+@functools.cache
+def _cosines(patch: Sides) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices that take a flat patch, as a row, to its cosine spectrum and back."""
+    basis = functools.reduce(np.kron, [dct(np.eye(n), axis=0, norm="ortho") for n in patch])
+    both = aligned_zeros(2 * basis.size, np.float32).reshape(2, -1)
+    both[...] = basis.T.ravel(), basis.ravel()
+    return both[0], both[1]

@@ -1,0 +1,156 @@
+"""TV-Wiener: TV, and the second pass that Louchet and Moisan propose at the end of their paper.
+
+TV gives a first estimate, which says which patches are alike. Each group of like patches is then
+filtered as one, and the overlapping results are averaged. `passes` has the formulas.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, cast
+
+from napari_tv.models.model import Model
+from napari_tv.models.noise_profile import NoiseProfile
+from napari_tv.models.parameters import Choice, Record, Strength
+from napari_tv.models.solver import Problem, Solver, Start
+from napari_tv.models.statistics import Statistics
+from napari_tv.models.unchanged import Unchanged
+from napari_tv.models.wiener.candidates import Blend
+from napari_tv.models.wiener.solver import LARGEST, Plan, WienerSolver
+
+_NUMBERS = 24  # that the solver holds for each pixel
+
+
+@dataclass(frozen=True, kw_only=True)
+class TVWiener(Model):
+    """TV followed by collaborative filtering, on planes, volumes and time-lapses.
+
+    Parameters
+    ----------
+    strength : float
+        1 aims at the least error. More is smoother, and less leaves some of the noise.
+    sigma : float, optional
+        The noise's standard deviation. Given alone, the noise is taken to be even and white. Left
+        out, all of `profile` is measured.
+    color : {"independent", "luma_chroma"}
+        "luma_chroma" finds like patches in the luminance of red, green and blue.
+    profile, blend : optional
+        The noise as it was measured, and the weights of the estimates that make the result. Take
+        them from the `model` of an earlier result. The automatic mode fits the blend.
+
+    Examples
+    --------
+    >>> import napari_tv as tv, numpy as np
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> bool(tv.denoise(noisy, tv.TVWiener(sigma=10)).std() < 1)
+    True
+    """
+
+    title: ClassVar[str] = "TV-Wiener"
+    most_axes: ClassVar[int] = 4
+    continuous: ClassVar[bool] = False
+    models_noise: ClassVar[bool] = True
+
+    strength: float | tuple[float, ...] | None = Strength(
+        label="Strength",
+        help="1 aims at the least error. More is smoother, and less leaves some of the noise.",
+        span=(0.1, 10.0),
+    ).field(1.0)
+    sigma: float | tuple[float, ...] | None = Strength(
+        label="Noise σ",
+        help="The standard deviation of the noise, in the image's own units.",
+        span=(1e-3, 0.5),
+        advanced=True,
+    ).field(None)
+    color: str = Choice(
+        label="Colour",
+        help="Take each channel alone (independent), or find like patches in the brightness and "
+        "use them for the colour too (luma_chroma), which suits photographs.",
+        options=("independent", "luma_chroma"),
+        of_channels=True,
+    ).field("independent")
+    profile: Any = Record(
+        label="Noise profile", help="The noise as it was measured, in JSON.", kind=NoiseProfile
+    ).field(None)
+    blend: Any = Record(
+        label="Blend", help="The weight of each estimate, in JSON.", kind=Blend
+    ).field(None)
+
+    def span(self, name: str, intensity_range: float) -> tuple[float, float]:
+        return super().span(name, 1.0 if name == "strength" else intensity_range)
+
+    def joins(self, channels: int) -> bool:
+        if self.color == "luma_chroma" and channels not in (1, 3):
+            raise ValueError(
+                f"color 'luma_chroma' needs red, green and blue, but the image has {channels} "
+                "channels: give color='independent'"
+            )
+        return self.color == "luma_chroma" and channels == 3
+
+    def joined(self, channels: list[Self]) -> Self:
+        first = channels[0]
+        return dataclasses.replace(
+            first,
+            sigma=tuple(cast(float, channel.sigma) for channel in channels),
+            profile=tuple(channel.profile for channel in channels),
+        )
+
+    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+        profile = self.profile
+        if profile is None:
+            profile = (
+                statistics.profile if self.sigma is None else NoiseProfile(cast(float, self.sigma))
+            )
+        return dataclasses.replace(
+            self,
+            strength=1.0 if self.strength is None else self.strength,
+            sigma=profile.sigma if self.sigma is None else self.sigma,
+            profile=profile,
+            blend=self.blend or Blend(full=1.0),
+        )
+
+    @property
+    def profiles(self) -> list[NoiseProfile]:
+        """Once it is resolved: each channel's noise, scaled to `sigma`."""
+        each = self.per_channel(len(self.profile) if isinstance(self.profile, tuple) else 1)
+        return [_scaled(model.profile, cast(float, model.sigma)) for model in each]
+
+    def margins(self, ndim: int, *, preview: bool = False) -> tuple[int, int]:
+        if preview:
+            return (64, 0) if ndim < 3 else (32, 3 if ndim == 3 else 1)
+        return (128, 0) if ndim < 3 else (64, 12 if ndim == 3 else 6)
+
+    def margin(self, statistics: Statistics) -> int:
+        return self.margins(2)[0]
+
+    def memory(self, shape: tuple[int, ...]) -> int:
+        pixels = math.prod(shape)
+        return _NUMBERS * min(pixels, 2 * LARGEST) + pixels
+
+    def retained(self, shape: tuple[int, ...]) -> int:
+        return 8 * math.prod(shape)
+
+    def plan(self, problem: Problem) -> Plan | None:
+        """What its solver is to do with a problem, if anything."""
+        profiles = self.profiles
+        if not self.strength or not problem.extent or not any(map(_has_noise, profiles)):
+            return None
+        plane, across = self.margins(sum(length > 1 for length in problem.shape))
+        return Plan(profiles, self.blend, (plane, across or 1), cast(float, self.strength))
+
+    def solver(self, problem: Problem, start: Start | None = None) -> Solver:
+        plan = self.plan(problem)
+        return WienerSolver(problem, plan, start) if plan else Unchanged(problem, certified=False)
+
+
+def _has_noise(profile: NoiseProfile) -> bool:
+    return bool(profile.sigma or profile.hot_pixels or profile.impulse_density)
+
+
+def _scaled(profile: NoiseProfile, sigma: float) -> NoiseProfile:
+    if sigma == profile.sigma:
+        return profile
+    factor = (sigma / profile.sigma) ** 2 if profile.sigma else 0.0
+    return dataclasses.replace(
+        profile, sigma=sigma, gain=factor * profile.gain, floor=factor * profile.floor
+    )

@@ -1,0 +1,148 @@
+"""Telling from the pixels what the axes are, where nothing else says.
+
+Neighbouring slices or frames show much the same picture, as brightly and with as much noise, and
+channels seldom do. Depth is not told from time, for TV-Wiener is safe for both. To take either for
+channels does no harm, so a short axis is taken so where there is doubt.
+"""
+
+import dataclasses
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_tv.solving.arrays import read
+from napari_tv.solving.axes.layout import Layout
+
+_MOST_CHANNELS = 8
+_SIDE, _BIN = 256, 4  # of the part of a plane that is read, and of the squares that it is binned in
+_ALIKE, _UNRELATED = 0.75, 0.15  # correlations between two pictures, their noise aside
+
+
+@dataclass(frozen=True)
+class _Picture:
+    """A plane's structure, measured twice: in a chessboard's white pixels, and in its black."""
+
+    halves: np.ndarray
+    noise: float  # the variance of a half
+
+    @property
+    def power(self) -> float:
+        """The variance of the structure, or 0 if it is lost in the noise."""
+        power = float(np.mean(self.halves[0] * self.halves[1]))
+        return power * (power > 10 * self.noise / np.sqrt(self.halves[0].size))
+
+
+def guessed(image: Any, layout: Layout, *, keep_axes: bool) -> tuple[Layout, list[str]]:
+    """The layout for a model that takes any stack, and a sentence for each thing that is assumed.
+
+    With `keep_axes`, those that are smoothed along stay as they are.
+    """
+    notes, plane, shape = [], layout.plane, layout.shape
+    if layout.alpha and not _is_alpha(image, layout):
+        layout = dataclasses.replace(layout, alpha=False)
+        notes.append("The fourth channel has noise, so it was taken for a picture and not alpha.")
+    if len(plane) < 2 or min(shape[axis] for axis in plane) < 4 * _BIN:
+        return layout, notes
+    steps, channel_axis = dict(zip(layout.axes, layout.spacing, strict=True)), layout.channel_axis
+    finest = min(steps[axis] for axis in plane)
+    for axis in reversed(layout.spatial):
+        settled = axis in steps and (keep_axes or steps[axis] != finest)
+        if settled or axis in plane or shape[axis] < 2 or layout.dims[axis : axis + 1] not in "Q":
+            continue
+        pairs = _neighbours(image, layout, axis)
+        what = f"Axis {axis}, of length {shape[axis]},"
+        likeness = [each for each in itertools.starmap(_likeness, pairs) if each is not None]
+        short = shape[axis] <= _MOST_CHANNELS
+        if short and (min(likeness, default=1) < _ALIKE or any(itertools.starmap(_differ, pairs))):
+            steps.pop(axis, None)
+            what += " was taken for channels." if channel_axis is None else " is taken apart."
+            channel_axis = axis if channel_axis is None else channel_axis
+        elif keep_axes:
+            continue
+        elif np.median(likeness or 1) < _UNRELATED or (axis not in steps and len(steps) == 4):
+            steps.pop(axis, None)
+            what += " was taken for separate images."
+        else:
+            steps.setdefault(axis, finest)
+            what += " was taken for depth or time."
+        notes.append(what)
+    axes, least = tuple(sorted(steps)), min(steps.values())
+    spacing = tuple(steps[axis] / least for axis in axes)
+    return dataclasses.replace(layout, axes=axes, spacing=spacing, channel_axis=channel_axis), notes
+
+
+def is_photograph(image: Any, layout: Layout) -> bool:
+    """Whether it is red, green and blue that show one picture, each with its own noise."""
+    axis = layout.channel_axis
+    if axis is None or layout.channels != 3 or len(layout.plane) < 2:
+        return False
+    if layout.dims[axis] != "S" if layout.dims else axis != len(layout.shape) - 1:
+        return False
+    planes = [_plane(image, layout, {axis: channel}) for channel in range(3)]
+    pictures = [picture for picture in map(_picture, planes) if picture]
+    if len(pictures) < 3:
+        return False
+    # Grey that was saved as colour, or a demosaiced image, has the same noise in every channel.
+    first, second = (np.sign(np.nan_to_num(np.diff(np.diff(p, 2), 2, 0))) for p in planes[:2])
+    shared = np.sum(first * second) > 0.4 * np.sum(np.abs(first * second))
+    return not shared and all(
+        (_likeness(*pair) or 0) > 0.6 for pair in itertools.pairwise(pictures)
+    )
+
+
+def _is_alpha(image: Any, layout: Layout) -> bool:
+    """Opacity is drawn and not measured: it is flat or evenly graded over most of the image."""
+    assert layout.channel_axis is not None
+    plane = _plane(image, layout, {layout.channel_axis: layout.channels})
+    bends = np.abs(np.diff(np.diff(plane, axis=0), axis=1))
+    # Lone photons on a dark ground leave most of it flat too, but each stands above all round it.
+    rims = (plane[:-2, 1:-1], plane[2:, 1:-1], plane[1:-1, :-2], plane[1:-1, 2:])
+    peaks = plane[1:-1, 1:-1] > np.max(rims, axis=0) if min(plane.shape) > 2 else np.zeros(1)
+    return not bends.any() or bool(np.mean(peaks) < 0.01 and peaks.sum() < 0.05 * (bends > 0).sum())
+
+
+def _neighbours(image: Any, layout: Layout, axis: int) -> list[tuple[_Picture, _Picture]]:
+    """Some pairs of planes that follow each other along an axis, blank ones aside."""
+    length = layout.shape[axis]
+    firsts = np.unique(np.linspace(0, length - 2, _MOST_CHANNELS - 1).round()).astype(int).tolist()
+    places = {*firsts, *(first + 1 for first in firsts)}
+    pictures = {at: _picture(_plane(image, layout, {axis: at})) for at in places}
+    if length <= _MOST_CHANNELS:
+        return list(itertools.pairwise(filter(None, map(pictures.get, range(length)))))
+    return [(a, b) for at in firsts if (a := pictures[at]) and (b := pictures[at + 1])]
+
+
+def _plane(image: Any, layout: Layout, place: dict[int, int]) -> np.ndarray:
+    """The middle of a plane, at the middle of every other axis."""
+    index: list[Any] = [length // 2 for length in layout.shape]
+    for axis in layout.plane:
+        index[axis] = slice(max(0, index[axis] - _SIDE // 2), index[axis] + _SIDE // 2)
+    for axis, at in place.items():
+        index[axis] = at
+    return np.atleast_2d(read(image[tuple(index)]).astype(float))
+
+
+def _picture(plane: np.ndarray) -> _Picture | None:
+    if min(plane.shape) < 4 * _BIN or not np.fmax.reduce(plane, None) > np.fmin.reduce(plane, None):
+        return None
+    mean, (rows, columns) = float(np.nanmean(plane)), np.floor_divide(plane.shape, _BIN)
+    plane = np.nan_to_num(plane - mean)[: rows * _BIN, : columns * _BIN]
+    white = np.add(*np.indices(plane.shape)) % 2
+    halves = np.stack([plane * white, plane * (1 - white)]) * 2
+    halves = halves.reshape(2, rows, _BIN, columns, _BIN).mean(axis=(2, 4))
+    return _Picture(halves, float(np.var(halves[0] - halves[1]) / 2))
+
+
+def _likeness(first: _Picture, second: _Picture) -> float | None:
+    if not (first.power and second.power):
+        return None
+    shared = np.mean(first.halves.mean(axis=0) * second.halves.mean(axis=0))
+    return float(shared / np.sqrt(first.power) / np.sqrt(second.power))
+
+
+def _differ(first: _Picture, second: _Picture) -> bool:
+    """Whether two planes differ too much in noise or in contrast to share one estimate."""
+    noises, powers = sorted((first.noise, second.noise)), sorted((first.power, second.power))
+    return noises[1] > 2 * noises[0] or powers[1] > 4 * max(powers[0], noises[0] / 4)

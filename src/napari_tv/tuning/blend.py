@@ -1,0 +1,152 @@
+"""The weights of TV-Wiener's blend, by Stein's unbiased estimate of the error.
+
+For estimates uₖ of an image f, the error of Σ wₖuₖ is, but for a constant,
+
+    ‖Σ wₖ(uₖ − f)‖² + 2 Σ wₖ·tr(C·∂uₖ/∂f),
+
+for noise of covariance C. Each trace is found from a second run with a little such noise added, as
+in Ramani, Blu and Unser, "Monte-Carlo SURE". The weights are at least 0 and sum to 1.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_tv.models.solver import Problem
+from napari_tv.models.wiener.candidates import BLURS, NAMES, Blend, estimating
+from napari_tv.models.wiener.solver import Blended, Plan, with_brightness
+from napari_tv.models.wiener.working import Working
+from napari_tv.noise.probe import probe_for
+from napari_tv.steps import reported
+
+_NUDGE = 0.15  # of the noise
+_SQUARE = 24  # pixels a side, of the chessboard whose colours are fitted and checked apart
+_BRIGHTNESS = 0.01  # the share of the light that may be lost or gained
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A blend that has been checked."""
+
+    blend: Blend
+    failure: str  # the check that failed, if this is the blur that was fallen back on
+    states: list[Blended]  # of each problem, to solve it from
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """All estimates of one problem, and the terms of their errors on a chessboard's colours."""
+
+    problem: Problem
+    working: Working
+    estimates: dict[str, np.ndarray]
+    terms: np.ndarray  # (colour, estimate, estimate and then the trace)
+
+
+def fitting(
+    problems: Sequence[Problem], scored: np.ndarray, plan: Plan
+) -> Generator[None, None, Fitted]:
+    """The best blend for these problems of one channel, in their `scored` pixels."""
+    trials = []
+    for problem in problems:
+        working = Working(problem, plan.profiles)
+        if working.data.size:
+            trials.append((yield from _trying(problem, working, scored)))
+    halves = np.sum([trial.terms for trial in trials], axis=0)
+    if not halves.any():
+        return Fitted(plan.blend, "", [])
+    blend, failure = _best(halves.sum(axis=0), NAMES), ""
+    states = [_state(trial, plan, blend) for trial in trials]
+    if _loses_to_blur(halves):
+        failure = "did no better than a plain blur"
+    elif not all(map(_keeps_brightness, states)):
+        failure = "changed the brightness"
+    if failure:
+        blend = _best(halves.sum(axis=0), BLURS)
+        states = [_state(trial, plan, blend) for trial in trials]
+    return Fitted(blend, failure, states)
+
+
+def _trying(
+    problem: Problem, working: Working, scored: np.ndarray
+) -> Generator[None, None, _Trial]:
+    data, random = working.data, np.random.default_rng(0)
+    probe = working.present * np.array(
+        [
+            probe_for(own, profile, random, variance if profile.uneven else None)
+            for own, profile, variance in zip(data, working.profiles, working.variance, strict=True)
+        ],
+        np.float32,
+    )
+    yield None
+    runs = []
+    for values in (data, data + _NUDGE * probe):
+        runs.append(
+            (yield from reported(estimating(working.scales(values), NAMES), lambda _: None))
+        )
+    counted = working.present & working.cut(np.broadcast_to(scored, problem.image.shape))
+    black = np.add(*np.indices(data.shape[-2:]) // _SQUARE) % 2 == 1
+    misses = np.stack([working.narrowed(runs[0][name]) - data for name in NAMES]).reshape(
+        len(NAMES), -1
+    )
+    passed = np.stack([working.narrowed(runs[1][name] - runs[0][name]) for name in NAMES])
+    terms = np.empty((2, len(NAMES), len(NAMES) + 1))
+    for out, colour in zip(terms, (counted & black, counted & ~black), strict=True):
+        own = misses[:, colour.ravel()].astype(float)
+        out[:, :-1] = np.einsum("ij,kj->ik", own, own)
+        out[:, -1] = (
+            np.einsum(
+                "ij,j->i", passed.reshape(misses.shape), (probe * colour).ravel(), dtype=float
+            )
+            / _NUDGE
+        )
+        yield None
+    return _Trial(problem, working, runs[0], terms)
+
+
+def _best(terms: np.ndarray, names: Sequence[str]) -> Blend:
+    from scipy.optimize import nnls  # here, as it is slow to import
+
+    chosen = list(map(NAMES.index, names))
+    products, traces = terms[chosen][:, chosen], terms[chosen, -1]
+    unit = products.diagonal().mean() or 1.0
+    root = np.linalg.cholesky(products / unit + 1e-6 * np.eye(len(chosen)))
+    # The last row holds the sum at 1.
+    rows = np.vstack([root.T, np.full(len(chosen), 100.0)])
+    weights = nnls(rows, np.append(-np.linalg.solve(root, traces / unit), 100.0), maxiter=200)[0]
+    # An estimate with next to no weight is not worth working out.
+    weights = np.round(weights / weights.sum(), 2)
+    return Blend(**dict(zip(names, (weights * (weights > 0.02)).tolist(), strict=True)))
+
+
+def _risk(terms: np.ndarray, blend: Blend) -> float:
+    weights = np.array([blend.weights.get(name, 0.0) for name in NAMES])
+    return float(weights @ terms[:, :-1] @ weights + 2 * weights @ terms[:, -1])
+
+
+def _loses_to_blur(halves: np.ndarray) -> bool:
+    """Whether the blend that suits each half does worse than blurs do on the other, both times."""
+    return all(
+        _risk(other, _best(own, NAMES)) > _risk(other, _best(own, BLURS))
+        for own, other in (halves, halves[::-1])
+    )
+
+
+def _keeps_brightness(state: Blended) -> bool:
+    """Light is counted from the darkest pixel. Chance may move the mean of few pixels further."""
+    working = state.working
+    result = with_brightness(working.narrowed(state.image), working)
+    for after, before, present in zip(result, working.data, working.present, strict=True):
+        after, before = after[present].astype(float), before[present].astype(float)
+        if before.size:
+            allowed = _BRIGHTNESS * (before.mean() - before.min()) + 1 / np.sqrt(before.size)
+            if not abs(after.mean() - before.mean()) <= allowed:
+                return False
+    return True
+
+
+def _state(trial: _Trial, plan: Plan, blend: Blend) -> Blended:
+    own = Plan(plan.profiles, blend, plan.margins, plan.strength)
+    scales = trial.working.scales(trial.working.data)
+    return Blended(trial.problem, own, trial.working, scales, blend.of(trial.estimates))
