@@ -16,7 +16,8 @@ from scipy.ndimage import maximum_filter
 from napari_tv.models.planes import filtered
 
 SIDE, _STRIDE = 8, 4
-_SKEWED = 0.35  # the skewness of Poisson noise at eight photons a pixel
+_SKEWED, _VERY_SKEWED = 0.35, 0.8  # Poisson noise is so at 8 photons a pixel, and at 1.5
+_PEAKED = 3.2  # a block's kurtosis, whose median is 2.85 for Gaussian noise
 _COSINES = dct(np.eye(SIDE), axis=0, norm="ortho")
 _TRANSFORM = np.kron(_COSINES, _COSINES).T.astype(np.float32)
 # Of each entry of a spectrum: its half-waves down and across a block, and their length together.
@@ -34,7 +35,7 @@ class Blocks:
     energy: np.ndarray  # (block, frequency), in units of span²
     clipped: np.ndarray  # the share of a block's pixels that were cut off at either end
     places: list[np.ndarray]  # for each stack, which of its blocks these are
-    skewed: bool  # whether the noise has the long bright tail of few photons
+    tailed: bool  # whether the noise has long tails: of few photons, or of a sensor's noisy pixels
     low: float
     span: float
 
@@ -52,11 +53,9 @@ class Blocks:
         scaled = ((np.subtract(s, low, dtype=float) / (high - low)).astype("f") for s in stacks)
         dark = np.float32(np.nan if baseline is None else (baseline - low) / (high - low))
         *parts, places = zip(*(_spectra(stack, dark) for stack in scaled), strict=True)
-        spectra, clipped, skews = map(np.concatenate, parts)
-        skewed = bool(len(skews) and skews.mean() > _SKEWED)
-        return cls(
-            spectra[:, 0] / SIDE, np.square(spectra), clipped, list(places), skewed, low, high - low
-        )
+        spectra, clipped, shapes = map(np.concatenate, parts)
+        brightness, tailed = spectra[:, 0] / SIDE, _is_tailed(*shapes.T)
+        return cls(brightness, np.square(spectra), clipped, list(places), tailed, low, high - low)
 
     def __len__(self) -> int:
         return len(self.brightness)
@@ -101,8 +100,26 @@ def _spectra(stack: np.ndarray, dark: np.float32) -> tuple[np.ndarray, ...]:
     step = np.min(stack, where=stack > 0, initial=1)
     counted = np.square(spectra[:, SIDE**2 // 2 :]).mean(axis=1) < (3 * step) ** 2
     cut = np.count_nonzero(pixels == 0, 1) * ~(counted | (dark == 0))
-    misses = pixels[::5] - spectra[::5, :1] / SIDE
+    clipped = (np.count_nonzero(pixels == 1, 1) + cut) / SIDE**2
+    return spectra, clipped, _shapes(pixels[::5], spectra[::5]), there
+
+
+def _shapes(pixels: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+    """For each block that is not flat: its skewness, its kurtosis, and how white it is."""
+    misses = pixels - spectra[:, :1] / SIDE
+    variance = np.square(misses).mean(axis=1, keepdims=True)
+    varied = variance[:, 0] > 1e-12
+    misses, energy = misses[varied] / np.sqrt(variance[varied]), np.square(spectra[varied])
+    whiteness = energy[:, FINE].mean(axis=1) / variance[varied, 0]
     squares = np.square(misses)
-    varied = squares.mean(axis=1) > 1e-12
-    skews = (squares * misses).mean(axis=1)[varied] / squares.mean(axis=1)[varied] ** 1.5
-    return spectra, (np.count_nonzero(pixels == 1, 1) + cut) / SIDE**2, skews, there
+    return np.stack(
+        [(squares * misses).mean(axis=1), np.square(squares).mean(axis=1), whiteness], 1
+    )
+
+
+def _is_tailed(skews: np.ndarray, peaks: np.ndarray, whiteness: np.ndarray) -> bool:
+    """Texture has slight tails too. So those count only where most blocks are mainly noise."""
+    if not len(skews):
+        return False
+    slight = skews.mean() > _SKEWED or np.median(peaks) > _PEAKED
+    return bool(np.median(skews) > _VERY_SKEWED or (slight and np.median(whiteness) > 0.5))

@@ -78,7 +78,7 @@ def fit_noise(stacks: list[np.ndarray], baseline: float | None = None) -> NoiseF
         factor = min(factor, 1.0)
     sigma = math.sqrt(factor * variance.mean()) * blocks.span
     # Where edges are so dense that every block has some, smaller neighbourhoods tell more.
-    if not (line.slope or blocks.skewed) and field is None:
+    if not (line.slope or blocks.tailed) and field is None:
         roughness = roughness_of(stacks, 0, 1 + 6 * (len(blocks) > 4000))
         if roughness < sigma * (0.8 if white else 0.2 * math.sqrt(tables.min() / factor)):
             return NoiseFit(NoiseProfile(roughness))
@@ -115,7 +115,7 @@ def _measured(stacks: list[np.ndarray], blocks: Blocks, band: np.ndarray) -> _Me
     tables = spectrum_in([finest, *[None] * (OCTAVES - 1)])
     if np.ptp(tables) and field is None:
         tables = spectrum_in([finest, *_coarser(stacks, blocks, chosen)])
-    if blocks.skewed or field is not None or (chosen.slope and not np.ptp(tables)):
+    if blocks.tailed or field is not None or (chosen.slope and not np.ptp(tables)):
         # The calmest blocks of such noise are so in part by chance, at all frequencies at once.
         tables /= np.average(np.kron(tables[0], np.ones((2, 2))).ravel(), weights=band)
     return _Measured(chosen, field, finest, tables)

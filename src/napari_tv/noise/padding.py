@@ -12,6 +12,7 @@ import numpy as np
 from napari_tv.models.wiener.defects import padding_in
 
 _CORNERS = np.s_[:, [0, 0, -1, -1], [0, -1, 0, -1]]
+_PULSE = 3  # pixels that one photon can light, as a scanner smears it along the line
 _LARGEST_AREA = 1024  # pixels. Where chance empties more, padding cannot be told from darkness
 
 
@@ -61,13 +62,15 @@ def _all_clearings(stacks: list[np.ndarray], value: float) -> np.ndarray:
 
 
 def _clearings(empty: np.ndarray) -> np.ndarray:
-    """For each pixel that is not empty, how many empty ones lie on its narrowest side."""
+    """For each pixel that is not empty, how many empty ones lie on its pulse's narrowest side."""
     least = np.full(empty.shape, np.iinfo(np.int32).max, np.int32)
     for axis in (1, 2):
         for direction in (1, -1):
             line, out = (a.swapaxes(axis, 2)[..., ::direction] for a in (empty, least))
             places = np.arange(line.shape[2], dtype=np.int32)
             runs = places - np.maximum.accumulate(np.where(line, np.int32(-1), places), axis=2)
-            out[..., 0] = 0
-            np.minimum(out[..., 1:], runs[..., :-1], out=out[..., 1:])
+            before = np.zeros_like(runs)
+            for shift in range(1, _PULSE + 1):
+                np.maximum(before[..., shift:], runs[..., :-shift], out=before[..., shift:])
+            np.minimum(out, before, out=out)
     return least[~empty]

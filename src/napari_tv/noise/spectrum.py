@@ -59,7 +59,7 @@ def bands_of(blocks: Blocks, variance: np.ndarray, level: int) -> Bands | None:
         ):
             spectra[row, ~half] = energy[chosen].mean(axis=0)[~half]
     spectra = np.maximum(spectra, 1e-6 * spectra[0, 1:].max() + 1e-30)
-    if blocks.skewed:  # a block that caught more photons has more at all frequencies
+    if blocks.tailed:  # a block that caught more photons has more at all frequencies
         spectra[1] *= min(1, spectra[0, FINE].mean() / spectra[1, FINE].mean())
     busyness = float(np.mean((spectra[1] / spectra[0])[_MIDDLE]))
     spectra[:, 0] = spectra[:, [1, SIDE]].mean(axis=1)

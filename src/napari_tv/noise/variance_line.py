@@ -47,7 +47,7 @@ def _bins(blocks: Blocks, band: np.ndarray) -> np.ndarray:
         if min(edge - edges[-1], count - edge) >= _SMALLEST_BIN:
             edges.append(edge)
     # A lone photon raises all frequencies alike, and the picture the coarse ones most.
-    own = np.maximum(coarse - 4 * fine, 0) if blocks.skewed else 3 * coarse
+    own = np.maximum(coarse - 4 * fine, 0) if blocks.tailed else 3 * coarse
     busy, rows = blocks.around(coarse) + own, []
     for members in np.split(order, edges[1:]):
         members = np.sort(members)

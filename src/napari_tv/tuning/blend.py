@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_tv.models.solver import Problem
+from napari_tv.models.wiener.brightness import with_brightness
 from napari_tv.models.wiener.candidates import BLURS, NAMES, Blend, estimating
-from napari_tv.models.wiener.solver import Blended, Plan, with_brightness
+from napari_tv.models.wiener.solver import Blended, Plan
 from napari_tv.models.wiener.working import Working
 from napari_tv.noise.probe import probe_for
 from napari_tv.steps import reported

@@ -19,10 +19,13 @@ from napari_tv.models.wiener import passes
 from napari_tv.models.wiener.passes import Scale
 from napari_tv.steps import rescaled
 
-_BLURS = {"blur": 1.5, "wide_blur": 4.0}  # pixels
+# In pixels. A narrower blur would leave a speck of each lone photon.
+_BLURS = {"blur": 2.5, "wide_blur": 5.0}
 _SCALES = ("full", "half", "quarter", "eighth")
 _TV_WEIGHT, _TV_ITERATIONS = 1.2, 60  # the first in units of σ
 _LEFTOVER = 0.025  # of the noise's variance, that the passes leave in a flat plane
+_GATE_WIDTH = 5.0  # pixels
+_LONE_PHOTONS = 3  # that fall together by chance, and which the passes then take for a spot
 _LEAST_SIDE = 8  # of a plane that the passes run on
 
 
@@ -69,7 +72,8 @@ def pyramid(finest: Scale, powers: list[np.ndarray]) -> list[Scale]:
         quarters = np.full(2, 0.25)
         variance = filtered(last.variance, quarters, quarters, (0, 0))[..., ::2, ::2].copy()
         origin = (*last.origin[:2], *(start // 2 for start in last.origin[2:]))
-        scales.append(Scale(halved(last.noisy), variance, power, origin, last.slice_step / 2))
+        step, pulse = last.slice_step / 2, last.pulse / 16
+        scales.append(Scale(halved(last.noisy), variance, power, origin, step, pulse))
     return scales
 
 
@@ -95,9 +99,8 @@ def estimating(
         merged[level] = yield from rescaled(steps, share / 4, share * 0.75)
         if level + 1 in merged:
             coarse = doubled(merged[level + 1], scale.noisy.shape)
-            leftover = _LEFTOVER / min(4, math.prod(scale.noisy.shape[1:3])) ** 0.5
-            leftover *= speck_area(scale.power)
-            merged[level] = coarse + _gated(merged[level] - coarse, scale, leftover, 5.0)
+            detail = merged[level] - coarse
+            merged[level] = coarse + _gated(detail, scale, _leftover(scale), _GATE_WIDTH)
     for name, level in levels.items():
         found[name] = merged[level]
         for scale in reversed(scales[:level]):
@@ -115,7 +118,16 @@ def smoothed(image: np.ndarray, scales: list[Scale], amount: float) -> np.ndarra
     return coarse + _gated(detail, scales[0], amount, 2.0)
 
 
-def _gated(detail: np.ndarray, scale: Scale, limit: float, width: float) -> np.ndarray:
+def _leftover(scale: Scale) -> float | np.ndarray:
+    """The share of the noise's variance that the passes may leave, round each pixel."""
+    share = _LEFTOVER / min(4, math.prod(scale.noisy.shape[1:3])) ** 0.5 * speck_area(scale.power)
+    if not scale.pulse:
+        return share
+    photons = 2 * np.pi * _GATE_WIDTH**2 * blurred(scale.variance, _GATE_WIDTH) / scale.pulse
+    return share + _LONE_PHOTONS / photons
+
+
+def _gated(detail: np.ndarray, scale: Scale, limit: float | np.ndarray, width: float) -> np.ndarray:
     """`detail` where its mean square nearby exceeds `limit` times the noise's, fading below."""
     ratio = blurred(np.square(detail) / scale.variance, width) / (limit * scale.typical_power)
     ratio = np.square(np.minimum(ratio, 1e6), dtype=np.float32)

@@ -59,6 +59,7 @@ class Scale:
     power: np.ndarray  # of the noise over that, at each of the 8 × 8 cosines
     origin: Sides  # in the whole image
     slice_step: float  # in pixels
+    pulse: float  # the square of what one photon adds to a pixel
 
     @property
     def typical_power(self) -> float:

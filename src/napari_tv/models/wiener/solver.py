@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.planes import blurred, box, mean_near
 from napari_tv.models.solver import Problem, Solver, Start, in_each_channel
 from napari_tv.models.wiener import candidates, passes
+from napari_tv.models.wiener.brightness import with_brightness
 from napari_tv.models.wiener.candidates import Blend
 from napari_tv.models.wiener.passes import Scale
 from napari_tv.models.wiener.working import Working
@@ -19,8 +19,6 @@ from napari_tv.steps import rescaled
 
 LARGEST = 2**21  # pixels that are solved at once
 
-_REGION = 33  # pixels a side, of which two means in turn give a region's brightness
-_EVENT_WIDTHS, _EVENT = (6.0, 2.5), 3.0  # pixels; and times the variance that chance leaves
 _SMOOTHING = 0.03  # of the noise's variance, that a strength of √2 takes for noise too
 
 
@@ -134,33 +132,6 @@ class WienerSolver(Solver):
                 for own, wide in zip(tile, window, strict=True)
             )
             self._out[in_each_channel(tile)] = out[in_each_channel(inner)]
-
-
-def with_brightness(image: np.ndarray, working: Working) -> np.ndarray:
-    """`image`, within the data's range, and with what each region of each plane has lost."""
-    data, present = working.data, working.present
-    ends = [end(data, axis=(1, 2, 3, 4), keepdims=True) for end in (np.min, np.max)]
-    image, taps = image.clip(*ends), np.convolve(box(_REGION), box(_REGION))
-    if data[0].size > data[0, 0, 0].size:
-        image = _with_events(image, working)
-    # Light is given back in proportion to the noise, so that none moves into the dark beside it.
-    share = np.sqrt(working.variance)
-    lost = mean_near(data - image, present, taps) / np.maximum(
-        mean_near(share, present, taps), 1e-6
-    )
-    return (image + share * lost).clip(*ends)
-
-
-def _with_events(image: np.ndarray, working: Working) -> np.ndarray:
-    """With any faint patch of one plane that was evened out with its neighbours, if it is sure."""
-    power = np.reshape([each.power(8, 8)[0, 0] for each in working.profiles], (-1, 1, 1, 1, 1))
-    for width in _EVENT_WIDTHS:
-        lost = blurred((working.data - image) * working.present, width)
-        chance = blurred(working.variance, width) * np.float32(power / (4 * np.pi * width**2))
-        # Judged over its surroundings, so that its flanks come back with its peak.
-        ratio = blurred(np.square(lost) / chance, 1.5 * width) / _EVENT
-        image = image + lost * np.maximum(1 - 1 / np.maximum(ratio, 1e-6) ** 2, 0)
-    return image
 
 
 def _tiles(shape: tuple[int, ...], margins: list[int]) -> list[tuple[slice, ...]]:

@@ -61,9 +61,9 @@ class Working:
             np.mean([profile.power(8, 8, level) for profile in self.profiles], axis=0)
             for level in range(candidates.LEVELS)
         ]
-        finest = Scale(
-            self.widened(data), self._padded(variance), powers[0], self._origin, self._slice_step
-        )
+        noisy, variance = self.widened(data), self._padded(variance)
+        pulse = min(max(profile.gain, 0) for profile in self.profiles) ** 2
+        finest = Scale(noisy, variance, powers[0], self._origin, self._slice_step, pulse)
         return candidates.pyramid(finest, powers)
 
     def widened(self, data: np.ndarray) -> np.ndarray:

@@ -1,0 +1,65 @@
+"""Automatic, on layers with channels and frames."""
+
+import shlex
+
+import numpy as np
+import pytest
+
+import napari_tv as tv
+from napari_tv.recipes.as_code import as_command, as_python
+from tests import scenes
+from tests.helpers import rms
+from tests.widgets.driving import apply, choose, click, preview, settle
+
+RANDOM = np.random.default_rng(0)
+PHOTONS = np.stack([300 * scenes.nuclei(1, 72) + 1, 6 * scenes.fibres(2, 72) + 1])
+CHANNELS = scenes.camera(RANDOM, PHOTONS)[0]
+FILM = scenes.camera(RANDOM, np.stack([PHOTONS[:, :48, :48]] * 4))[0]
+
+
+def automatic(denoise):
+    click(denoise.automatic.button)
+    settle(denoise)
+    return denoise.automatic.note.text()
+
+
+def test_unlabelled_channels_in_one_layer_come_out_as_from_python(viewer, dock, command):
+    viewer.add_image(CHANNELS, name="cells")
+    denoise = dock()
+    assert "was taken for channels" in automatic(denoise)
+    expected = tv.denoise(CHANNELS)
+    assert rms(preview(denoise).data, expected) < 1e-3
+    result = apply(denoise)
+    np.testing.assert_array_equal(result.data, expected)
+
+    names = {"viewer": viewer}
+    exec(as_python(result.metadata["recipe"], "cells"), names)
+    np.testing.assert_array_equal(names["result"], expected)
+    np.save("in.npy", CHANNELS.astype(np.float32))
+    words = shlex.split(as_command(result.metadata["recipe"], "in.npy"))
+    assert command(*(word for word in words[2:]))[0] == 0
+    np.testing.assert_array_equal(np.load("denoised/in.npy"), expected)
+
+
+@pytest.mark.parametrize("labels", [("time", "channel", "y", "x"), None])
+def test_frames_help_tv_wiener_and_are_never_smoothed_by_rof(viewer, dock, labels):
+    viewer.add_image(FILM, axis_labels=labels)
+    denoise = dock()
+    automatic(denoise)
+    assert denoise.source_form.depth.currentText().startswith("With neighbours along axis")
+    np.testing.assert_array_equal(apply(denoise).data, tv.denoise(FILM, dims="TCYX"))
+    choose(denoise, tv.ROF)
+    np.testing.assert_array_equal(apply(denoise).data, tv.denoise(FILM, tv.ROF(), dims="TCYX"))
+
+
+def test_a_model_s_maps_and_a_clicked_pixel_lie_on_a_layer_with_channels(viewer, dock):
+    viewer.add_image(CHANNELS[:, :24, :30], name="cells", axis_labels=("c", "y", "x"))
+    denoise = dock()
+    choose(denoise, tv.TVMeans)
+    click(denoise.map_layers.boxes["rare"])
+    assert viewer.layers["rare patches of cells"].data.shape == (2, 24, 30)
+    choose(denoise, tv.ROF)
+    influence = dock("Influence map")
+    influence.maps.pick((1, 10, 12))
+    settle(influence)
+    assert influence.status.text().startswith("(1, 10, 12) reaches")
