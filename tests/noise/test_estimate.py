@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data, draw
+from skimage import data, draw, io
 
 import napari_tv as tv
 from napari_tv.preview.frames import Preview
 from napari_tv.solving.request import Request
-from tests.helpers import blocks, noisy_photograph, rms, with_impulses
+from tests import scenes
+from tests.helpers import blocks, data_file, noisy_photograph, rms, with_impulses
 
 CAMERA = data.camera().astype(float)
 CELLS = ndimage.gaussian_filter(np.maximum(data.coins()[:256, :256] - 90.0, 0), 1.5) / 10 + 0.5
@@ -164,3 +165,16 @@ def test_a_flow_ends_in_the_image_s_units():
 def test_a_senseless_noise_is_refused(call, error, words):
     with pytest.raises(error, match=words):
         call(blocks((9, 9)))
+
+
+def test_a_sensor_s_noisy_pixels_count_in_full():
+    random, photons = np.random.default_rng(0), 5 * scenes.fibres(1, 256) + 0.5
+    read_noise = random.normal(0, 3 * np.exp(random.normal(0, 0.4, photons.shape)))
+    noise = 2 * (random.poisson(photons) - photons) + read_noise
+    assert tv.estimate_noise(2 * photons + noise).sigma == pytest.approx(noise.std(), rel=0.04)
+
+
+@pytest.mark.parametrize("name", ["kodim02", "kodim13", "kodim22"])
+def test_a_texture_with_a_bright_tail_is_not_taken_for_photons(name):
+    clean = io.imread(data_file(f"kodak/{name}.png"))[200:456, 150:406].mean(axis=2)
+    assert tv.estimate_noise(np.random.default_rng(0).normal(clean, 5)).sigma < 7

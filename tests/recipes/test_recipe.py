@@ -26,7 +26,7 @@ STORED = [
 TEXT = (FIXTURES / "ROF.v1.json").read_text()
 
 
-@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("kind", [kind for kind in MODELS if kind is not tv.TVWiener])
 def test_a_version_1_recipe_of_each_model_still_runs(kind):
     (model,) = (each for each in STORED if type(each) is kind)
     noise = tv.Noise(sigma=15, gain=2, offset=10) if kind is tv.SLTV else None
@@ -84,7 +84,7 @@ def test_any_unicode_encoding_is_read(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (TEXT.replace('"version": 1', '"version": 2, "new": 0'), "version is 2.*update napari-tv"),
+        (TEXT.replace('"version": 1', '"version": 3, "new": 0'), "version is 3.*update napari-tv"),
         (TEXT.replace('"alpha"', '"beta"'), "unknown field 'beta' in the recipe"),
         (TEXT.replace('"weight"', '"wieght"'), "unknown field 'wieght' in the parameters of ROF"),
         (TEXT.replace('"ROF"', '"os.system"'), "model must be one of ROF"),

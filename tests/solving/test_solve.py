@@ -127,7 +127,7 @@ def test_a_volume_takes_under_nine_copies_with_its_input():
         ({"model": tv.ROF}, TypeError, r"model must be a model such as tv.ROF\(weight=14\)"),
         ({"model": 14}, TypeError, "model must be"),
         ({"model": tv.ROF(weight=(1, 2))}, ValueError, "weight has 2 values"),
-        ({"axes": (0, 0)}, ValueError, "axes must name 1 to 3 different axes"),
+        ({"axes": (0, 0)}, ValueError, "axes must name 1 to 4 different axes"),
         ({"axes": ()}, ValueError, "axes must name"),
         ({"axes": 2}, ValueError, "axes must lie from -2 to 1"),
         ({"axes": (0.0, 1)}, TypeError, "axes takes whole numbers"),

@@ -43,7 +43,7 @@ def test_under_a_photon_a_pixel_the_light_is_kept_and_leaves_no_speck(detector, 
     assert rms(result.image, truth) < 1.05 * best_blur(image, truth)
     far = ndimage.distance_transform_edt(CELLS < 0.01) > 12
     assert result.image[far].max() - dark < (truth.max() - dark) / 5
-    assert not (result.model.profile.hot_pixels or result.model.profile.impulse_density)
+    assert "mended" not in result.findings
 
 
 def test_read_noise_below_the_background_leaves_no_dark_speck(random):
@@ -165,7 +165,7 @@ def test_a_real_dim_confocal_file_keeps_its_light_and_its_nuclei():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(12), *(pytest.param(n, marks=pytest.mark.slow) for n in range(12, 100))]
+    "seed", [*range(12), *(pytest.param(n, marks=pytest.mark.slow) for n in range(12, 200))]
 )
 def test_random_scenes_keep_their_brightness_and_are_no_worse_than_a_blur(seed):
     random = np.random.default_rng(seed)

@@ -88,10 +88,10 @@ def test_the_automatic_choice_beats_rof_at_its_best_on_shot_noise_and_never_vari
     [
         (with_impulses(CLEAN, 0.3), tv.RNLp),
         (with_impulses(CLEAN, 0.1, values=(0, 255)), tv.RNLp),
-        (with_impulses(noisy_photograph(BOX), 0.005, values=(4000,)), tv.TVL1),
+        (with_impulses(noisy_photograph(BOX), 0.005, values=(4000,)), tv.TVWiener),
     ],
 )
-def test_it_picks_an_impulse_model_for_impulses(image, kind):
+def test_it_picks_an_impulse_model_for_impulses_alone(image, kind):
     result = tv.solve(image)
     assert type(result.model) is kind
     assert rms(result.image, CLEAN) < min(15, rms(image, CLEAN) / 4)

@@ -16,7 +16,7 @@ from scipy.ndimage import maximum_filter
 from napari_tv.models.planes import filtered
 
 SIDE, _STRIDE = 8, 4
-_SKEWED, _VERY_SKEWED = 0.35, 0.8  # Poisson noise is so at 8 photons a pixel, and at 1.5
+_SKEWED = 0.35  # the skewness of Poisson noise at eight photons a pixel
 _PEAKED = 3.2  # a block's kurtosis, whose median is 2.85 for Gaussian noise
 _COSINES = dct(np.eye(SIDE), axis=0, norm="ortho")
 _TRANSFORM = np.kron(_COSINES, _COSINES).T.astype(np.float32)
@@ -118,8 +118,8 @@ def _shapes(pixels: np.ndarray, spectra: np.ndarray) -> np.ndarray:
 
 
 def _is_tailed(skews: np.ndarray, peaks: np.ndarray, whiteness: np.ndarray) -> bool:
-    """Texture has slight tails too. So those count only where most blocks are mainly noise."""
+    """Texture has tails too, but they point either way, and its blocks are far from white."""
     if not len(skews):
         return False
-    slight = skews.mean() > _SKEWED or np.median(peaks) > _PEAKED
-    return bool(np.median(skews) > _VERY_SKEWED or (slight and np.median(whiteness) > 0.5))
+    peaked = np.median(peaks) > _PEAKED and np.median(whiteness) > 0.5
+    return bool(peaked or skews.mean() > max(_SKEWED, skews.std()))

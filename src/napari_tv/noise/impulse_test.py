@@ -72,10 +72,11 @@ def _hot(stacks: list[np.ndarray], plain: Callable[[], NoiseFit]) -> ImpulseNois
         return None
     scaled = [(np.subtract(stack, low, dtype=float) / unit).astype("f") for stack in stacks]
     # A picture's own glints tail off, so at least one must be beyond all doubt.
-    gain = plain().profile.gain
-    if not any(hot_pixels_in(stack, gain / unit, 2.0).any() for stack in scaled):
+    own = plain().profile
+    profile = NoiseProfile(own.sigma / unit, gain=own.gain / unit, floor=own.floor / unit / unit)
+    if not any(hot_pixels_in(stack, profile, 2.0).any() for stack in scaled):
         return None
-    marks = [hot_pixels_in(stack, gain / unit) for stack in scaled]
+    marks = [hot_pixels_in(stack, profile) for stack in scaled]
     levels = [despeckled(stack, (1, 2)) for stack in stacks]
     if _are_photons(stacks, levels, marks, _HOT_LIGHT):
         return None

@@ -32,6 +32,7 @@ def _deviation(stacks: list[np.ndarray], sigma: float) -> float:
     rise = rise[~np.isnan(rise).any(axis=1)]
     if len(rise) < 48:
         return 0.0
+    rise -= np.median(rise)  # which is not 0 for the lopsided noise of few photons
     # Nearly every row has a stripe, where few have a line: so the spreads are robust ones.
     shared = []
     for first, second in itertools.combinations(rise.T, 2):

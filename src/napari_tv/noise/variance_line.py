@@ -6,6 +6,7 @@ from napari_tv.noise.blocks import COARSE, FINE, SIDE, Blocks, ranked
 
 _BINS, _SMALLEST_BIN = 12, 40
 _SURE = 4.0  # standard errors, beyond which a slope counts
+_STEEP = 2.5  # times the variance of the darkest blocks, that the brightest have
 
 
 def variance_line(
@@ -24,7 +25,9 @@ def variance_line(
     design = np.stack([brightness, np.ones_like(brightness)], axis=1)
     (slope, intercept), error = _fit(design, variance, doubt)
     ends = slope * brightness[[brightness.argmin(), brightness.argmax()]] + intercept
-    if abs(slope) < _SURE * error or ends.max() < 1.25 * ends.min():
+    # A few bright blocks with far more noise leave the slope's size in doubt, but not its sign.
+    is_sure = abs(slope) > (_SURE if ends[1] < _STEEP * ends[0] else _SURE / 2) * error
+    if not is_sure or ends.max() < 1.25 * ends.min():
         return 0.0, level, level
     return slope, intercept, max(ends.min(), variance.min())
 
@@ -41,9 +44,10 @@ def _bins(blocks: Blocks, band: np.ndarray) -> np.ndarray:
     order = ranked(keys := np.maximum(blocks.around(blocks.brightness), own))
     # Even in number, and even in brightness too, for the bright blocks are often few.
     steps = np.linspace(0, 1, _BINS, endpoint=False)[1:]
-    levels = keys.min() + (steps + 1e-4) * np.ptp(keys)
+    ordered, skip = np.sort(keys), min(_SMALLEST_BIN, count) // 2
+    levels = ordered[0] + (steps + 1e-4) * (ordered[-1 - skip] - ordered[0])
     edges = [0]
-    for edge in sorted([*(count * steps).astype(int), *np.searchsorted(np.sort(keys), levels)]):
+    for edge in sorted([*(count * steps).astype(int), *np.searchsorted(ordered, levels)]):
         if min(edge - edges[-1], count - edge) >= _SMALLEST_BIN:
             edges.append(edge)
     # A lone photon raises all frequencies alike, and the picture the coarse ones most.

@@ -21,6 +21,8 @@ from napari_tv.models.wiener.working import Working
 from napari_tv.noise.probe import probe_for
 from napari_tv.steps import reported
 
+# The narrow blur is only for falling back on, as it leaves a speck of each lone photon.
+_USUAL = tuple(name for name in NAMES if name != "narrow_blur")
 _NUDGE = 0.15  # of the noise
 _SQUARE = 24  # pixels a side, of the chessboard whose colours are fitted and checked apart
 _BRIGHTNESS = 0.01  # the share of the light that may be lost or gained
@@ -57,7 +59,7 @@ def fitting(
     halves = np.sum([trial.terms for trial in trials], axis=0)
     if not halves.any():
         return Fitted(plan.blend, "", [])
-    blend, failure = _best(halves.sum(axis=0), NAMES), ""
+    blend, failure = _best(halves.sum(axis=0), _USUAL), ""
     states = [_state(trial, plan, blend) for trial in trials]
     if _loses_to_blur(halves):
         failure = "did no better than a plain blur"
@@ -129,7 +131,7 @@ def _risk(terms: np.ndarray, blend: Blend) -> float:
 def _loses_to_blur(halves: np.ndarray) -> bool:
     """Whether the blend that suits each half does worse than blurs do on the other, both times."""
     return all(
-        _risk(other, _best(own, NAMES)) > _risk(other, _best(own, BLURS))
+        _risk(other, _best(own, _USUAL)) > _risk(other, _best(own, BLURS))
         for own, other in (halves, halves[::-1])
     )
 

@@ -4,7 +4,7 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import napari_tv as tv
-from tests.helpers import rms
+from tests.helpers import rms, with_impulses
 
 
 @pytest.mark.parametrize("picture", [data.camera, data.astronaut])
@@ -46,7 +46,7 @@ def test_what_is_no_list_of_models_is_refused(models, error, words):
 
 
 def test_the_automatic_choice_keeps_to_max_iter():
-    image = np.random.default_rng(0).normal(100, 20, 4096)  # fewer pixels get no contest
+    image = with_impulses(data.camera()[100:196, 200:296], 0.3)  # for which it iterates
     with pytest.warns(tv.ConvergenceWarning, match="Raise max_iter"):
         (row,) = tv.compare(image, [None], max_iter=2)
     assert row.result.iterations == 2

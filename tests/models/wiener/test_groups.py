@@ -85,3 +85,14 @@ def test_halving_and_doubling_keep_a_slow_wave_in_its_place():
     wave = np.cos(np.add(*np.indices((61, 70)) * [[[0.3]], [[0.5]]]))
     again = planes.doubled(planes.halved(wave), wave.shape)
     assert np.abs(again - wave)[12:-12, 12:-12].max() < 0.02
+
+
+@pytest.mark.parametrize("columns", range(81, 130, 4))
+def test_cells_that_run_at_once_add_to_different_pixels(columns):
+    shape = (1, 1, 16, columns)
+    groups = Groups(shape, (0, 0, 0, 0), Grouping((1, 1, 8, 8), (1, 1, 4, 4), (1, 1, 31, 32), 256))
+    finish(groups.matching(blocks(shape)))
+    cells = [part % columns for part in np.split(groups.members, groups._ends[1:-1])]
+    for index in np.flatnonzero(np.diff(groups._parities) == 0):
+        assert cells[index].max() + 8 <= cells[index + 1].min()
+    assert len(cells) > 1

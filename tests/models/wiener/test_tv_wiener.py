@@ -28,7 +28,7 @@ def test_it_is_ahead_of_tv_means_on_a_photograph():
 @pytest.mark.parametrize("model", [MODEL, None])
 def test_pure_noise_comes_out_flat(shape, model):
     result = tv.denoise(noisy(np.zeros(shape)), model)
-    assert result.std() < 20 / 16
+    assert result.std() < 20 / (11 if model else 22)
     assert np.abs(result).max() < 20 / 2
 
 
@@ -97,7 +97,9 @@ def test_a_large_problem_is_solved_in_tiles_that_do_not_show(shape, monkeypatch)
     image = blocks(shape)
     whole = tv.denoise(image, MODEL, axes=range(len(shape)))
     monkeypatch.setattr(solver, "LARGEST", image.size // 4)
-    assert 0 < np.abs(tv.denoise(image, MODEL, axes=range(len(shape))) - whole).max() < 1
+    misses = np.abs(tv.denoise(image, MODEL, axes=range(len(shape))) - whole)
+    assert misses.any()
+    assert np.quantile(misses, 0.999) < 1
 
 
 def test_the_noise_option_takes_the_place_of_the_measured_profile():

@@ -211,12 +211,12 @@ def test_automatic_says_what_it_found_and_leaves_the_sliders(viewer, dock):
     assert denoise.model_form.y() == height
     expected = tv.solve(image)
     assert denoise.settings.model == expected.model
-    assert denoise.automatic.shot_box.isChecked()
-    assert "grows with brightness, and chose" in denoise.automatic.note.text()
+    assert not denoise.automatic.shot_box.isEnabled()
+    assert "Found shot noise" in denoise.automatic.note.text()
     assert rms(preview(denoise).data, expected.image) < 0.02
     layer = apply(denoise)
     np.testing.assert_array_equal(layer.data, expected.image)
-    assert layer.metadata["recipe"]["noise"]["gain"] == pytest.approx(1, rel=0.1)
+    assert layer.metadata["recipe"].model.profile.gain == pytest.approx(1, rel=0.1)
     next(iter(denoise.model_form.controls.values())).slider.setValue(900)
     settle(denoise)
     assert not denoise.automatic.note.isVisible()

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 import napari_tv as tv
 from napari_tv.cli.main import main
 from napari_tv.widgets.live import export
+from tests import scenes
 from tests.helpers import CountingArray, blocks, rms
 from tests.widgets.driving import apply, click, settle
 
@@ -40,7 +41,7 @@ def run(*arguments):
 
 def test_the_dock_python_and_the_command_give_one_result(viewer, dock, chosen):
     name = 'it\'s $(a) "b".tif'
-    volume = np.random.default_rng(0).poisson(blocks((8, 48, 48), sigma=0) / 5).astype("f")
+    volume = np.random.default_rng(0).poisson([30 * scenes.nuclei(1, 64) + 2] * 8).astype("f")
     tifffile.imwrite(name, volume)
     (layer,) = viewer.open(name, name="'); raise SystemExit #", scale=(3, 1, 1))
     denoise = dock()

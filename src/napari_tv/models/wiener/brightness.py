@@ -7,34 +7,21 @@ from napari_tv.models.planes import blurred, box, mean_near
 from napari_tv.models.wiener.working import Working
 
 _REGION = 33  # pixels a side, of which two means in turn give a region's brightness
-_EVENT_WIDTHS, _SURE = (4.0, 2.0), 3.2  # pixels; and standard errors
 _PLANES, _REFIT_WIDTH = 9, 6.0  # that a change is measured against; and pixels
-_FAINTEST = 0.02  # the mean square of a change that is more than leftover noise, over the noise's
+_FAINTEST = 0.005  # the mean square of a change that is more than leftover noise, over the noise's
 
 
 def with_brightness(image: np.ndarray, working: Working) -> np.ndarray:
     """`image`, within the data's range, and with what each region of each plane has lost."""
     data, present = working.data, working.present
     if data[0].size > data[0, 0, 0].size:
-        image = _with_full_changes(_with_events(image, working), working)
+        image = _with_full_changes(image, working)
     ends = [end(data, axis=(1, 2, 3, 4), keepdims=True) for end in (np.min, np.max)]
     image, taps = image.clip(*ends), np.convolve(box(_REGION), box(_REGION))
     # Light is given back in proportion to the noise, so that none moves into the dark beside it.
     share = np.sqrt(working.variance)
     lost = mean_near(data - image, present, taps)
     return (image + share * lost / np.maximum(mean_near(share, present, taps), 1e-6)).clip(*ends)
-
-
-def _with_events(image: np.ndarray, working: Working) -> np.ndarray:
-    """With any spot of one plane that was evened out with its neighbours, beyond chance."""
-    power = np.reshape([each.power(8, 8)[0, 0] for each in working.profiles], (-1, 1, 1, 1, 1))
-    for width in _EVENT_WIDTHS:
-        lost = (working.data - image) * working.present
-        chance = blurred(working.variance, width) * np.float32(power / (4 * np.pi * width**2))
-        sure = (np.abs(blurred(lost, width)) / np.sqrt(chance) - _SURE).clip(0, 1)
-        # Its flanks come back with its middle.
-        image = image + np.minimum(6 * blurred(sure, width), 1) * blurred(lost, max(1, width / 3))
-    return image
 
 
 def _with_full_changes(image: np.ndarray, working: Working) -> np.ndarray:

@@ -19,13 +19,13 @@ from napari_tv.models.wiener import passes
 from napari_tv.models.wiener.passes import Scale
 from napari_tv.steps import rescaled
 
-# In pixels. A narrower blur would leave a speck of each lone photon.
-_BLURS = {"blur": 2.5, "wide_blur": 5.0}
+_BLURS = {"narrow_blur": 1.0, "blur": 2.5, "wide_blur": 5.0}  # pixels
 _SCALES = ("full", "half", "quarter", "eighth")
 _TV_WEIGHT, _TV_ITERATIONS = 1.2, 60  # the first in units of σ
 _LEFTOVER = 0.025  # of the noise's variance, that the passes leave in a flat plane
 _GATE_WIDTH = 5.0  # pixels
 _LONE_PHOTONS = 3  # that fall together by chance, and which the passes then take for a spot
+_SPARSE = 2.0  # photons a pixel
 _LEAST_SIDE = 8  # of a plane that the passes run on
 
 
@@ -38,6 +38,7 @@ class Blend:
     quarter: float = 0.0
     eighth: float = 0.0
     tv: float = 0.0
+    narrow_blur: float = 0.0
     blur: float = 0.0
     wide_blur: float = 0.0
 
@@ -64,7 +65,7 @@ LEVELS = len(_SCALES)
 
 def pyramid(finest: Scale, powers: list[np.ndarray]) -> list[Scale]:
     """`finest` and its halves, as far as they are large enough. Each has one of `powers`."""
-    scales = [finest]
+    scales = [dataclasses.replace(finest, noisy=_without_peaks(finest))]
     for power in powers[1:]:
         last = scales[-1]
         if min(last.noisy.shape[-2:]) < 2 * _LEAST_SIDE - 1:
@@ -116,6 +117,15 @@ def smoothed(image: np.ndarray, scales: list[Scale], amount: float) -> np.ndarra
     detail = image - doubled(half, image.shape)
     coarse = doubled(smoothed(half, scales[1:], amount), image.shape)
     return coarse + _gated(detail, scales[0], amount, 2.0)
+
+
+def _without_peaks(scale: Scale) -> np.ndarray:
+    """The image, with the tallest pulses of sparse photons spread out, lest they pass for spots."""
+    if not scale.pulse:
+        return scale.noisy
+    peaks = (scale.noisy - blurred(scale.noisy, 1.5) - 2 * np.sqrt(scale.variance)).clip(0)
+    peaks /= 1 + np.minimum(scale.variance / np.float32(_SPARSE * scale.pulse + 1e-9), 1e3) ** 4
+    return scale.noisy - peaks + blurred(peaks, 1.5)
 
 
 def _leftover(scale: Scale) -> float | np.ndarray:

@@ -3,6 +3,7 @@
 Each function takes planes along the last two axes, with NaN for a missing pixel.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -38,25 +39,31 @@ def filled(planes: np.ndarray) -> np.ndarray:
     return interpolated(stack)[0].astype(planes.dtype).reshape(planes.shape)
 
 
-def hot_pixels_in(planes: np.ndarray, gain: float, factor: float = 1.0) -> np.ndarray:
+def hot_pixels_in(planes: np.ndarray, profile: NoiseProfile, factor: float = 1.0) -> np.ndarray:
     """Which pixels stand out alone: from `factor` times the noise, and sharper than beads."""
     present, planes = ~np.isnan(planes), filled(planes)
     level = despeckled(planes, (-2, -1))
     miss = (planes - level).astype(np.float32)
     size = np.abs(miss)
     usual = mean_near(np.minimum(size, 3 * mean_near(size, present, box(15))), present, box(15))
-    hot = present & (size > factor * _HOT * usual + _HOT_PHOTONS * abs(gain))
+    # Where the picture is saturated, the misses nearby do not show the noise.
+    usual = np.maximum(usual, math.sqrt(profile.floor if profile.gain else profile.sigma**2) / 2)
+    hot = present & (size > factor * _HOT * usual + _HOT_PHOTONS * abs(profile.gain))
     *others, rows, columns = np.nonzero(hot)
 
     def at(values: np.ndarray, down: int, across: int) -> np.ndarray:
         row, column = (rows + down).clip(0, hot.shape[-2] - 1), columns + across
         return values[*others, row, column.clip(0, hot.shape[-1] - 1)]
 
-    own, steps = miss[hot], [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1)]
-    # A line has two such neighbours, and a bead lifts the level round it.
-    company = sum(at(miss, *step) / own > 0.4 for step in steps) - 1
+    own, steps = miss[hot], list(itertools.product((-1, 0, 1), repeat=2))
+    # A line has two such neighbours, or one that leads on. A bead lifts the level round it.
+    near, far = (
+        sum(at(miss, *step) / own > 0.4 for step in each) - 1
+        for each in (steps, itertools.product(range(-2, 3), repeat=2))
+    )
     lift = level[hot] - np.median([at(level, 3 * y, 3 * x) for y, x in steps], axis=0)
-    hot[hot] = (company < 2) & (lift * np.sign(own) < 0.08 * np.abs(own) + 1.5 * usual[hot])
+    is_sharp = lift * np.sign(own) < 0.08 * np.abs(own) + 1.5 * usual[hot]
+    hot[hot] = ((near == 0) | (far == 1)) & is_sharp
     return hot
 
 
@@ -80,7 +87,8 @@ def stripes_in(planes: np.ndarray, deviation: float) -> np.ndarray:
     rise = (planes - filtered(planes, gaussian(3.0), one)) / np.float32(deviation)
     # Where the picture has structure, or much noise, a row's rise says little of its offset.
     weights = present / np.maximum(filtered(np.square(rise), box(7), box(7)) - 0.7, 0.1)
-    return deviation * filtered(weights * rise, one, along) / (1 + filtered(weights, one, along))
+    offsets = deviation * filtered(weights * rise, one, along) / (1 + filtered(weights, one, along))
+    return offsets - filtered(offsets, gaussian(8.0), one)  # so that no region's light changes
 
 
 def mended(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
@@ -89,7 +97,7 @@ def mended(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
         planes = np.where(padding_in(planes, profile.padding, profile.padding_area), np.nan, planes)
     if profile.impulse_density or profile.hot_pixels:
         dense = bool(profile.impulse_density)
-        lost = impulses_in(planes, profile) if dense else hot_pixels_in(planes, profile.gain)
+        lost = impulses_in(planes, profile) if dense else hot_pixels_in(planes, profile)
         intact = ~(lost | np.isnan(planes))
         planes = np.where(lost, _predicted(planes, intact), planes)
     if profile.row_stripes:

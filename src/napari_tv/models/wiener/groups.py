@@ -47,10 +47,16 @@ class Groups:
             np.unique([0, *range(-start % step, count, step), count - 1])
             for start, step, count in zip(origin, grouping.step, places, strict=True)
         ]
-        # A cell is as wide as all that one group can touch. So the groups of cells whose indices
-        # have the same parities add to different pixels, and always in the same order.
-        sides = self._search.sides + grouping.patch
-        cells = np.ix_(*(grid // side for grid, side in zip(grids, sides, strict=True)))
+        # A group belongs to the cell where its window starts, and a cell is as wide as all that one
+        # group can touch. So the groups of cells whose indices have the same parities add to
+        # different pixels, and always in the same order.
+        along = zip(grids, self._search.sides, places, grouping.patch, strict=True)
+        cells = np.ix_(
+            *(
+                (grid - window // 2).clip(0, count - window) // (window + patch)
+                for grid, window, count, patch in along
+            )
+        )
         cell = sum(index * stride for index, stride in zip(cells, strides, strict=True))
         parity = sum(index % 2 << axis for axis, index in enumerate(cells))
         keys = np.ravel(parity * math.prod(shape) + cell)

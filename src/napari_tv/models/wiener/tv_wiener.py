@@ -118,7 +118,7 @@ class TVWiener(Model):
     def margins(self, ndim: int, *, preview: bool = False) -> tuple[int, int]:
         if preview:
             return (64, 0) if ndim < 3 else (32, 3 if ndim == 3 else 1)
-        return (128, 0) if ndim < 3 else (64, 12 if ndim == 3 else 6)
+        return (128, 0) if ndim < 3 else (64, 16 if ndim == 3 else 6)
 
     def margin(self, statistics: Statistics) -> int:
         return self.margins(2)[0]

@@ -26,12 +26,17 @@ class _Picture:
 
     halves: np.ndarray
     noise: float  # the variance of a half
+    mean: float
 
     @property
     def power(self) -> float:
-        """The variance of the structure, or 0 if it is lost in the noise."""
-        power = float(np.mean(self.halves[0] * self.halves[1]))
-        return power * (power > 10 * self.noise / np.sqrt(self.halves[0].size))
+        """The variance of the structure."""
+        return float(np.mean(self.halves[0] * self.halves[1]))
+
+    @property
+    def doubt(self) -> float:
+        """A power that is lost in the noise."""
+        return 10 * self.noise / np.sqrt(self.halves[0].size)
 
 
 def guessed(image: Any, layout: Layout, *, keep_axes: bool) -> tuple[Layout, list[str]]:
@@ -132,17 +137,19 @@ def _picture(plane: np.ndarray) -> _Picture | None:
     white = np.add(*np.indices(plane.shape)) % 2
     halves = np.stack([plane * white, plane * (1 - white)]) * 2
     halves = halves.reshape(2, rows, _BIN, columns, _BIN).mean(axis=(2, 4))
-    return _Picture(halves, float(np.var(halves[0] - halves[1]) / 2))
+    return _Picture(halves, float(np.var(halves[0] - halves[1]) / 2), mean)
 
 
 def _likeness(first: _Picture, second: _Picture) -> float | None:
-    if not (first.power and second.power):
+    if first.power <= first.doubt or second.power <= second.doubt:
         return None
     shared = np.mean(first.halves.mean(axis=0) * second.halves.mean(axis=0))
     return float(shared / np.sqrt(first.power) / np.sqrt(second.power))
 
 
 def _differ(first: _Picture, second: _Picture) -> bool:
-    """Whether two planes differ too much in noise or in contrast to share one estimate."""
+    """Whether two planes differ too much in level, noise or contrast to share one estimate."""
     noises, powers = sorted((first.noise, second.noise)), sorted((first.power, second.power))
-    return noises[1] > 2 * noises[0] or powers[1] > 4 * max(powers[0], noises[0] / 4)
+    least = max(powers[0], noises[0] / 4, first.doubt / 3)
+    is_apart = (first.mean - second.mean) ** 2 > 16 * (powers[1] + noises[1])
+    return is_apart or noises[1] > 2 * noises[0] or powers[1] > 4 * least
