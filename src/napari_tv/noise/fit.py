@@ -19,6 +19,7 @@ from napari_tv.noise.variance_line import variance_line
 _FEWEST_BLOCKS = 200
 _LOUDEST = 15  # times the noise: a block whose finest detail is above this has a hot pixel
 _CALM, _BUSY = 1.3, 4.0  # values of `Bands.busyness`
+_LIKELY, _SURE = 1.5, 4.0  # standard errors of a slope
 _WHITE = 1.4  # the most that chance sets the quarters of white noise's spectrum apart
 _COARSE_SPECKS = 2.0  # pixels that share their noise
 _UNEVEN = 0.2  # the spread of the variance over the field, as a logarithm, that is worth following
@@ -98,11 +99,14 @@ def fit_noise(stacks: list[np.ndarray], baseline: float | None = None) -> NoiseF
 
 def _measured(stacks: list[np.ndarray], blocks: Blocks, band: np.ndarray) -> _Measured | None:
     """The variance at the frequencies of `band`, and the spectrum over that."""
-    line = _Line(*variance_line(blocks, band))
-    level = _Line(*variance_line(blocks, band, level_only=True)) if line.slope else line
+    line = _Line(*variance_line(blocks, band, _LIKELY))
+    level = _Line(*variance_line(blocks, band, math.inf)) if line.slope else line
     finest = bands_of(blocks, line.at(blocks.brightness), 0)
     # The picture's texture can grow with brightness too, and falls with it more often than noise.
-    chosen = line if finest and finest.busyness < (_BUSY if line.slope > 0 else _CALM) else level
+    # So the less sure a slope is, the calmer the picture must be.
+    is_sure = bool(line.slope and variance_line(blocks, band, _SURE)[0])
+    most = {(True, True): _BUSY, (False, False): 0.0}.get((is_sure, line.slope > 0), _CALM)
+    chosen = line if finest and finest.busyness < most else level
     field, miss = _field(blocks, chosen)
     if chosen.slope:  # noise that is strongest where the picture is bright can pass for shot noise
         alone, other_miss = _field(blocks, level)

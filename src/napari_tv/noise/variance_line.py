@@ -2,32 +2,27 @@
 
 import numpy as np
 
-from napari_tv.noise.blocks import COARSE, FINE, SIDE, Blocks, ranked
+from napari_tv.noise.blocks import COARSE, SIDE, Blocks, ranked
 
 _BINS, _SMALLEST_BIN = 12, 40
-_SURE = 4.0  # standard errors, beyond which a slope counts
-_STEEP = 2.5  # times the variance of the darkest blocks, that the brightest have
 
 
-def variance_line(
-    blocks: Blocks, band: np.ndarray = FINE, *, level_only: bool = False
-) -> tuple[float, float, float]:
+def variance_line(blocks: Blocks, band: np.ndarray, sure: float) -> tuple[float, float, float]:
     """The slope, the intercept and the least variance, in the blocks' units.
 
-    It is measured at the frequencies of `band`, by its weights. A slope in doubt is 0.
+    It is measured at the frequencies of `band`, by its weights. A slope of fewer than `sure`
+    standard errors is 0.
     """
     brightness, variance, doubt, clipped = _bins(blocks, band).T
     if (usable := clipped < 0.02).sum() >= max(1, len(usable) / 4):
         brightness, variance, doubt = brightness[usable], variance[usable], doubt[usable]
     level = _fit(np.ones((len(variance), 1)), variance, doubt)[0][0]
-    if level_only or len(variance) < 4:
+    if sure == np.inf or len(variance) < 4:
         return 0.0, level, level
     design = np.stack([brightness, np.ones_like(brightness)], axis=1)
     (slope, intercept), error = _fit(design, variance, doubt)
     ends = slope * brightness[[brightness.argmin(), brightness.argmax()]] + intercept
-    # A few bright blocks with far more noise leave the slope's size in doubt, but not its sign.
-    is_sure = abs(slope) > (_SURE if ends[1] < _STEEP * ends[0] else _SURE / 2) * error
-    if not is_sure or ends.max() < 1.25 * ends.min():
+    if abs(slope) < sure * error or ends.max() < 1.25 * ends.min():
         return 0.0, level, level
     return slope, intercept, max(ends.min(), variance.min())
 

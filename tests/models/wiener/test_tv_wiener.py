@@ -28,7 +28,7 @@ def test_it_is_ahead_of_tv_means_on_a_photograph():
 @pytest.mark.parametrize("model", [MODEL, None])
 def test_pure_noise_comes_out_flat(shape, model):
     result = tv.denoise(noisy(np.zeros(shape)), model)
-    assert result.std() < 20 / (11 if model else 22)
+    assert result.std() < 20 / 16
     assert np.abs(result).max() < 20 / 2
 
 

@@ -10,6 +10,7 @@ import functools
 import math
 from collections.abc import Collection, Generator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,8 @@ _SCALES = ("full", "half", "quarter", "eighth")
 _TV_WEIGHT, _TV_ITERATIONS = 1.2, 60  # the first in units of σ
 _LEFTOVER = 0.025  # of the noise's variance, that the passes leave in a flat plane
 _GATE_WIDTH = 5.0  # pixels
-_LONE_PHOTONS = 3  # that fall together by chance, and which the passes then take for a spot
+_LONE_PHOTONS = 1  # that the passes may take for a spot
+_WARINESS = 4.0  # times more is allowed for, where the coarser scale is flat
 _SPARSE = 2.0  # photons a pixel
 _LEAST_SIDE = 8  # of a plane that the passes run on
 
@@ -94,6 +96,7 @@ def estimating(
         yield 0.0
     levels = {name: min(_SCALES.index(name), len(scales) - 1) for name in set(names) - set(found)}
     first, merged = min(levels.values(), default=len(scales)), dict[int, np.ndarray]()
+    energy: np.ndarray | None = None
     for level in reversed(range(first, len(scales))):
         scale, share = scales[level], 0.25 ** (level - first)
         steps = passes.restoring(scale, passes.tv_pilot(scale), not level)
@@ -101,7 +104,9 @@ def estimating(
         if level + 1 in merged:
             coarse = doubled(merged[level + 1], scale.noisy.shape)
             detail = merged[level] - coarse
-            merged[level] = coarse + _gated(detail, scale, _leftover(scale), _GATE_WIDTH)
+            limit = _leftover(scale, energy)
+            energy = blurred(np.square(detail) / scale.variance, _GATE_WIDTH) / scale.typical_power
+            merged[level] = coarse + _gated(detail, scale, limit, _GATE_WIDTH)
     for name, level in levels.items():
         found[name] = merged[level]
         for scale in reversed(scales[:level]):
@@ -128,9 +133,17 @@ def _without_peaks(scale: Scale) -> np.ndarray:
     return scale.noisy - peaks + blurred(peaks, 1.5)
 
 
-def _leftover(scale: Scale) -> float | np.ndarray:
-    """The share of the noise's variance that the passes may leave, round each pixel."""
-    share = _LEFTOVER / min(4, math.prod(scale.noisy.shape[1:3])) ** 0.5 * speck_area(scale.power)
+def _leftover(scale: Scale, coarser: np.ndarray | None) -> float | np.ndarray:
+    """The share of the noise's variance that the passes may leave, round each pixel.
+
+    `coarser` is the share that the next scale's detail has. Where that has none, detail at this one
+    is unlikely to be real.
+    """
+    share: Any = speck_area(scale.power)
+    if coarser is not None:
+        near = np.clip(doubled(coarser, scale.noisy.shape) / _LEFTOVER, 0, 1e6)
+        share += _WARINESS / (1 + np.square(near))
+    share *= _LEFTOVER / min(4, math.prod(scale.noisy.shape[1:3])) ** 0.5
     if not scale.pulse:
         return share
     photons = 2 * np.pi * _GATE_WIDTH**2 * blurred(scale.variance, _GATE_WIDTH) / scale.pulse
