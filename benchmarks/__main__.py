@@ -19,6 +19,7 @@ from benchmarks import (
     peers,
     quality,
     reconstruction,
+    rivals,
     shapes,
 )
 from benchmarks.measuring import duration, yardstick
@@ -34,6 +35,7 @@ SPEED = {
     "automatic": automatic.rows,
     "growth": growth.rows,
     "docks": docks.rows,
+    "automatic-docks": docks.automatic_rows,
     "filter-docks": docks.filter_rows,
     "graph-docks": docks.graph_rows,
     "sltv-docks": docks.sltv_rows,
@@ -50,7 +52,7 @@ PARTS = SPEED | {
     "impulse-quality": impulses.quality_rows,
     "lifted-quality": impulses.lifted_rows,
     "strengths": automatic.strength_rows,
-    "microscopy": automatic.microscopy_rows,
+    "rivals": rivals.rows,
     "treatments": automatic.treatment_rows,
 }
 

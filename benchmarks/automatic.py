@@ -1,22 +1,16 @@
 """The noise estimate, the automatic strengths and the automatic choice."""
 
-import time
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from skimage import data, io
-from skimage.restoration import (
-    calibrate_denoiser,
-    denoise_nl_means,
-    denoise_tv_chambolle,
-)
 
 import napari_tv as tv
-from benchmarks.measuring import Row, data_path, duration, in_y, noisy, photograph, psnr, timed
+from benchmarks.measuring import Row, data_path, in_y, noisy, photograph, psnr, timed
+from benchmarks.rivals import on_scale_of
 from napari_tv import samples
 from napari_tv.models.model import Model
-from napari_tv.recipes.summary import summary
 
 SIGMAS = (10, 20, 40)
 GAUSSIAN = (tv.ROF, tv.SLTV, tv.NLMeans, tv.NonlocalROF, tv.LocalTV, tv.TVMeans)
@@ -35,9 +29,12 @@ def rows() -> Iterator[Row]:
         "no noise": camera,
     }
     for name, image in images.items():
-        result = tv.solve(image)
-        work = f"Automatic, {name}: {summary(result.model, result.noise)}"
-        yield in_y(work, timed(partial(tv.denoise, image), 3), 3)
+        work = f"Automatic, {name}: {tv.solve(image).model.title}"
+        yield in_y(work, timed(partial(tv.denoise, image), 4), 3)
+    film = noisy(np.stack([camera[100 + t : 228 + t, 200:328] for t in range(32)]))
+    yield in_y("Automatic, 32 × 128 × 128", timed(partial(tv.denoise, film), 6), 8)
+    given = partial(tv.denoise, photograph(), tv.TVWiener(sigma=20))
+    yield in_y("TV-Wiener, σ given", timed(given, 3), 2)
     yield in_y("`estimate_noise`", timed(partial(tv.estimate_noise, photograph())))
     yield in_y("`tune`, ROF", timed(partial(tv.tune, photograph(), tv.ROF())))
 
@@ -72,29 +69,11 @@ def _losses(kind: type[Model], clean: np.ndarray, image: np.ndarray) -> np.ndarr
     return scores.max() - scores[:2]
 
 
-def microscopy_rows() -> Iterator[Row]:
-    """Real pairs, beside ROF at its best and scikit-image's self-supervised calibration."""
-    gains = []
-    for path in sorted(data_path("microscopy").glob("*_noisy.*")):
-        image = io.imread(path)
-        truth = _fitted(io.imread(path.with_name(path.name.replace("_noisy", "_truth"))), image)
-        best = psnr(tv.denoise(image, tv.tune(image, tv.ROF(), truth)), truth)
-        result = tv.solve(image)
-        gains.append(psnr(result.image, truth) - best)
-        ours = f"{best + gains[-1]:.2f} in {duration(timed(partial(tv.denoise, image)))}"
-        peers = [_calibrated(image, truth, patches) for patches in (False, True)]
-        chosen = type(result.model).__name__ + ", stabilised" * bool(result.noise)
-        measured = f"{ours} ({chosen}); {best:.2f}; " + "; ".join(peers)
-        yield Row(path.stem.removesuffix("_noisy"), measured, "ROF − 0.5", gains[-1] >= -0.5)
-    mean = f"{np.mean(gains):+.2f}" if gains else "not found"
-    yield Row("Mean gain on ROF", mean, "0 or more", np.mean(gains) >= 0 if gains else None)
-
-
 def treatment_rows() -> Iterator[Row]:
     """ROF at its best weight for the truth: plain, stabilised, and with a weighted data term."""
     for path in sorted(data_path("microscopy").glob("*_noisy.tif")):
         image = io.imread(path).astype(np.float32)
-        truth = _fitted(io.imread(path.with_name(path.name.replace("_noisy", "_truth"))), image)
+        truth = on_scale_of(io.imread(path.with_name(path.name.replace("_noisy", "_truth"))), image)
         scores = []
         for treatment in ("gaussian", "poisson"):
             model = tv.tune(image, tv.ROF(), truth, noise=treatment)
@@ -116,27 +95,3 @@ def _weighted_rof(image: np.ndarray, variances: np.ndarray, weight: float) -> np
         new = (16 * variances * moved + image) / (16 * variances + 1)
         u, ahead = new, 2 * new - u
     return u
-
-
-def _fitted(truth: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """`truth` at the gain and offset of each of the image's channels."""
-    if image.ndim == 3:
-        return np.stack([_fitted(truth[..., n], image[..., n]) for n in range(3)], -1)
-    return np.polyval(
-        np.polyfit(*(each.ravel().astype(float) for each in (truth, image)), 1), truth
-    )
-
-
-def _calibrated(image: np.ndarray, truth: np.ndarray, patches: bool) -> str:
-    """The PSNR of the plain denoiser at the calibrated strength, or of its invariant form."""
-    image, colour = image.astype(np.float32), {"channel_axis": [-1]} if image.ndim == 3 else {}
-    strengths = list(np.geomspace(2, 100, 12))
-    denoiser, grid = denoise_tv_chambolle, {"weight": strengths} | colour
-    if patches:
-        denoiser = denoise_nl_means
-        grid = {"h": strengths, "patch_size": [7], "patch_distance": [5]} | colour
-    began = time.perf_counter()
-    invariant, (tried, losses) = calibrate_denoiser(image, denoiser, grid, extra_output=True)
-    plain = denoiser(image, **tried[np.argmin(losses)])
-    seconds = time.perf_counter() - began
-    return f"{psnr(plain, truth):.2f} ({psnr(invariant(image), truth):.2f}) in {duration(seconds)}"

@@ -40,6 +40,22 @@ def rows() -> Iterator[Row]:
         viewer.close()
 
 
+def automatic_rows() -> Iterator[Row]:
+    """The same for the automatic mode."""
+    viewer, denoise = _opened(photograph())
+    model, press = tv.solve(photograph()).model, denoise.automatic.button.click
+    yield in_y("Automatic, to its final picture", timed(lambda: (press(), _settle(denoise)), 0), 3)
+    yield _slider_row(denoise, model, "automatic", 0.1)
+    denoise.preview_box.setChecked(False)
+    influence = open_dock(viewer, "Influence map")
+    yield _click_row(influence, model, "influence map, TV-Wiener", 5, None)
+    influence.maps.clear_button.click()
+    viewer.add_image(photograph(2048, 2048), contrast_limits=(0, 255))
+    denoise.settings.choose_model(model)
+    yield _cancel_row(denoise, "2048², TV-Wiener", latest=3)
+    viewer.close()
+
+
 def filter_rows() -> Iterator[Row]:
     """The same for the models whose previews fill in tile by tile."""
     image = photograph()

@@ -7,7 +7,7 @@ import pytest
 
 import napari_tv as tv
 from napari_tv.models import MODELS
-from tests.helpers import ROOT, blocks
+from tests.helpers import ROOT, blocks, rms
 
 IMAGE = blocks((12, 14))
 FIXTURES = ROOT / "tests" / "recipes"
@@ -35,6 +35,12 @@ def test_a_version_1_recipe_of_each_model_still_runs(kind):
     expected = tv.denoise(IMAGE, model, spacing=(2, 1), noise=noise)
     np.testing.assert_array_equal(recipe.run(IMAGE).image, expected)
     np.testing.assert_array_equal(tv.denoise(IMAGE, recipe), expected)
+
+
+def test_a_version_2_recipe_keeps_its_result():
+    recipe, film = tv.Recipe.load(FIXTURES / "TVWiener.v2.json"), blocks((3, 2, 32, 40))
+    assert (recipe["dims"], recipe.model.strength) == ("TCYX", 1.2)
+    assert rms(recipe.run(film).image[1], np.load(FIXTURES / "TVWiener.v2.npy")) < 0.1
 
 
 def test_a_layer_s_recipe_with_neither_noise_nor_ndim_still_runs():

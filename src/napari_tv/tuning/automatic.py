@@ -60,7 +60,8 @@ def choosing(
         request = request.with_model(TVWiener(color="luma_chroma"))
     channels, fits = request.channels(known), []
     pixels = math.prod(request.layout.shape[axis] for axis in request.layout.spatial)
-    sample = Sample.of(request, _WHOLE if pixels <= _WHOLE else _PIXELS, width=2)
+    size = _PIXELS // 2 if len(request.layout.axes) > 2 else _PIXELS  # a voxel takes longer
+    sample = Sample.of(request, _WHOLE if pixels <= _WHOLE else size, width=2)
     data = sample.cut(request.image)
     for channel in channels:
         steps = _fitting(sample, sample.request(request, data), channel, pixels >= _FEWEST_PIXELS)

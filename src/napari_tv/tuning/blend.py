@@ -8,6 +8,7 @@ for noise of covariance C. Each trace is found from a second run with a little s
 in Ramani, Blu and Unser, "Monte-Carlo SURE". The weights are at least 0 and sum to 1.
 """
 
+import dataclasses
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ import numpy as np
 from napari_tv.models.solver import Problem
 from napari_tv.models.wiener.brightness import with_brightness
 from napari_tv.models.wiener.candidates import BLURS, NAMES, Blend, estimating
+from napari_tv.models.wiener.passes import Scale
 from napari_tv.models.wiener.solver import Blended, Plan
 from napari_tv.models.wiener.working import Working
 from napari_tv.noise.probe import probe_for
@@ -24,6 +26,8 @@ from napari_tv.steps import reported
 # The narrow blur is only for falling back on, as it leaves a speck of each lone photon.
 _USUAL = tuple(name for name in NAMES if name != "narrow_blur")
 _NUDGE = 0.15  # of the noise
+# In a large sample the error is judged in bands of rows, which halves the work of the second run.
+_BAND, _BAND_STEP, _ENOUGH = 48, 150, 50_000
 _SQUARE = 24  # pixels a side, of the chessboard whose colours are fitted and checked apart
 _BRIGHTNESS = 0.01  # the share of the light that may be lost or gained
 
@@ -43,6 +47,7 @@ class _Trial:
 
     problem: Problem
     working: Working
+    scales: list[Scale]
     estimates: dict[str, np.ndarray]
     terms: np.ndarray  # (colour, estimate, estimate and then the trace)
 
@@ -83,29 +88,26 @@ def _trying(
         np.float32,
     )
     yield None
-    runs = []
-    for values in (data, data + _NUDGE * probe):
-        runs.append(
-            (yield from reported(estimating(working.scales(values), NAMES), lambda _: None))
-        )
     counted = working.present & working.cut(np.broadcast_to(scored, problem.image.shape))
+    scales, nudged = working.scales(data), working.scales(data + _NUDGE * probe)
+    wanted = np.arange(data.shape[-2]) % _BAND_STEP < _BAND
+    if data.shape[-2] >= 2 * _BAND_STEP and counted[..., wanted, :].sum() > _ENOUGH:
+        counted &= wanted[:, None]
+        nudged[0] = dataclasses.replace(nudged[0], wanted=wanted)
+    runs = []
+    for each in (scales, nudged):
+        runs.append((yield from reported(estimating(each, NAMES), lambda _: None)))
     black = np.add(*np.indices(data.shape[-2:]) // _SQUARE) % 2 == 1
-    misses = np.stack([working.narrowed(runs[0][name]) - data for name in NAMES]).reshape(
-        len(NAMES), -1
-    )
-    passed = np.stack([working.narrowed(runs[1][name] - runs[0][name]) for name in NAMES])
+    misses = np.stack([(working.narrowed(runs[0][name]) - data)[counted] for name in NAMES])
+    passed = np.stack([working.narrowed(runs[1][n] - runs[0][n])[counted] for n in NAMES])
+    black, probe = np.broadcast_to(black, data.shape)[counted], probe[counted] / _NUDGE
     terms = np.empty((2, len(NAMES), len(NAMES) + 1))
-    for out, colour in zip(terms, (counted & black, counted & ~black), strict=True):
-        own = misses[:, colour.ravel()].astype(float)
+    for out, colour in zip(terms, (black, ~black), strict=True):
+        own = misses[:, colour].astype(float)
         out[:, :-1] = np.einsum("ij,kj->ik", own, own)
-        out[:, -1] = (
-            np.einsum(
-                "ij,j->i", passed.reshape(misses.shape), (probe * colour).ravel(), dtype=float
-            )
-            / _NUDGE
-        )
+        out[:, -1] = np.einsum("ij,j->i", passed, probe * colour, dtype=float)
         yield None
-    return _Trial(problem, working, runs[0], terms)
+    return _Trial(problem, working, scales, runs[0], terms)
 
 
 def _best(terms: np.ndarray, names: Sequence[str]) -> Blend:
@@ -151,5 +153,4 @@ def _keeps_brightness(state: Blended) -> bool:
 
 def _state(trial: _Trial, plan: Plan, blend: Blend) -> Blended:
     own = Plan(plan.profiles, blend, plan.margins, plan.strength)
-    scales = trial.working.scales(trial.working.data)
-    return Blended(trial.problem, own, trial.working, scales, blend.of(trial.estimates))
+    return Blended(trial.problem, own, trial.working, trial.scales, blend.of(trial.estimates))

@@ -99,7 +99,7 @@ def threshold(
     for group in groups:
         variance = _variance(variances, group)
         _gather(noisy, group, average.runs, patches)
-        multiply(patches, forward, spectra, count, size, size)
+        multiply(patches, forward, spectra, count, size, size, False)
         _haar(spectra, count, size, False)
         kept, mean = zeros(spectra), spectra[0]
         spectra[0] = 0
@@ -113,7 +113,7 @@ def threshold(
                 store(spectra, at, keep * value)
         spectra[0], weight = mean, np.float32(1) / (1 + total(kept))
         _haar(spectra, count, size, True)
-        multiply(spectra, backward, patches, count, size, size)
+        multiply(spectra, backward, patches, count, size, size, False)
         for k in range(count):
             weights[k] = weight
         _scatter(patches, nothing, group, weights, average)
@@ -128,7 +128,7 @@ def ridge(
     A patch's weight is 1 over the sum of the squares of its row of T.
     """
     count, size = groups.shape[1], RUN * len(average.runs)
-    z, other, scratch = room(count * size), room(count * size), room(LANES * max(LANES, count))
+    z, other, scratch = room(count * size), room(count * size), room(8 * count)
     matrix, identity, weights = room(count * count), room(count * count), room(count)
     mean = room(size)
     for k in range(count):
@@ -136,8 +136,8 @@ def ridge(
     for group in groups:
         _gather(pilot, group, average.runs, z)
         _centre(z, count, size, mean)
-        transposed(z, other, count, size, scratch)
-        multiply(z, other, matrix, count, size, count)
+        transposed(z, other, count, size)
+        multiply(z, other, matrix, count, size, count, True)
 
         noise, trace = np.float32(factor * size) * _variance(variances, group), np.float32(0)
         for k in range(count):
@@ -158,5 +158,5 @@ def ridge(
         # The mean patch passes by the matrix, whose rounding would otherwise show in bright parts.
         _gather(noisy, group, average.runs, other)
         _centre(other, count, size, mean)
-        multiply(matrix, other, z, count, count, size)
+        multiply(matrix, other, z, count, count, size, False)
         _scatter(z, mean, group, weights, average)

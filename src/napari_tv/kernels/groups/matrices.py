@@ -4,8 +4,9 @@ import numba
 import numpy as np
 from numba.core.codegen import get_host_cpu_features
 
-from napari_tv.kernels.jit import helper
-from napari_tv.kernels.lanes import LANES, load, repeat, store, transpose, zeros
+from napari_tv.kernels.groups.runs import turn_square
+from napari_tv.kernels.jit import helper, inner
+from napari_tv.kernels.lanes import LANES, load, repeat, store, zeros
 
 Array = np.ndarray
 
@@ -22,10 +23,15 @@ def room(size: int) -> Array:
 
 
 @helper
-def multiply(left: Array, right: Array, out: Array, rows: int, terms: int, columns: int) -> None:
-    """out ← left·right. As many rows of one vector as there is room for stay in registers."""
+def multiply(
+    left: Array, right: Array, out: Array, rows: int, terms: int, columns: int, lower: bool
+) -> None:
+    """out ← left·right; if `lower`, only its blocks of 16 × 16 on and below the diagonal.
+
+    As many rows of one vector as there is room for stay in registers.
+    """
     for row in range(0, rows, 8 if _WIDE else 4):
-        for column in range(0, columns, LANES):
+        for column in range(0, row + 1 if lower else columns, LANES):
             a = b = c = d = e = f = g = h = zeros(out)
             for term in range(terms):
                 vector, at = load(right, term * columns + column), row * terms + term
@@ -50,16 +56,20 @@ def multiply(left: Array, right: Array, out: Array, rows: int, terms: int, colum
                 store(out, at + 7 * columns, h)
 
 
+@inner
+def _turn(matrix: Array, side: int, row: int, column: int) -> None:
+    """Copy a block of a symmetric matrix across the diagonal."""
+    for y in range(row, row + LANES, 8):
+        for x in range(column, column + LANES, 8):
+            turn_square(matrix, y * side + x, side, matrix, x * side + y, side)
+
+
 @helper
-def transposed(matrix: Array, out: Array, rows: int, columns: int, block: Array) -> None:
-    """out ← matrixᵀ. `block` is room for 16 vectors."""
-    for row in range(0, rows, LANES):
-        for column in range(0, columns, LANES):
-            for n in range(LANES):
-                store(block, n * LANES, load(matrix, (row + n) * columns + column))
-            transpose(block, 0)
-            for n in range(LANES):
-                store(out, (column + n) * rows + row, load(block, n * LANES))
+def transposed(matrix: Array, out: Array, rows: int, columns: int) -> None:
+    """out ← matrixᵀ."""
+    for y in range(0, rows, 8):
+        for x in range(0, columns, 8):
+            turn_square(matrix, y * columns + x, columns, out, x * rows + y, rows)
 
 
 @helper
@@ -67,30 +77,44 @@ def invert(matrix: Array, side: int, identity: Array, scratch: Array) -> None:
     """Invert a symmetric positive definite matrix in place, and negate it, by Beaton's sweeps.
 
     A sweep takes away s·sᵀ/d, for a pivot d and its row s less 1 at the pivot. That loses no digits
-    if no pivot is over 1. Four are applied at once. `scratch` is room for eight rows.
+    if no pivot is over 1. Four are applied at once. The blocks above the diagonal need not be
+    given, and are worked out only while their rows are pivots. `scratch` is room for eight rows.
     """
     for first in range(0, side, 4):
+        top = first - first % LANES
+        if first == top:
+            for row in range(top + LANES, side, LANES):
+                _turn(matrix, side, row, top)
         for n in range(4):
             pivot, own = first + n, n * side
             for column in range(0, side, LANES):
-                row = load(matrix, pivot * side + column)
+                line = load(matrix, pivot * side + column)
                 for earlier in range(0, own, side):
-                    row -= repeat(scratch, earlier + pivot) * load(
-                        scratch, 4 * side + earlier + column
-                    )
-                store(scratch, own + column, row)
+                    factor = repeat(scratch, earlier + pivot)
+                    line -= factor * load(scratch, 4 * side + earlier + column)
+                store(scratch, own + column, line)
             scale = np.float32(1) / scratch[own + pivot]
             for column in range(0, side, LANES):
-                row = load(scratch, own + column) - load(identity, pivot * side + column)
-                store(scratch, own + column, row)
-                store(scratch, 4 * side + own + column, row * scale)
+                line = load(scratch, own + column) - load(identity, pivot * side + column)
+                store(scratch, own + column, line)
+                store(scratch, 4 * side + own + column, line * scale)
         for column in range(0, side, LANES):
-            a, b = load(scratch, 4 * side + column), load(scratch, 5 * side + column)
-            c, d = load(scratch, 6 * side + column), load(scratch, 7 * side + column)
-            for k in range(side):
-                row = load(matrix, k * side + column) - repeat(scratch, k) * a
-                row -= repeat(scratch, side + k) * b
-                row -= repeat(scratch, 2 * side + k) * c
-                store(matrix, k * side + column, row - repeat(scratch, 3 * side + k) * d)
+            _sweep(matrix, side, column, column, side, scratch)
+            if column > top:
+                _sweep(matrix, side, column, first + 4, top + LANES, scratch)
         for pivot in range(first, first + 4):
             matrix[pivot * side + pivot] -= 2
+    for row in range(LANES, side, LANES):
+        for column in range(0, row, LANES):
+            _turn(matrix, side, row, column)
+
+
+@inner
+def _sweep(matrix: Array, side: int, column: int, start: int, stop: int, scratch: Array) -> None:
+    a, b = load(scratch, 4 * side + column), load(scratch, 5 * side + column)
+    c, d = load(scratch, 6 * side + column), load(scratch, 7 * side + column)
+    for k in range(start, stop):
+        row = load(matrix, k * side + column) - repeat(scratch, k) * a
+        row -= repeat(scratch, side + k) * b
+        row -= repeat(scratch, 2 * side + k) * c
+        store(matrix, k * side + column, row - repeat(scratch, 3 * side + k) * d)

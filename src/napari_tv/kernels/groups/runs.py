@@ -1,6 +1,6 @@
-"""Vectors made of four runs of four pixels, from which a patch of any shape is put together."""
+"""Moving pixels about in short runs: to put a patch of any shape together, and to transpose."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -12,7 +12,7 @@ from napari_tv.kernels.lanes import LANES, Lanes
 RUN = 4  # pixels that follow each other along a row
 
 _INDEX = ir.IntType(32)
-_RUN = ir.VectorType(ir.FloatType(), RUN)
+_RUN, _ROW = ir.VectorType(ir.FloatType(), RUN), ir.VectorType(ir.FloatType(), 8)
 
 
 def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Iterator[Any]:
@@ -25,7 +25,7 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Itera
         yield builder.bitcast(address, _RUN.as_pointer())
 
 
-def _picked(builder: Any, first: Any, second: Any, lanes: range) -> Any:
+def _picked(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(lanes))(list(lanes)))
 
 
@@ -53,3 +53,29 @@ def add_runs(_: Any, image: Any, corner: Any, runs: Any, first: Any, vector: Any
             builder.store(builder.fadd(builder.load(address, align=4), part), address, align=4)
 
     return types.void(image, types.int64, runs, types.int64, vector), emit
+
+
+@intrinsic
+def turn_square(_: Any, source: Any, at: Any, step: Any, out: Any, to: Any, out_step: Any) -> Any:
+    """Copy 8 × 8 float32 values, transposed. Each side has its first index, and its rows' step."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def rows_at(n: int) -> Iterator[Any]:
+            data = context.make_array(signature.args[n])(context, builder, values[n]).data
+            for row in range(8):
+                index = builder.add(values[n + 1], builder.mul(values[n + 2], values[1].type(row)))
+                yield builder.bitcast(builder.gep(data, [index]), _ROW.as_pointer())
+
+        rows = [builder.load(address, align=4) for address in rows_at(0)]
+        # Each round swaps one bit of the row's number with that bit of the column's.
+        for bit in (4, 2, 1):
+            lower = [n + 8 - bit if n & bit else n for n in range(8)]
+            masks = lower, [n + bit for n in lower]
+            rows = [
+                _picked(builder, rows[n & ~bit], rows[n | bit], masks[bool(n & bit)])
+                for n in range(8)
+            ]
+        for row, address in zip(rows, rows_at(3), strict=True):
+            builder.store(row, address, align=4)
+
+    return types.void(source, types.int64, types.int64, out, types.int64, types.int64), emit

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct
+from scipy.ndimage import maximum_filter1d
 
 from napari_tv.kernels.groups import filters
 from napari_tv.kernels.groups.matching import SLACK, Search, match
@@ -18,6 +19,7 @@ from napari_tv.models.planes import box, filtered
 Sides = tuple[int, ...]  # along each of the four axes
 Filtering = Generator[float, None, np.ndarray]  # yields after each burst
 
+_NEAR = 10  # rows, from which nearly all the groups that touch a pixel come
 _NEARNESS = 1e-4  # so that of equal patches the nearest are taken, in units of σ² a pixel squared
 
 
@@ -32,9 +34,14 @@ class Grouping:
 
 
 class Groups:
-    """The reference patches lie on a grid that starts `origin` pixels before the image."""
+    """The reference patches lie on a grid that starts `origin` pixels before the image.
 
-    def __init__(self, shape: Sides, origin: Sides, grouping: Grouping) -> None:
+    If only some rows are `wanted`, they lie only near those. A pixel in no group comes out as NaN.
+    """
+
+    def __init__(
+        self, shape: Sides, origin: Sides, grouping: Grouping, wanted: np.ndarray | None = None
+    ) -> None:
         self._shape, self._patch = shape, grouping.patch
         places = np.subtract(shape, grouping.patch) + 1
         strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(4)], np.int64)
@@ -47,6 +54,9 @@ class Groups:
             np.unique([0, *range(-start % step, count, step), count - 1])
             for start, step, count in zip(origin, grouping.step, places, strict=True)
         ]
+        if wanted is not None:
+            near = maximum_filter1d(wanted, 2 * _NEAR + 1)
+            grids[2] = grids[2][near[grids[2] + grouping.patch[2] // 2]]
         # A group belongs to the cell where its window starts, and a cell is as wide as all that one
         # group can touch. So the groups of cells whose indices have the same parities add to
         # different pixels, and always in the same order.
@@ -115,7 +125,9 @@ class Groups:
         weights = np.pad(average.weights.reshape(self._shape), margins)
         weights = filtered(weights, np.ones(rows), np.ones(columns), (1 - rows, 1 - columns))
         weights = _summed(weights[..., rows:, columns:], self._patch, 1)
-        return average.sums.reshape(self._shape) / weights
+        return average.sums.reshape(self._shape) / np.where(
+            weights > 0, weights, np.float32(np.nan)
+        )
 
     def _patch_means(self, values: np.ndarray) -> np.ndarray:
         means = filtered(values, box(self._patch[2]), box(self._patch[3]), (0, 0))

@@ -60,6 +60,7 @@ class Scale:
     origin: Sides  # in the whole image
     slice_step: float  # in pixels
     pulse: float  # the square of what one photon adds to a pixel
+    wanted: np.ndarray | None = None  # which rows need be restored, if not all
 
     @property
     def typical_power(self) -> float:
@@ -90,7 +91,8 @@ def restoring(scale: Scale, pilot: np.ndarray, finest: bool) -> Generator[float,
     )
     groupings = _groupings(shape, scale.slice_step, finest)
     for number, grouping in enumerate(groupings):
-        groups, done = Groups(noisy.shape[1:], scale.origin, grouping), number / len(groupings)
+        groups = Groups(noisy.shape[1:], scale.origin, grouping, scale.wanted)
+        done = number / len(groupings)
         yield from rescaled(groups.matching(estimate[0]), done, 0)
         results = []
         for data, own, last in zip(noisy, variance, estimate, strict=True):
@@ -102,7 +104,11 @@ def restoring(scale: Scale, pilot: np.ndarray, finest: bool) -> Generator[float,
                 power = scale.power[:: 8 // grouping.patch[2], :: 8 // grouping.patch[3]]
                 steps = groups.thresholding(data, own, _THRESHOLD**2 * power)
             results.append((yield from rescaled(steps, done, 0)))
-        estimate = np.stack(results)
+        estimate = (
+            np.stack(results)
+            if scale.wanted is None
+            else np.where(np.isnan(results), estimate, results)
+        )
     return estimate[..., : shape[2], : shape[3]]
 
 
