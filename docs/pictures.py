@@ -103,7 +103,9 @@ def denoised(image: np.ndarray, *kinds: type, noise: str = "gaussian") -> dict[s
 def take_panels() -> None:
     box, noisy = np.s_[110:238, 190:318], samples.photograph()[1][0]
     results = denoised(noisy, tv.ROF, tv.SLTV, tv.LocalTV, tv.NonlocalROF, tv.NLMeans, tv.TVMeans)
-    panels = {"Clean": data.camera()[box]} | scored({"Noisy": noisy} | results, box)
+    panels = scored(
+        {"Noisy": noisy} | results | {"TVWiener": tv.denoise(noisy, tv.TVWiener())}, box
+    )
     save_panels("gaussian", panels, (0, 255))
 
     weights = tv.solve(noisy, tv.ROF()).model.weight * np.array([0.4, 1, 2.5, 8])
@@ -118,9 +120,23 @@ def take_panels() -> None:
     save_panels("impulses", scored({"Damaged": damaged} | results, box), (0, 255))
 
     cell = samples.cell()[0][0]
-    results = {"Noisy": cell} | denoised(cell, tv.ROF, tv.SLTV, tv.NLMeans, noise="poisson")
+    results = {"Noisy": cell} | denoised(cell, tv.ROF, tv.SLTV, tv.TVWiener, noise="poisson")
     save_panels("cell", {name: it[310:438, 330:458] for name, it in results.items()}, (100, 165))
 
 
+def take_before_and_after() -> None:
+    """A photograph with σ = 30, and a retina's vessels at up to 50 photons a pixel."""
+    random = np.random.default_rng(0)
+    photograph = random.normal(data.astronaut(), 30)
+    vessels = data.retina()[260:1160, 130:1030, 1].reshape(300, 3, 300, 3).mean(axis=(1, 3))
+    photons = random.poisson(np.interp(vessels, np.quantile(vessels, (0.002, 0.98)), (1, 50)))
+    shown = (np.dstack([each * 4.7] * 3) for each in (photons, tv.denoise(photons)))
+    panels = [*(each[20:320, 80:380] for each in (photograph, tv.denoise(photograph))), *shown]
+    sheet = np.hstack([np.pad(p, ((0, 0), (0, GAP), (0, 0)), constant_values=255) for p in panels])
+    sheet = sheet[:, :-GAP].round().clip(0, 255).astype(np.uint8)
+    Image.fromarray(sheet).save(FOLDER / "before_and_after.png", optimize=True)
+
+
+take_before_and_after()
 take_panels()
 take_windows()

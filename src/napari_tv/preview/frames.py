@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class _Work:
     """One channel of one tile."""
 
     key: object  # says which
-    asked: object  # says how it is solved
+    asked: tuple[Any, ...]  # says how it is solved
     values: np.ndarray
     solver: Solver
     size: float  # its pixels, each counting for more if its solver holds much
@@ -158,6 +159,8 @@ class Preview:
                 works.append(before)
                 continue
             start = Start(before.image(request), before.solver.state()) if before else None
+            if request.states and not (before and before.asked[0].models_noise):
+                start = Start(values, request.states[len(works) % len(request.states)])
             problem = request.problem(values, channel.tol, wanted, window)
             size = max(values.size, problem.channels * channel.model.retained(problem.shape) / 16)
             works.append(_Work(key, asked, values, request.solver(channel, problem, start), size))

@@ -92,6 +92,7 @@ def estimating(
             # A slight blur takes the corners off TV's staircases.
             weight = _TV_WEIGHT if name == "tv" else 0.7 * 1.5 ** _SCALES.index(name)
             found[name] = passes.tv_pilot(finest, weight, _TV_ITERATIONS)
+            yield 0.0
             found[name] = blurred(found[name], 0.7) if name == "tv" else found[name]
         yield 0.0
     levels = {name: min(_SCALES.index(name), len(scales) - 1) for name in set(names) - set(found)}
@@ -100,7 +101,9 @@ def estimating(
     for level in reversed(range(first, len(scales))):
         scale, share = scales[level], 0.25 ** (level - first)
         steps = passes.restoring(scale, passes.tv_pilot(scale), not level)
+        yield share / 4
         merged[level] = yield from rescaled(steps, share / 4, share * 0.75)
+        yield share
         if level + 1 in merged:
             coarse = doubled(merged[level + 1], scale.noisy.shape)
             detail = merged[level] - coarse

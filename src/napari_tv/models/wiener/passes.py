@@ -92,7 +92,7 @@ def restoring(scale: Scale, pilot: np.ndarray, finest: bool) -> Generator[float,
     groupings = _groupings(shape, scale.slice_step, finest)
     for number, grouping in enumerate(groupings):
         groups = Groups(noisy.shape[1:], scale.origin, grouping, scale.wanted)
-        done = number / len(groupings)
+        yield (done := number / len(groupings))
         yield from rescaled(groups.matching(estimate[0]), done, 0)
         results = []
         for data, own, last in zip(noisy, variance, estimate, strict=True):
@@ -103,6 +103,7 @@ def restoring(scale: Scale, pilot: np.ndarray, finest: bool) -> Generator[float,
             else:
                 power = scale.power[:: 8 // grouping.patch[2], :: 8 // grouping.patch[3]]
                 steps = groups.thresholding(data, own, _THRESHOLD**2 * power)
+            yield done
             results.append((yield from rescaled(steps, done, 0)))
         estimate = (
             np.stack(results)

@@ -96,6 +96,7 @@ class WienerSolver(Solver):
             yield 0.0
             scales = working.scales(working.data)
             self._unfinished = working, scales[0]
+            yield 0.0
             found = yield from candidates.estimating(scales, plan.blend.weights)
             self._blended = Blended(problem, plan, working, scales, plan.blend.of(found))
             yield 1.0
@@ -103,6 +104,7 @@ class WienerSolver(Solver):
         if plan.strength > 1:
             amount = _SMOOTHING * (min(plan.strength, 1e3) ** 2 - 1)
             image = candidates.smoothed(image, self._blended.scales, amount)
+            yield 1.0
         image = with_brightness(working.narrowed(image), working)
         if plan.strength < 1:
             image += np.float32(1 - plan.strength) ** 2 * (working.data - image)
@@ -132,6 +134,7 @@ class WienerSolver(Solver):
                 for own, wide in zip(tile, window, strict=True)
             )
             self._out[in_each_channel(tile)] = out[in_each_channel(inner)]
+            yield (number + 1) / len(tiles)
 
 
 def _tiles(shape: tuple[int, ...], margins: list[int]) -> list[tuple[slice, ...]]:

@@ -3,10 +3,10 @@
 from qtpy.QtWidgets import QCheckBox
 from superqt.utils import signals_blocked
 
-from napari_tv.models import Model, TVWiener
+from napari_tv.models import TVWiener
 from napari_tv.models.impulses.base import ImpulseModel
-from napari_tv.solving.axes.layout import Layout
 from napari_tv.solving.loop import creeping
+from napari_tv.solving.request import Request
 from napari_tv.widgets.controls.parts import button
 from napari_tv.widgets.controls.progress import now_and_then
 from napari_tv.widgets.denoise.search_bar import SearchBar
@@ -45,13 +45,15 @@ class AutomaticBar(SearchBar):
         settings = self._settings
         return _choosing(settings.source_for(TVWiener(), False), settings.keeps_axes)
 
-    def _adopt(self, found: tuple[Model, Layout, str]) -> tuple[str, bool]:
-        model, layout, sentence = found
-        self._settings.choose_layout(layout)
-        self._settings.choose_model(model)
+    def _adopt(self, found: tuple[Request, str]) -> tuple[str, bool]:
+        settings, (request, sentence) = self._settings, found
+        settings.choose_layout(request.layout)
+        if settings.source:
+            settings.source.states[:] = request.states
+        settings.choose_model(request.model)
         return sentence, False
 
 
 def _choosing(source: Source, keep_axes: bool) -> Job:
     choice = yield from now_and_then(creeping(source.choosing(keep_axes=keep_axes), 100))
-    yield choice.request.model, choice.request.layout, choice.findings
+    yield choice.request, choice.findings

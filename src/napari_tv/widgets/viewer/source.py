@@ -40,6 +40,7 @@ class Source:
     statistics: list[ChannelStatistics]
     preview: Preview
     rgb: bool = False  # whether the layer is colour. Its channels are otherwise an axis of its own
+    states: list[object] = dataclasses.field(default_factory=list)  # left by the automatic mode
 
     @classmethod
     def of(cls, layer: Any, axes: tuple[int, ...], roles: Roles | None = None) -> Self:
@@ -92,7 +93,8 @@ class Source:
 
     def request(self, model: Model) -> Request:
         """The request to run `model` on it."""
-        return self.template.with_model(model)
+        states = tuple(self.states) * model.models_noise
+        return dataclasses.replace(self.template.with_model(model), states=states)
 
     def channels(self, model: Model) -> list[Channel]:
         """Each channel's automatic values. This reads pixels, the first time."""
