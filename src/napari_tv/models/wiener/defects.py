@@ -57,13 +57,15 @@ def hot_pixels_in(planes: np.ndarray, profile: NoiseProfile, factor: float = 1.0
 
     own, steps = miss[hot], list(itertools.product((-1, 0, 1), repeat=2))
     # A line has two such neighbours, or one that leads on. A bead lifts the level round it.
-    near, far = (
-        sum(at(miss, *step) / own > 0.4 for step in each) - 1
-        for each in (steps, itertools.product(range(-2, 3), repeat=2))
-    )
+    alike = {
+        step: at(miss, *step) / own > 0.4 for step in itertools.product(range(-2, 3), repeat=2)
+    }
+    alike[0, 0] = np.zeros(len(own), bool)
+    leads_on = sum(alike[y, x] & alike[y + j, x + i] for y, x in steps for j, i in steps if j or i)
+    is_alone = (sum(alike[step] for step in steps) < 2) & (leads_on == 0)
     lift = level[hot] - np.median([at(level, 3 * y, 3 * x) for y, x in steps], axis=0)
     is_sharp = lift * np.sign(own) < 0.08 * np.abs(own) + 1.5 * usual[hot]
-    hot[hot] = ((near == 0) | (far == 1)) & is_sharp
+    hot[hot] = is_alone & is_sharp
     return hot
 
 
