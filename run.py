@@ -1,6 +1,7 @@
 """Set up everything that napari-tv needs, in .venv beside this file, and run it.
 
 python run.py [FILE...]            open napari on these images, or on a noisy sample
+python run.py denoise ARG...       denoise files with no window; see its --help
 python run.py test [ARG...]        run the tests; the arguments go to pytest
 python run.py lint                 run ruff, mypy and import-linter
 python run.py benchmark [NAME...]  time napari-tv beside scikit-image, prox_tv and OpenCV
@@ -39,6 +40,9 @@ def main() -> None:
     elif first == "test":
         set_up(WINDOW + VIRTUAL_SCREEN, "all", "test")
         call(PYTHON, "-m", "pytest", *rest or ["-n", "2", "--dist", "worksteal"], cwd=ROOT)
+    elif first == "denoise":  # which needs no window, and so none of its libraries
+        set_up([], "formats")
+        call(PYTHON.with_name("napari-tv"), first, *rest)
     elif first == "lint":
         set_up([], "lint")
         for tool, *arguments in (

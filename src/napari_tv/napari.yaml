@@ -78,6 +78,39 @@ contributions:
     - id: napari-tv.mosaic
       title: Open the raw mosaic
       python_name: napari_tv.samples:mosaic
+    - id: napari-tv.read
+      title: Open an image with its axes and pixel sizes
+      python_name: napari_tv.widgets.files.reader:reader_for
+    - id: napari-tv.save_ome_tiff
+      title: Save as OME-TIFF
+      python_name: napari_tv.widgets.files.writer:save_ome_tiff
+    - id: napari-tv.save_imagej_tiff
+      title: Save as ImageJ TIFF
+      python_name: napari_tv.widgets.files.writer:save_imagej_tiff
+    - id: napari-tv.save_ome_zarr
+      title: Save as OME-Zarr
+      python_name: napari_tv.widgets.files.writer:save_ome_zarr
+  readers:
+    - command: napari-tv.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.zarr", "*.png", "*.jpg", "*.jpeg",
+        "*.npy", "*.bmp", "*.czi", "*.nd2", "*.lif", "*.oib", "*.oif", "*.lsm", "*.mrc",
+        "*.mrcs", "*.map", "*.rec", "*.nii", "*.nii.gz", "*.dcm", "*.dicom",
+      ]
+  writers:
+    - command: napari-tv.save_ome_tiff
+      display_name: OME-TIFF
+      layer_types: ["image+"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-tv.save_imagej_tiff
+      display_name: ImageJ TIFF
+      layer_types: ["image+"]
+      filename_extensions: [".tif", ".tiff"]
+    - command: napari-tv.save_ome_zarr
+      display_name: OME-Zarr
+      layer_types: ["image+"]
+      filename_extensions: [".ome.zarr", ".zarr"]
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise

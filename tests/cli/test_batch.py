@@ -208,7 +208,7 @@ def test_a_full_disk_is_named_and_the_rerun_keeps_the_tiles_so_far(command, monk
         patch.setattr(zarr.Array, "__setitem__", filling_up)
         status, words = command("in.zarr -o out.zarr", ROF)
     assert (status, visible()) == (1, ["in.zarr"])
-    assert "failed: No space left on device" in words
+    assert "failed: the disk is full" in words
     status, words = command("in.zarr -o out.zarr", ROF)
     assert (status, "Going on after the" in words) == (0, True)
     assert_near(zarr.open_array("out.zarr/0")[:], expected(VOLUME, spacing=(4, 1, 1)))

@@ -32,5 +32,5 @@ def test_files_and_every_sample_reach_the_viewer(tmp_path, monkeypatch):
     samples = PluginManifest.from_distribution("napari-tv").contributions.sample_data
     for sample in samples:
         main([str(tmp_path), "--sample", sample.key])
-    assert calls == [([tmp_path], sample.key) for sample in samples]
+    assert calls == [([tmp_path], sample.key, False) for sample in samples]
     assert len(calls) == 10

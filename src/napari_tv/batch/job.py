@@ -1,7 +1,5 @@
 """Denoising one file into another."""
 
-import hashlib
-import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,6 +10,7 @@ import numpy as np
 
 from napari_tv.batch import conversion
 from napari_tv.batch.cautions import WARNING, is_lost_by_rounding
+from napari_tv.batch.fingerprint import fingerprint
 from napari_tv.batch.output import Output
 from napari_tv.batch.runner import Runner
 from napari_tv.batch.series_groups import grouped
@@ -40,7 +39,7 @@ class Listener:
 class Job:
     """One file to denoise. `run` raises whatever stops it, and then no output appears."""
 
-    source: Path
+    sources: list[Path]  # several if they are one stack
     target: Path
     settings: Settings
     listener: Listener
@@ -49,42 +48,40 @@ class Job:
 
     def run(self) -> bool:
         """Do it, unless it was done before; and say which."""
-        output = Output(self.target, self._fingerprint(), overwrite=self.overwrite)
+        job = fingerprint(self.sources, self.settings)
+        output = Output(self.target, job, overwrite=self.overwrite)
         if output.is_done():
             return False
+        with output.held():
+            if output.is_done():  # by another run, in the meantime
+                return False
+            output.finish(self._draft(output))
+        return True
+
+    def _draft(self, output: Output) -> list[Recipe]:
         with ExitStack() as stack:
-            found = conversion.Conversion.of(self.source, self.target, self.settings, stack)
+            found = conversion.Conversion.of(self.sources, self.target, self.settings, stack)
             for note in found.notes:
                 self.listener.say(note)
             work = _Work(self, output, found)
             try:
-                recipes = work.run()
+                return work.run()
             except Exception as error:
                 # Tiles are worth keeping if a rerun could use them, as after a full disk.
                 if not (work.finished and isinstance(error, OSError)):
                     output.discard()
                 raise
-        output.finish(recipes)
-        return True
-
-    def _fingerprint(self) -> str:
-        walk = os.walk(self.source, followlinks=True)
-        marks = sorted(Path(folder, name) for folder, _, files in walk for name in files) or [
-            self.source
-        ]
-        state = [(path.stat().st_size, path.stat().st_mtime_ns) for path in marks]
-        return hashlib.sha256(repr((self.settings, state)).encode()).hexdigest()[:32]
 
 
 class _Work:
     """One series after another. Those that are alike share their automatic values."""
 
     def __init__(self, job: Job, output: Output, found: conversion.Conversion) -> None:
-        self._job, self._output, self._found = job, output, found
+        self._job, self._output, self._found, self._series = job, output, found, found.series
         self.finished: dict[str, bool] = {}  # tiles, and whether each converged
 
     def run(self) -> list[Recipe]:
-        series, say, recipes = self._found.series, self._job.listener.say, []
+        series, say, recipes = self._series, self._job.listener.say, []
         self.finished, results = self._output.begin(), dict[int, Any]()
         if self.finished:
             say(f"Going on after the {len(self.finished)} tiles of an earlier run.")
@@ -108,24 +105,25 @@ class _Work:
         return recipes
 
     def _solve(self, number: int, choice: Choice, tiling: Tiling, before: int) -> Any:
-        found, job, image = self._found, self._job, self._found.series[number].data
+        found, job, image = self._found, self._job, self._series[number].data
         dtype, layout = found.dtype_of(number), choice.request.layout
         converged = True
 
         def advance(fraction: float) -> None:
-            job.listener.advance((before + fraction) / len(found.series))
+            job.listener.advance((before + fraction) / len(self._series))
 
         whole = choice.request.observation or (
             choice.request.memory(False) <= _WHOLE and not job.runner.client
         )
         sides = layout.shape if whole else found.sides(number, tiling)
         out = found.array(number, self._output, sides)
+        sink = found.sink(number, out)
         if whole:
             steps = solving(
                 choice.request.on(image), keep_state=False, statistics=choice.statistics
             )
             result = finish(steps, lambda step: advance(step.fraction))
-            out[...], converged = cast(result.image, dtype), result.converged
+            sink[...], converged = cast(result.image, dtype), result.converged
         else:
             # Tiles in memory are gone with the process, so they are not noted.
             lasting, tiles = not isinstance(out, np.ndarray), grid(layout.shape, sides)
@@ -140,7 +138,7 @@ class _Work:
                 advance(len(flags) / len(tiles))
 
             job.runner.run(
-                tiling, image, out, {n: t for n, t in enumerate(tiles) if n not in flags}, done
+                tiling, image, sink, {n: t for n, t in enumerate(tiles) if n not in flags}, done
             )
             converged = all(flags.values())
         if not converged:

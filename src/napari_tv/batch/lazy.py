@@ -30,7 +30,9 @@ def lazily(tiling: Tiling, image: Any, largest: tuple[int, ...] | None = None) -
     cuts = _cuts(tiling, chunks, largest or shape)
     sides = tuple(max(part.stop - part.start for part in parts) for parts in cuts)
     require_memory(tiling.memory(sides), "Its tiles need margins so wide: give a smaller strength.")
-    name = f"denoise-{tokenize(repr(tiling), getattr(image, 'name', uuid4().hex), cuts)}"
+    # Only Dask's names are unique. A Zarr array's is just its path within its store.
+    token = image.name if isinstance(image, da.Array) else uuid4().hex
+    name = f"denoise-{tokenize(repr(tiling), token, cuts)}"
     tasks: dict[Any, Any] = {}
     for place in np.ndindex(*map(len, cuts)):
         tile = tuple(parts[n] for parts, n in zip(cuts, place, strict=True))

@@ -3,9 +3,17 @@
 import itertools
 import os
 import shutil
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from napari_tv.batch.fingerprint import extent
+from napari_tv.batch.lock import locked
+from napari_tv.formats.disk import files_of, flush
 from napari_tv.recipes.recipe import Recipe
+
+_PAUSES = (0.1, 0.3, 1.0)  # seconds
 
 
 class Output:
@@ -14,21 +22,35 @@ class Output:
     def __init__(self, path: Path, job: str, *, overwrite: bool) -> None:
         self.path, self.job, self._overwrite = path, job, overwrite
         self.folder = path.with_name(f".{path.name}.partial")
-        self.draft = self.folder / "draft"
+        self.draft = self.folder / f"draft{path.name[-12:]}"  # some writers go by the ending
         self._log = self.folder / "tiles"
 
     def is_done(self) -> bool:
         """Whether this very job has made it already. Anything else in its place is an error."""
         if self._overwrite:
             return False
-        job = _job_in(self._recipe_path(0))
+        job, written = _job_in(self._recipe_path(0))
         if self.path.exists() and job == self.job:
+            # More than was written is no harm: labels may have been added.
+            if any(now < then for now, then in zip(extent(self.path), written, strict=False)):
+                raise FileExistsError(
+                    f"{self.path} has been cut short or changed since it was written: "
+                    "give --overwrite"
+                )
             return True
         if os.path.lexists(self.path):
             raise FileExistsError(f"{self.path} exists, and is not from this job: give --overwrite")
         if job is None and self._recipe_path(0).exists():
             raise FileExistsError(f"{self._recipe_path(0)} exists: give --overwrite")
         return False
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep every other run away from it. All that follows is to be done within this."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        lock = self.path.with_name(f".{self.path.name}.lock")
+        with locked(lock, f"another run is writing {self.path}"):
+            yield
 
     def begin(self) -> dict[str, bool]:
         """The tiles that an earlier run of this job finished, and whether each converged."""
@@ -41,7 +63,7 @@ class Output:
         return {line[2:]: line[0] == "1" for line in lines[1:]}
 
     def note(self, tile: str, converged: bool) -> None:
-        """Record that a tile is written."""
+        """Record that a tile is safely on the disk."""
         with self._log.open("a") as log:
             log.write(f"{converged:d} {tile}\n")
 
@@ -51,21 +73,24 @@ class Output:
         A recipe beside an output marks it as this job's, so none may ever lie beside an old one.
         """
         self.is_done()
-        if self.draft.is_file():
-            with self.draft.open("rb+") as file:
-                os.fsync(file.fileno())
+        for path in files_of(self.draft):
+            flush(path)
+        mark = ":".join(map(str, (self.job, *extent(self.draft))))
         for number, recipe in enumerate(recipes):
-            Recipe(recipe | {"job": self.job}).save(self.folder / f"{number}.json")
-        if os.path.lexists(self.path):
-            for old in itertools.takewhile(Path.exists, map(self._recipe_path, itertools.count())):
-                old.unlink()
-            _remove(self.folder / "old")
-            self.path.replace(self.folder / "old")
-        for number in range(len(recipes)):
-            (self.folder / f"{number}.json").replace(self._recipe_path(number))
-        self._log.unlink()  # the draft is about to go, and its tiles with it
-        self.draft.replace(self.path)
-        self.discard()
+            Recipe(recipe | {"job": mark}).save(self.folder / f"{number}.json")
+        old = list(itertools.takewhile(Path.exists, map(self._recipe_path, itertools.count())))
+        old += [self.path] * os.path.lexists(self.path)
+        moves = [(path, self.folder / f"old-{number}") for number, path in enumerate(old)]
+        moves += [(self.folder / f"{n}.json", self._recipe_path(n)) for n in range(len(recipes))]
+        # The draft is about to go, and its tiles with it.
+        moves += [(self._log, self.folder / "finished"), (self.draft, self.path)]
+        with ExitStack() as undo:
+            for here, there in moves:
+                _move(here, there)
+                undo.callback(there.replace, here)
+            undo.pop_all()
+        with suppress(OSError):  # the output is there, whatever is left beside it
+            self.discard()
 
     def discard(self) -> None:
         """Delete all the work so far."""
@@ -75,11 +100,25 @@ class Output:
         return self.path.with_name(f"{self.path.name}{f'.{number + 1}' * bool(number)}.recipe.json")
 
 
-def _job_in(path: Path) -> str | None:
+def _job_in(path: Path) -> tuple[str | None, list[int]]:
+    """The job that a recipe names, and the extent of what that wrote."""
     try:
-        return Recipe.load(path).get("job")
-    except (OSError, ValueError):
-        return None
+        job, *written = Recipe.load(path)["job"].split(":")
+        return job, list(map(int, written))
+    except (OSError, ValueError, KeyError):
+        return None, []
+
+
+def _move(here: Path, there: Path) -> None:
+    """A virus scanner or a file browser may hold a new file for a moment."""
+    if there.name.startswith("old-"):
+        _remove(there)
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            here.replace(there)
+            return
+        time.sleep(pause)
+    here.replace(there)
 
 
 def _remove(path: Path) -> None:

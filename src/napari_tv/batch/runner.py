@@ -9,14 +9,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import psutil
 from dask.callbacks import Callback
 from dask.threaded import get
 
 from napari_tv.batch.tasks import Excerpt, solved
 from napari_tv.formats.image_file import cast
 from napari_tv.kernels.pool import thread_count
-from napari_tv.models.memory import require_memory
+from napari_tv.models.memory import available, require_memory
 from napari_tv.solving.tiling import Tile, Tiling
 
 
@@ -45,7 +44,7 @@ class Runner:
         sides = tuple(part.stop - part.start for part in next(iter(tiles.values())))
         needed = 16 * math.prod(sides) if self.client else tiling.memory(sides)
         require_memory(needed, "Its tiles need margins so wide: give a smaller strength.")
-        room = max(1, psutil.virtual_memory().available // (2 * needed))
+        room = max(1, available() // (2 * needed))
         writing = threading.Lock()  # two tiles can share a chunk
 
         def work(tile: Tile) -> bool:

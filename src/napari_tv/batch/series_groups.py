@@ -1,27 +1,11 @@
 """A file's series that are alike, such as stage positions, seen as one stack."""
 
-import dataclasses
 from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
 
 from napari_tv.batch.settings import Settings, settled
 from napari_tv.formats.image_file import Series
+from napari_tv.formats.lazy import stacked
 from napari_tv.tuning.automatic import Choice
-
-
-class _Stack:
-    """Takes a tuple of integers and slices as an index."""
-
-    def __init__(self, arrays: list[Any]) -> None:
-        self._arrays, self.dtype = arrays, np.dtype(arrays[0].dtype)
-        self.shape = (len(arrays), *arrays[0].shape)
-
-    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        if isinstance(index[0], slice):
-            return np.stack([array[index[1:]] for array in self._arrays[index[0]]])
-        return np.asarray(self._arrays[index[0]][index[1:]])
 
 
 def grouped(
@@ -33,7 +17,9 @@ def grouped(
     """
     groups: dict[str, list[int]] = {}
     for number, each in enumerate(series):
-        key = repr((each.data.shape, each.data.dtype, dataclasses.replace(each, data=None)))
+        sizes = {axis: f"{size:.4g}" for axis, size in each.sizes.items()}
+        names = [channel.name for channel in each.channels]
+        key = repr((each.data.shape, each.data.dtype, each.axes, sizes, each.alpha, names))
         groups.setdefault(key, []).append(number)
     for numbers in groups.values():
         first = series[numbers[0]]
@@ -42,5 +28,5 @@ def grouped(
             continue
         yield (
             numbers,
-            *settled(first, settings, _Stack([series[number].data for number in numbers])),
+            *settled(first, settings, stacked([series[number].data for number in numbers])),
         )

@@ -170,7 +170,8 @@ def _spacing(series: Series, smoothed: str, settings: Settings, notes: list[str]
         return settings.spacing[-len(smoothed) :]
     across = series.sizes.get("X", 1.0)
     sizes = np.array([series.sizes.get(letter, across) for letter in smoothed])
-    if settings.recipe and len(own := settings.recipe["spacing"]) == len(smoothed):
+    recipe = settings.recipe
+    if recipe and recipe.get("calibrated", True) and len(own := recipe["spacing"]) == len(smoothed):
         if set(smoothed) <= set(series.sizes) and not np.allclose(own, sizes / sizes.min(), 0.05):
             notes.append(
                 f"The recipe's spacing is used. For the file's, give --spacing {_listed(sizes)}."

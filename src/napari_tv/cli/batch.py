@@ -1,5 +1,6 @@
 """`napari-tv denoise`: one file after another, with progress, and a bad file never in the way."""
 
+import os
 import sys
 import threading
 import time
@@ -11,10 +12,13 @@ from typing import Any
 import dask
 from tqdm import tqdm
 
+from napari_tv.batch.causes import cause_of
 from napari_tv.batch.cautions import WARNING
 from napari_tv.batch.job import Job, Listener
+from napari_tv.batch.listing import Listing
 from napari_tv.batch.runner import Runner
 from napari_tv.batch.settings import Settings
+from napari_tv.cli.console import SPELT_OUT
 
 _FILES_AT_ONCE = 8  # on a cluster, where a small file is a single task
 
@@ -37,22 +41,26 @@ def connected(address: str | None) -> AbstractContextManager[Any]:
 
 
 def run(
-    files: dict[Path, Path],
-    others: int,
+    listing: Listing,
     settings: Settings,
     client: Any,
     overwrite: bool,
     quiet: bool,
 ) -> int:
     """Make each output from its input, and return the exit status."""
+    files, others = listing.files, listing.others
     screen, runner = _Screen(len(files), quiet), Runner(client)
+    for note in listing.notes:
+        screen.write(note)
 
     def one(target: Path) -> str:
-        source = files[target]
+        source, *more = group = files[target]
+        if more:
+            screen.write(f"{source}: It and {len(more)} more files are taken as one stack.")
         try:
-            made = Job(source, target, settings, screen.listener(source), runner, overwrite).run()
+            made = Job(group, target, settings, screen.listener(source), runner, overwrite).run()
         except Exception as error:  # a decoder can raise anything
-            screen.write(f"{source}: failed: {_cause(error, source)}", always=True)
+            screen.write(f"{source}: failed: {cause_of(error, source)}", always=True)
             return "failed"
         finally:
             screen.advance(source, 1)
@@ -100,8 +108,11 @@ class _Screen:
             # A name can hold anything, and a console need not take it.
             line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
             encoding = stream.encoding or "utf-8"
-            tqdm.write(line.encode(encoding, "backslashreplace").decode(encoding), stream)
-            stream.flush()
+            try:
+                tqdm.write(line.encode(encoding, SPELT_OUT).decode(encoding), stream)
+                stream.flush()
+            except OSError:  # whatever read it has gone, which is no reason to stop
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
     def advance(self, source: Path, fraction: float) -> None:
         with self._lock:
@@ -115,14 +126,3 @@ class _Screen:
 
     def close(self) -> None:
         self._bar.close()
-
-
-def _cause(error: Exception, source: Path) -> str:
-    if isinstance(error, MemoryError):
-        return "there is not enough memory for it"
-    if isinstance(error, OSError) and error.strerror:
-        elsewhere = error.filename and Path(error.filename) != source
-        return error.strerror + f" ({error.filename})" * bool(elsewhere)
-    if type(error) in (ValueError, TypeError, FileExistsError):
-        return str(error)
-    return f"it could not be read or written ({type(error).__name__}: {error})"

@@ -13,7 +13,8 @@ from napari_tv.solving.axes.dims import checked_dims
 _DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
 _ABOUT = """\
-Denoise image files: TIFF (ImageJ, OME, BigTIFF), OME-Zarr, PNG, JPEG and .npy.
+Denoise image files: TIFF (ImageJ, OME, BigTIFF), OME-Zarr, PNG, JPEG, .npy, MRC and NIfTI.
+CZI, ND2, LIF, OIB, OIF, LSM, DICOM and BMP are read too, and come out as OME-TIFF.
 
 examples:
   napari-tv denoise cells.tif -o clean.tif                 choose everything from the image
@@ -51,8 +52,9 @@ def main(arguments: Sequence[str]) -> None:
         if options.max_iter is not None and options.max_iter < 1:
             raise ValueError("--max-iter must be 1 or more")
         as_folder = options.output.endswith(("/", "\\")) and ".zarr" not in options.output[-6:]
-        files, others = listed(options.inputs, Path(options.output), as_folder=as_folder)
-        if not files:
+        output = Path(options.output)
+        listing = listed(options.inputs, output, as_folder=as_folder, stack=options.stack)
+        if not listing.files:
             raise ValueError(f"there is no image in {', '.join(map(str, options.inputs))}")
         cluster = connected(options.scheduler)
     except (TypeError, ValueError) as error:
@@ -60,7 +62,7 @@ def main(arguments: Sequence[str]) -> None:
     except OSError as error:
         parser.error(f"{error.filename}: {error.strerror}")
     with cluster as client:
-        sys.exit(run(files, others, settings, client, options.overwrite, options.quiet))
+        sys.exit(run(listing, settings, client, options.overwrite, options.quiet))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -118,6 +120,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="LETTERS",
         help="what each axis is, such as ZYX or TCYX, in place of what the file says. S is colour",
     )
+    add("--stack", action="store_true", help="take files that are numbered alike as one stack")
     add("--planes", action="store_true", help="take each plane of a volume or a time-lapse alone")
     add("--spacing", type=_spacing, metavar="[Z,]Y,X", help="pixel sizes, in place of the file's")
     text = (

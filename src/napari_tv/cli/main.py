@@ -8,6 +8,8 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
+from napari_tv.cli.console import spell_out
+
 _SAMPLES = (
     *("photograph", "impulses", "cell", "volume", "disc", "square", "colour"),
     *("blurred", "scratched", "mosaic"),
@@ -18,6 +20,7 @@ _BINDINGS = ("PySide6", "PyQt6", "PyQt5")
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    spell_out()
     if list(arguments[:1]) == ["denoise"]:
         from napari_tv.cli.denoise import main as denoise
 
@@ -34,9 +37,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         metavar="NAME",
         help="open a sample image: %(choices)s. The last three open the Reconstruct dock",
     )
+    parser.add_argument("--stack", action="store_true", help="open the files as one stack")
     parser.add_argument("--version", action="version", version=version("napari-tv"))
     options = parser.parse_args(arguments)
-    for file in options.files:
+    from napari_tv.batch.listing import expanded  # only now, so that --help answers at once
+
+    files = expanded(options.files)
+    for file in files:
         if not file.exists():
             parser.error(f"there is no file {file}")
     if not any(map(find_spec, _BINDINGS)):
@@ -48,4 +55,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     from napari_tv.widgets.launch import run
 
-    return run(options.files, options.sample)
+    return run(files, options.sample, options.stack)

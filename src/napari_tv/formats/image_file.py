@@ -9,6 +9,23 @@ from typing import Any
 import numpy as np
 
 IN_MEMORY = 2**28  # bytes, up to which a file's image is read whole
+_SLAB = 2**24  # values
+
+Colour = tuple[int, ...]  # red, green and blue, from 0 to 255
+
+
+class UnsuitedError(ValueError):
+    """A file may well be sound, but holds nothing that is denoised here."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What a file says of one channel."""
+
+    name: str = ""
+    colour: Colour | None = None
+    limits: tuple[float, float] | None = None  # of its contrast
+    recipe: dict[str, Any] | None = None  # that it was made by, as yet unchecked
 
 
 @dataclass(frozen=True)
@@ -24,6 +41,20 @@ class Series:
     sizes: dict[str, float] = field(default_factory=dict)  # of a pixel along X, Y and Z, if known
     unit: str = ""  # of those: "micrometer", or nothing if it is not known
     alpha: bool = False  # whether the last sample is opacity
+    name: str = ""
+    channels: tuple[Channel, ...] = ()  # as far as the file describes them
+    origin: dict[str, float] = field(default_factory=dict)  # of X, Y and Z, in the sizes' unit
+    time_step: float = 0.0  # in seconds, if it is known
+    levels: tuple[Any, ...] = ()  # the lower resolutions of its pyramid
+    no_data: float | None = None  # the value that marks a missing pixel
+
+    def length(self, letter: str) -> int:
+        """That of an axis; 1 if there is none."""
+        return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1
+
+    def each_channel(self) -> list[Channel]:
+        """One for each along C, whether it is described or not."""
+        return [*self.channels, *[Channel()] * self.length("C")][: self.length("C")]
 
 
 Writer = Callable[[Path, list[Series]], None]
@@ -34,10 +65,11 @@ class ImageFile:
     """An open file."""
 
     series: list[Series]
-    write: Writer  # a file like it, with these in place of its series
+    write: Writer | None = None  # a file like it, with these in place of its series
     notes: list[str] = field(default_factory=list)  # what its user should be told
     orientation: int = 1  # EXIF's, which `write` keeps
     is_portable: bool = True  # whether its values would mean the same in another format
+    is_calibrated: bool = False  # whether its values mean what they do only in their own type
 
 
 def cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -55,8 +87,15 @@ def cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 def pages(data: Any, ndim: int) -> Iterator[np.ndarray]:
     """One array of the last `ndim` axes after another."""
-    for index in np.ndindex(*data.shape[: len(data.shape) - ndim]):
-        yield np.asarray(data[(*index, ...)])
+    outer = data.shape[: len(data.shape) - ndim]
+    if not outer:
+        yield np.asarray(data[...])
+        return
+    # Several are read at once, for a chunk or a tile may span them.
+    count = max(1, _SLAB // math.prod(data.shape[len(outer) :]))
+    for index in np.ndindex(*outer[:-1]):
+        for first in range(0, outer[-1], count):
+            yield from np.asarray(data[(*index, slice(first, first + count), ...)])
 
 
 def require_plausible(shape: tuple[int, ...], itemsize: int, most: float) -> None:
@@ -70,4 +109,6 @@ def require_plausible(shape: tuple[int, ...], itemsize: int, most: float) -> Non
 
 def refuse_mask() -> None:
     """Refuse a file of one bit a pixel."""
-    raise ValueError("it has only black and white, as a mask does, so there is no noise to remove")
+    raise UnsuitedError(
+        "it has only black and white, as a mask does, so there is no noise to remove"
+    )

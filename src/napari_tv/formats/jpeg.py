@@ -1,6 +1,7 @@
 """JPEG files, through Pillow. Pixels stay as they are stored, and EXIF's rotation is kept."""
 
 import warnings
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ _QUALITY = 95
 _MOST_PIXELS = 512  # for each byte: a block of 64 takes at least a bit
 
 
-def read(path: Path) -> ImageFile:
+def read(path: Path, stack: ExitStack) -> ImageFile:
     """CMYK is four channels, and no alpha."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)

@@ -1,5 +1,6 @@
 """NumPy's .npy files. Pickles are never loaded."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from napari_tv.formats.image_file import ImageFile, Series, pages, refuse_mask, 
 from napari_tv.solving.axes.layout import looks_like_colour
 
 
-def read(path: Path) -> ImageFile:
+def read(path: Path, stack: ExitStack) -> ImageFile:
     """It is mapped into memory, and so read only as it is needed."""
     with path.open("rb") as file:
         version = np.lib.format.read_magic(file)

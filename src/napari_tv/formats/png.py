@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +10,13 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
-from napari_tv.formats.image_file import ImageFile, Series, refuse_mask, require_plausible
+from napari_tv.formats.image_file import (
+    ImageFile,
+    Series,
+    UnsuitedError,
+    refuse_mask,
+    require_plausible,
+)
 from napari_tv.models.memory import require_memory
 
 _KEPT = (b"pHYs", b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"eXIf", b"tEXt", b"iTXt", b"zTXt")
@@ -18,7 +25,7 @@ _DEFLATE = 1032  # the most that it can compress by
 _PALETTE = 3
 
 
-def read(path: Path) -> ImageFile:
+def read(path: Path, stack: ExitStack) -> ImageFile:
     """A palette is looked up, for a smoothed image no longer keeps to it."""
     content = path.read_bytes()
     chunks = list(_chunks(content))
@@ -26,7 +33,7 @@ def read(path: Path) -> ImageFile:
     if kinds[:1] != [b"IHDR"] or b"IEND" not in kinds:
         raise ValueError("it is cut short or damaged: the end of a PNG file is missing")
     if b"acTL" in kinds:
-        raise ValueError("it is an animation: save its frames as a TIFF stack")
+        raise UnsuitedError("it is an animation: save its frames as a TIFF stack")
     columns, rows, depth, colour = struct.unpack(">IIBB", content[16:26])
     if depth == 1 and colour != _PALETTE:
         refuse_mask()

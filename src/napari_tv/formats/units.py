@@ -1,4 +1,4 @@
-"""Lengths, as image files spell their units."""
+"""Lengths and times, as image files spell their units."""
 
 import math
 
@@ -12,6 +12,13 @@ _MICROMETRES = {
     **dict.fromkeys(("m", "meter"), 1e6),
     **dict.fromkeys(("in", "inch"), 25_400.0),
 }
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
+    **dict.fromkeys(("us", "µs", "microsecond"), 1e-6),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour"), 3600.0),
+}
 
 
 def in_micrometres(lengths: dict[str, tuple[float, str]]) -> tuple[dict[str, float], str]:
@@ -20,7 +27,7 @@ def in_micrometres(lengths: dict[str, tuple[float, str]]) -> tuple[dict[str, flo
     If a unit is unknown, it gives those that are in the unit of X, as they are, and no unit.
     """
     sound = {
-        axis: (size, str(unit).lower())
+        axis: (float(size), str(unit).lower())
         for axis, (size, unit) in lengths.items()
         if 0 < size < math.inf
     }
@@ -30,3 +37,13 @@ def in_micrometres(lengths: dict[str, tuple[float, str]]) -> tuple[dict[str, flo
         }, "micrometer"
     own = sound.get("X", (1.0, ""))[1]
     return {axis: size for axis, (size, unit) in sound.items() if unit == own}, ""
+
+
+def micrometres_in(unit: str) -> float:
+    """How many make one `unit`; NaN if that is no length."""
+    return _MICROMETRES.get(str(unit).lower(), math.nan)
+
+
+def in_seconds(step: float, unit: str) -> float:
+    """A time step; 0 if it or its unit is unknown."""
+    return float(step) * _SECONDS.get(str(unit).lower(), 0.0) if 0 < step < math.inf else 0.0

@@ -39,8 +39,11 @@ def as_python(recipe: Recipe, layer: str, *, multiscale: bool = False) -> str:
     return "\n".join([*lines, f"result = {call}" + ".image" * (function != "denoise"), ""])
 
 
-def as_command(recipe: Recipe, path: str | None) -> str:
-    """The recipe as a command for this system's shell. Without a `path` it says INPUT."""
+def as_command(recipe: Recipe, path: str | None, *, labelled: bool = False) -> str:
+    """The recipe as a command for this system's shell. Without a `path` it says INPUT.
+
+    If the file is `labelled`, it says itself what its axes are.
+    """
     fields = _changed(recipe.model)
     if "observation" in recipe or isinstance(fields.get("shape"), tuple):
         raise ValueError("flags cannot say this: save the recipe, and give it with --recipe")
@@ -59,11 +62,13 @@ def as_command(recipe: Recipe, path: str | None) -> str:
         letters[axis] = letter
     if recipe["channel_axis"] is not None:
         letters[recipe["channel_axis"]] = "S" if recipe["channel_axis"] == len(letters) - 1 else "C"
-    if len(recipe["axes"]) == 2 and recipe["ndim"] - (recipe["channel_axis"] is not None) == 2:
+    is_plane = recipe["ndim"] - (recipe["channel_axis"] is not None) == 2
+    if len(recipe["axes"]) == 2 and (is_plane or labelled):
         words.append("--planes")
-    else:
+    elif not labelled:
         words += ["--axes", "".join(letters)]
-    words += ["--spacing", _text(tuple(recipe["spacing"][-3:]))]
+    if recipe.get("calibrated", True) and not labelled:
+        words += ["--spacing", _text(tuple(recipe["spacing"][-3:]))]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 

@@ -136,6 +136,8 @@ def recipe_of(
     }
     if model.models_noise and layout.dims:
         fields["dims"] = layout.dims
+    if not layout.is_calibrated and len(layout.axes) > 2:
+        fields |= {"version": 2, "calibrated": False}
     if layout.channel_axis is not None:
         fields["channels"] = layout.shape[layout.channel_axis]
     return Recipe(fields | ({"observation": observation.record()} if observation else {}))

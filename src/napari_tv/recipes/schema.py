@@ -15,10 +15,11 @@ from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.axes.dims import checked_dims
 from napari_tv.solving.axes.layout import Layout
 
-VERSION = 2  # which adds TVWiener and `dims`. A recipe with neither is still written as version 1
+VERSION = 2  # a recipe that needs nothing of it is still written as version 1
 LARGEST = 1_000_000  # bytes
 
 _NEEDED = ("version", "model", "parameters", "axes", "spacing")
+_NEW = ("dims", "calibrated")  # in version 2, as TVWiener is
 _DEFAULTS = {"channel_axis": None, "alpha": False, "noise": None}
 _OBSERVATIONS = {"demosaic": {"pattern"}, "inpaint": set(), "deconvolve": {"psf"}}
 
@@ -49,7 +50,7 @@ def checked(fields: Any) -> dict[str, Any]:
     _only(
         "the recipe",
         fields,
-        (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job", *["dims"] * (version > 1)),
+        (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job", *_NEW * (version > 1)),
         _NEEDED,
     )
     fields = dict(fields)
@@ -72,6 +73,7 @@ def checked(fields: Any) -> dict[str, Any]:
     )
     checked_integer("channels", fields.get("channels", 1))
     checked_switch("alpha", fields["alpha"])
+    checked_switch("calibrated", fields.get("calibrated", True))
     if "observation" in fields:
         _check_observation(fields["observation"])
     if not isinstance(fields.get("job", ""), str):

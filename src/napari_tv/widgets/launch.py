@@ -2,11 +2,14 @@
 
 import gc
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import napari
+import npe2
 from qtpy.QtWidgets import QApplication
 
+from napari_tv.formats.image_file import UnsuitedError
 from napari_tv.models import (
     ROF,
     SLTV,
@@ -21,10 +24,11 @@ from napari_tv.models import (
     TVWiener,
 )
 from napari_tv.widgets.controls.dock import PLUGIN, open_dock
+from napari_tv.widgets.files import reader
 from napari_tv.widgets.reconstruct.dock import SAMPLES
 
 
-def open_viewer(files: Sequence[Path], sample: str | None) -> napari.Viewer:
+def open_viewer(files: Sequence[Path], sample: str | None, stack: bool = False) -> napari.Viewer:
     """A viewer with these images and the dock for them. A file that fails is reported in it."""
     viewer = napari.Viewer(title="napari-tv")
     _make_room(viewer)
@@ -34,18 +38,35 @@ def open_viewer(files: Sequence[Path], sample: str | None) -> napari.Viewer:
     gc.freeze()
     if sample is not None:
         viewer.open_sample(PLUGIN, sample)
-    for file in files:
+    for group in [list(files)] if stack and files else [[file] for file in files]:
         try:
-            viewer.open(str(file))
+            _open(viewer, group)
         except Exception as error:  # a reader can raise anything
-            napari.utils.notifications.show_error(f"Could not open {file}: {error}")
+            napari.utils.notifications.show_error(f"Could not open {group[0]}: {error}")
     return viewer
 
 
-def run(files: Sequence[Path], sample: str | None) -> None:
+def run(files: Sequence[Path], sample: str | None, stack: bool = False) -> None:
     """Show such a viewer until the user closes it."""
-    open_viewer(files, sample)
+    open_viewer(files, sample, stack)
     napari.run()
+
+
+def _open(viewer: napari.Viewer, files: list[Path]) -> None:
+    """With our reader; or with any other, if the file is not of our kind."""
+    try:
+        layers = reader.read(list(map(str, files)))
+    except UnsuitedError as refusal:
+        names = list(map(str, files))
+        for plugin in sorted(
+            {it.plugin_name for it in npe2.plugin_manager.iter_compatible_readers(names)} - {PLUGIN}
+        ):
+            with suppress(Exception):  # a reader can raise anything
+                viewer.open(names, stack=len(names) > 1, plugin=plugin)
+                return
+        raise refusal
+    for data, settings, kind in layers:
+        getattr(viewer, f"add_{kind}")(data, **settings)
 
 
 def denoise_with_rof(viewer: napari.Viewer) -> None:

@@ -43,7 +43,7 @@ def test_the_dock_python_and_the_command_give_one_result(viewer, dock, chosen):
     name = 'it\'s $(a) "b".tif'
     volume = np.random.default_rng(0).poisson([30 * scenes.nuclei(1, 64) + 2] * 8).astype("f")
     tifffile.imwrite(name, volume)
-    (layer,) = viewer.open(name, name="'); raise SystemExit #", scale=(3, 1, 1))
+    (layer,) = viewer.open(name, name="'); raise SystemExit #", scale=(3, 1, 1), plugin="napari")
     denoise = dock()
     denoise.settings.choose_depth(0)
     denoise.settings.choose_model(tv.ROF(scheme="upwind"))

@@ -1,6 +1,6 @@
 """Reading TIFF files of every kind, through tifffile."""
 
-import itertools
+import dataclasses
 import logging
 import math
 import re
@@ -16,15 +16,17 @@ import tifffile
 import zarr
 from tifffile import PHOTOMETRIC
 
+from napari_tv.formats.arrange import scenes
 from napari_tv.formats.image_file import (
     IN_MEMORY,
     ImageFile,
     Series,
+    UnsuitedError,
     Writer,
     refuse_mask,
     require_plausible,
 )
-from napari_tv.formats.tiff import file_sets, pixel_sizes, writer
+from napari_tv.formats.tiff import file_sets, metadata, ome, rewriter, writer
 
 _MOST_COMPRESSED = 50_000  # times, which zeros can be
 _LARGEST_SEGMENT = 2**32  # bytes that a compressed strip or tile may hold
@@ -38,37 +40,66 @@ _REFUSED = {
 
 
 def read(path: Path, stack: ExitStack) -> ImageFile:
-    """Every series in this file. Those of a set that lie in other files are left to them."""
-    notes, series = set[str](), []
+    """Every series in this file. Planes of its set that lie in other files are left to them."""
+    notes = set[str]()
     with _complaints() as complaints:
         file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False))
+        part = file_sets.own_part(path, file)
+        if file.is_ome:
+            options = {"omexml": part.xml} if part.xml else {"is_ome": False}
+            file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False, **options))
         found = _all_series(file, notes)
         for each in found.values():
             _check(file, each, path.stat().st_size)
-    if complaints or not found:
-        raise ValueError(f"it is cut short or damaged ({[*complaints, 'it has no image'][0]})")
-    for number, each in found.items():
-        series.append(_series(file, number, each, notes))
-    write: Writer = partial(writer.write_like, file, found)
-    if file.is_ome and any(
-        each.kind != "ome" or not all(file_sets.owned(file, each)) for each in found.values()
-    ):
-        write = writer.write  # for its XML speaks of other files
-        notes.add(
-            "Its OME set has planes that are not in it, so only axes and pixel sizes are kept."
-        )
-    kinds = [each.keyframe.photometric for each in found.values()]
+        if complaints or not found:
+            raise ValueError(f"it is cut short or damaged ({[*complaints, 'it has no image'][0]})")
+        series = _each_series(file, found, notes)
+    if file.is_lsm:
+        return ImageFile([scene for each in series for scene in scenes(each)])
+    write: Writer = partial(rewriter.write_like, file, found)
+    if not part.is_grid:
+        series = [dataclasses.replace(it, axes=it.axes.replace("T", "Q")) for it in series]
+    if not part.is_grid or (not file.is_ome and file.pages.first.is_ome):
+        write = writer.write  # for its XML does not describe it
+    if not part.is_whole:
+        notes.add("It holds only some planes of its OME set, and is taken alone.")
+    page = file.pages.first
     own = any(
-        kind in _OWN_COLOURS and (kind != PHOTOMETRIC.YCBCR or not writer.is_jpeg(file.pages.first))
-        for kind in kinds
+        kind in _OWN_COLOURS and (kind != PHOTOMETRIC.YCBCR or not rewriter.is_jpeg(page))
+        for kind in (each.keyframe.photometric for each in found.values())
     )
-    orientation = int(file.pages.first.tags.valueof(274, 1))
-    return ImageFile(series, write, sorted(notes), orientation, is_portable=not own)
+    is_calibrated = "cf" in (file.imagej_metadata or {})
+    orientation = int(page.tags.valueof(274, 1))
+    return ImageFile(series, write, sorted(notes), orientation, not own, is_calibrated)
+
+
+def set_of(path: Path) -> list[Path]:
+    """The files of this one's OME set; none if it is no part of one."""
+    with _complaints(), tifffile.TiffFile(path, is_mmstack=False) as file:
+        return file_sets.members(path, file)
+
+
+def read_set(path: Path, stack: ExitStack) -> ImageFile:
+    """Every series of the OME set that this file is one of."""
+    with _complaints() as complaints, tifffile.TiffFile(path, is_mmstack=False) as first:
+        xml = ome.text_of(file_sets.described(path, first))
+        file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False, omexml=xml))
+        found = dict(enumerate(file.series))
+        for each in found.values():
+            size = sum(page.parent.filehandle.size for page in each if page is not None)
+            require_plausible(each.shape, each.dtype.itemsize, size * _MOST_COMPRESSED)
+        if complaints:
+            raise ValueError(f"it is cut short or damaged ({complaints[0]})")
+        missing = sum(page is None for each in found.values() for page in each)
+        notes = {f"{missing} planes of its set are missing, and stay blank."} if missing else set()
+        return ImageFile(_each_series(file, found, notes), notes=sorted(notes))
 
 
 def _all_series(file: Any, notes: set[str]) -> dict[int, Any]:
     """By their numbers in the file. tifffile takes any page of half the size for a pyramid's."""
-    found = {n: it for n, it in enumerate(file.series) if any(file_sets.owned(file, it))}
+    found = {
+        n: it for n, it in enumerate(file.series) if not (file.is_lsm and it.keyframe.is_reduced)
+    }
     for level in [level for each in found.values() for level in each.levels[1:]]:
         if level.keyframe.is_reduced or level.keyframe.is_subifd or level.kind != "generic":
             notes.add("Only the full resolution of its pyramid is written.")
@@ -81,47 +112,57 @@ def _all_series(file: Any, notes: set[str]) -> dict[int, Any]:
     return found
 
 
-def _series(file: Any, number: int, found: Any, notes: set[str]) -> Series:
-    page, axes = found.keyframe, found.axes.replace("I", "Q")
-    if not all(file_sets.owned(file, found)):
-        return Series(
-            *file_sets.own_part(file, found), *pixel_sizes.pixel_sizes(file, number, found)
-        )
+def _each_series(file: Any, found: dict[int, Any], notes: set[str]) -> list[Series]:
+    series = []
+    for each, fields in zip(found.values(), metadata.fields_in(file, found), strict=True):
+        page, axes, data = each.keyframe, each.axes.replace("I", "Q"), _pixels(file, each)
+        if rewriter.is_indexed(file, page):
+            table = page.colormap.T
+            data, axes = (table >> 8 * (table.max() > 255)).astype(np.uint8)[data[...]], axes + "S"
+            notes.add("Its palette is looked up, so the result is RGB.")
+        elif each.levels[0] is each:
+            lower = (
+                n for n, it in enumerate(each.levels) if not any(it is f for f in found.values())
+            )
+            fields["levels"] = tuple(_lazy(file, each, level) for level in lower)
+        alpha = "S" in axes and bool(page.extrasamples) and page.extrasamples[-1] != 0
+        series.append(Series(data, axes, alpha=alpha, **fields))
+    return series
+
+
+def _pixels(file: Any, found: Any) -> Any:
     if found.nbytes <= IN_MEMORY:
         data = found.asarray()
-    elif found.dataoffset is not None:
+    elif found.dataoffset is not None and not found.is_multifile:
         dtype = found.dtype.newbyteorder(file.byteorder)
         data = np.memmap(file.filehandle.path, dtype, "r", found.dataoffset, found.shape)
     else:
-        file.filehandle.set_lock(True)
-        data = zarr.open_array(found.aszarr(level=0), mode="r")
+        data = _lazy(file, found, 0)
     if tuple(data.shape) != found.shape:
         raise ValueError("it is cut short or damaged (its pages do not make up its shape)")
-    if writer.is_indexed(file, page):
-        table = page.colormap.T
-        data, axes = (table >> 8 * (table.max() > 255)).astype(np.uint8)[data[...]], axes + "S"
-        notes.add("Its palette is looked up, so the result is RGB.")
-    alpha = "S" in axes and bool(page.extrasamples) and page.extrasamples[-1] != 0
-    return Series(data, axes, *pixel_sizes.pixel_sizes(file, number, found), alpha)
+    return data
+
+
+def _lazy(file: Any, found: Any, level: int) -> Any:
+    file.filehandle.set_lock(True)
+    return zarr.open_array(found.aszarr(level=level), mode="r")
 
 
 def _check(file: Any, found: Any, size: int) -> None:
     """Before any pixel is read."""
     first = found.keyframe
     if first.photometric in _REFUSED:
-        raise ValueError(f"it is {_REFUSED[first.photometric]}")
+        raise UnsuitedError(f"it is {_REFUSED[first.photometric]}")
     if found.dtype is None or found.dtype.kind == "b":
         refuse_mask()
     squeeze = 8 if first.compression == 1 else _MOST_COMPRESSED
-    owned = file_sets.owned(file, found)
-    shape = found.shape if all(owned) else (sum(owned), *first.shape)
-    require_plausible(shape, found.dtype.itemsize, size * squeeze)
+    require_plausible(found.shape, found.dtype.itemsize, size * squeeze)
     if first.compression != 1:
         require_plausible(first.chunks, found.dtype.itemsize, _LARGEST_SEGMENT)
-    if all(owned) and found.dataoffset is not None:
+    if found.dataoffset is not None:
         require_plausible(found.shape, found.dtype.itemsize, size - found.dataoffset)
         return
-    for page in found if all(owned) else itertools.compress(found, owned):
+    for page in found:
         ends = np.add(page.dataoffsets, page.databytecounts, dtype=float)
         if ends.max(initial=0) > size or len(ends) < math.prod(first.chunked):
             raise ValueError("it is cut short or damaged (some of its pixels are missing)")

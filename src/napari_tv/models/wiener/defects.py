@@ -55,10 +55,15 @@ def hot_pixels_in(planes: np.ndarray, profile: NoiseProfile, factor: float = 1.0
         row, column = (rows + down).clip(0, hot.shape[-2] - 1), columns + across
         return values[*others, row, column.clip(0, hot.shape[-1] - 1)]
 
-    own, steps = miss[hot], list(itertools.product((-1, 0, 1), repeat=2))
+    def is_inside(down: int, across: int) -> np.ndarray:
+        places = np.transpose([rows + down, columns + across])
+        return ((places >= 0) & (places < hot.shape[-2:])).all(axis=1)
+
+    own, steps = miss[hot], [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1)]
     # A line has two such neighbours, or one that leads on. A bead lifts the level round it.
     alike = {
-        step: at(miss, *step) / own > 0.4 for step in itertools.product(range(-2, 3), repeat=2)
+        (y, x): (at(miss, y, x) / own > 0.4) & is_inside(y, x)
+        for y, x in itertools.product(range(-2, 3), repeat=2)
     }
     alike[0, 0] = np.zeros(len(own), bool)
     leads_on = sum(alike[y, x] & alike[y + j, x + i] for y, x in steps for j, i in steps if j or i)

@@ -26,6 +26,7 @@ class Layout:
     channel_axis: int | None = None
     alpha: bool = False  # the last channel passes through
     dims: str = ""  # a letter for each axis, if any is known
+    is_calibrated: bool = True  # False if `spacing` is equal only for want of any other
 
     @classmethod
     def of(

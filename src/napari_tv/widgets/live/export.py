@@ -1,5 +1,6 @@
 """Apply for a layer that is not in memory: as a lazy array, or written to OME-Zarr."""
 
+import dataclasses
 import math
 import time
 from dataclasses import dataclass
@@ -11,9 +12,11 @@ import numpy as np
 
 from napari_tv.batch.lazy import lazily
 from napari_tv.batch.output import Output
-from napari_tv.formats import ome_zarr, pyramid
 from napari_tv.formats.image_file import Series
-from napari_tv.formats.units import in_micrometres
+from napari_tv.formats.lazy import viewed
+from napari_tv.formats.ome_zarr import pyramid
+from napari_tv.formats.ome_zarr import writer as zarr_writer
+from napari_tv.formats.ome_zarr.reader import images_in
 from napari_tv.models.model import Model
 from napari_tv.recipes.recipe import Recipe, recipe_of
 from napari_tv.solving.solution import Progress
@@ -21,7 +24,7 @@ from napari_tv.solving.tiling import Tiling, grid
 from napari_tv.steps import reported
 from napari_tv.widgets.controls.progress import now_and_then
 from napari_tv.widgets.controls.status import duration
-from napari_tv.widgets.viewer import geometry
+from napari_tv.widgets.files.from_layers import series_of
 from napari_tv.widgets.viewer.source import Source
 from napari_tv.widgets.viewer.workers import Job
 
@@ -67,20 +70,11 @@ def as_lazy(source: Source, model: Model, plane: tuple[int, ...]) -> Job:
 
 
 def described(layer: Any, volume: bool) -> Series:
-    """A layer's axes and pixel sizes, in OME-Zarr's order. Its data are only a shape."""
-    third = "ZYX" if volume or layer.units[0].is_compatible_with("metre") else "TYX"
-    axes = {2: "YX", 3: third, 4: "TZYX", 5: "TCZYX"}.get(layer.ndim, "")
-    if not axes or (layer.rgb and "C" in axes):
-        raise ValueError("OME-Zarr holds at most five axes, colour included.")
-    sizes = (abs(float(size)) for size in layer.scale)
-    lengths = dict(zip(axes, zip(sizes, map(str, layer.units), strict=True), strict=True))
-    shape = list(geometry.full_resolution(layer).shape)
-    if layer.rgb:
-        place = int(axes.startswith("T"))
-        shape.insert(place, shape.pop())
-        axes = f"{axes[:place]}C{axes[place:]}"
-    spatial = {axis: length for axis, length in lengths.items() if axis in "ZYX"}
-    return Series(np.broadcast_to(False, shape), axes, *in_micrometres(spatial))
+    """A layer with all that a file can keep of it."""
+    data, state, _ = layer.as_layer_data_tuple()
+    series = series_of(data, state, is_volume=volume)
+    zarr_writer.check(zarr_writer.arranged(series))
+    return dataclasses.replace(series, levels=())
 
 
 def writing(source: Source, model: Model, series: Series, path: Path) -> Job:
@@ -90,32 +84,37 @@ def writing(source: Source, model: Model, series: Series, path: Path) -> Job:
     output, began = Output(path, "dock", overwrite=False), time.perf_counter()
     tiling = Tiling.of(source.request(model), source.statistics)
     image, sides = source.template.original, tiling.sides_for(None)
-    order = list(range(len(sides)))
-    if source.rgb:
-        order.insert(series.axes.index("C"), order.pop())
+    recipe, channels = _recipe(tiling), series.channels
+    channels = tuple(dataclasses.replace(each, recipe=dict(recipe)) for each in channels)
+    stored = zarr_writer.arranged(dataclasses.replace(series, channels=channels))
+    order = [series.axes.index(axis) if axis in series.axes else None for axis in stored.axes]
     dtype, tiles = (
         source.drawable(np.zeros(1, tiling.request.dtype)).dtype,
         grid(tuple(image.shape), sides),
     )
     converged = True
-    output.discard()
-    try:
-        output.begin()
-        levels = ome_zarr.begin(output.draft, series, dtype, tuple(sides[axis] for axis in order))
-        for number, tile in enumerate(tiles):
-            steps = reported(tiling.solving(image, tile), _within(number, len(tiles)))
-            solved = yield from now_and_then(steps, 0)
-            levels[0][0][tuple(tile[axis] for axis in order)] = source.drawable(
-                solved.image
-            ).transpose(order)
-            converged &= solved.converged
-        yield from pyramid.filling(levels)
-        output.finish([recipe := _recipe(tiling)])
-    finally:
+    with output.held():
         output.discard()
+        try:
+            output.begin()
+            chunks = tuple(1 if axis is None else sides[axis] for axis in order)
+            levels = zarr_writer.begin(output.draft, stored, dtype, chunks)
+            for number, tile in enumerate(tiles):
+                steps = reported(tiling.solving(image, tile), _within(number, len(tiles)))
+                solved = yield from now_and_then(steps, 0)
+                place = tuple(slice(None) if axis is None else tile[axis] for axis in order)
+                levels[0][0][place] = viewed(source.drawable(solved.image), order)
+                converged &= solved.converged
+            yield from pyramid.filling(levels)
+            output.finish([recipe])
+        finally:
+            output.discard()
+    back = np.argsort([axis for axis in order if axis is not None]).tolist()
     arrays = [
-        da.from_zarr(array).transpose(np.argsort(order).tolist())
-        for _, array, _ in ome_zarr.images_in(path)[0].levels
+        da.from_zarr(array)[tuple(0 if axis is None else slice(None) for axis in order)].transpose(
+            back
+        )
+        for _, array, _ in images_in(path)[0].levels
     ]
     yield Exported(
         arrays, recipe, f"Wrote {path.name} in {duration(time.perf_counter() - began)}.", converged

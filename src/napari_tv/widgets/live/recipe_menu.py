@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QPushButton
 from napari_tv.models.model import Model
 from napari_tv.recipes.as_code import as_command, as_python
 from napari_tv.recipes.recipe import Recipe
+from napari_tv.widgets.viewer import layers
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.source import Source
 from napari_tv.widgets.viewer.workers import Job, Runner, in_words
@@ -59,9 +60,10 @@ class RecipeButton(QPushButton):
         )
 
     def _copy_command(self) -> None:
-        self._with_recipe(
-            partial(_copied, partial(as_command, path=self._settings.layer.source.path))
-        )
+        layer = self._settings.layer
+        path = layer.metadata.get(layers.FILE) or layer.source.path
+        labelled = layers.FILE in layer.metadata and "q" not in layer.axis_labels
+        self._with_recipe(partial(_copied, partial(as_command, path=path, labelled=labelled)))
 
     def _with_recipe(self, use: Callable[[Recipe], str]) -> None:
         if self._settings.source is not None:

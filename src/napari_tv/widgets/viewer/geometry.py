@@ -39,6 +39,12 @@ def pixel_sizes(layer: Any, axes: tuple[int, ...]) -> tuple[float, ...]:
     return tuple(float(np.nanmin(sizes) if math.isnan(size) else size) for size in sizes)
 
 
+def has_scale(layer: Any) -> bool:
+    """Whether anything has said how large its pixels are."""
+    is_plain = np.array_equal(_linear_part(layer), np.eye(layer.ndim))
+    return not is_plain or any(unit.is_compatible_with("metre") for unit in layer.units)
+
+
 def placement(
     layer: Any, origin: tuple[int, ...] | None = None, steps: tuple[int, ...] | None = None
 ) -> dict[str, Any]:

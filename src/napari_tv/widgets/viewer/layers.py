@@ -10,6 +10,8 @@ from napari.utils.colormaps import ensure_colormap
 
 OVERLAY = "napari_tv_overlay"  # in the metadata of a dock's own layer: its `unique_id`, as text
 SOURCE = "napari_tv_source"  # in a result's metadata: the `unique_id` of its input, as text
+FILE = "napari_tv_file"  # in the metadata of a layer that our reader made from one file: its path
+CHANNEL = "napari_tv_channel"  # in the metadata: the name that a file gave the channel
 
 LOOK = (
     "colormap",

@@ -1,5 +1,6 @@
 """The layers that hold results: each lies on its source, looks like it, and knows it."""
 
+import re
 from typing import Any
 
 from napari.layers import Image
@@ -15,6 +16,10 @@ def result_layer(source: Any, data: Any, name: str, **settings: Any) -> Image:
     Where they give the contrast limits, `data` is in units of its own.
     """
     metadata = {layers.SOURCE: str(source.unique_id)} | settings.pop("metadata", {})
+    if {"recipe", "recipes", _STACK} & set(metadata):  # it is the user's, to keep and to save
+        name = _as_file_name(name)
+    if layers.CHANNEL in source.metadata:
+        metadata[layers.CHANNEL] = source.metadata[layers.CHANNEL]
     inherited = {"rgb": source.rgb, **layers.look(source), **geometry.placement(source)}
     layer = Image(data, name=name, metadata=metadata, **inherited | settings)
     if "contrast_limits" not in settings:
@@ -41,3 +46,8 @@ def stack_layer(viewer: Any, source: Any, images: Any, name: str, label: str) ->
 def go_to_step(viewer: Any, layer: Any, step: int) -> None:
     """Move napari's slider to one of the images of a `stack_layer`."""
     viewer.dims.set_point(viewer.dims.ndim - layer.ndim, layer.translate[0] + step * layer.scale[0])
+
+
+def _as_file_name(name: str) -> str:
+    """napari offers a layer's name as its file's, and takes any dot in that for an ending."""
+    return re.sub(r'[.\\/:*?"|]', "_", re.sub(r"(?<=\d)\.(?=\d)", "·", name))

@@ -50,6 +50,7 @@ class Source:
         request = Request.checked(image, TVWiener(), dims=roles.dims, axes=axes, spacing=spacing)
         channel_axis = None if roles.channel_axis in axes else roles.channel_axis
         layout = dataclasses.replace(request.layout, channel_axis=channel_axis, alpha=roles.alpha)
+        layout = dataclasses.replace(layout, is_calibrated=geometry.has_scale(layer))
         request = dataclasses.replace(request, model=ROF(), layout=layout)
         return cls(request, request.statistics(), Preview(), bool(layer.rgb))
 

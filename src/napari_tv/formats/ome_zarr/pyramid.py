@@ -16,13 +16,19 @@ _BLOCK = 2**24  # values that are read at once, unless one chunk needs more
 def filling(levels: list[tuple[Any, np.ndarray]]) -> Iterator[None]:
     """Fill each array but the first with means, by the ratios of their scales. Yield often."""
     for (fine, small), (coarse, large) in itertools.pairwise(levels):
-        ratios = np.maximum(large / small, 1)
+        ratios, by_shape = np.maximum(large / small, 1), np.divide(fine.shape, coarse.shape)
+        # Some programs declare scales that their own arrays contradict.
+        fits = np.abs(np.divide(fine.shape, ratios) - coarse.shape) < 1
+        whole = np.maximum(np.rint(by_shape), 1)
+        by_shape = np.where(np.abs(fine.shape / whole - coarse.shape) < 1, whole, by_shape)
+        ratios = np.where(fits, ratios, by_shape)
         # The fine pixel at which each coarse one starts, and where the last one ends.
         starts = [
             np.minimum(np.floor(np.arange(count + 1) * ratio + 1e-6).astype(int), length)
             for count, length, ratio in zip(coarse.shape, fine.shape, ratios, strict=True)
         ]
-        sides = list(coarse.shards or coarse.chunks)
+        is_small = coarse.shards and math.prod(coarse.shards) * ratios.prod() <= 2 * _BLOCK
+        sides = list(coarse.shards if is_small else coarse.chunks)
         for axis in reversed(range(len(sides))):
             room = int(_BLOCK / math.prod(sides) / ratios.prod())
             sides[axis] *= max(1, min(room, -(-coarse.shape[axis] // sides[axis])))

@@ -1,0 +1,162 @@
+"""Reading OME-Zarr."""
+
+import dataclasses
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+import zarr
+
+from napari_tv.formats.annotation import OURS, with_recipes
+from napari_tv.formats.image_file import (
+    Channel,
+    ImageFile,
+    Series,
+    UnsuitedError,
+    require_plausible,
+)
+from napari_tv.formats.units import in_micrometres, in_seconds
+
+_LETTERS = {"time": "T", "channel": "C"}
+_LARGEST_CHUNK = 2**32  # bytes
+_MOST_COMPRESSED = 100_000  # times; chunks that are left out count as zeros
+
+
+@dataclass(frozen=True)
+class Image:
+    """One multiscale image."""
+
+    group: str
+    levels: list[tuple[str, Any, np.ndarray]]  # each one's path, array and scale
+    series: Series
+    others: list[str]  # the paths of the arrays of its group's further multiscales
+
+
+def read(path: Path, stack: ExitStack) -> ImageFile:
+    """Its arrays are lazy."""
+    images = images_in(path)
+    note = "A group of it describes several pyramids, of which only the first is taken."
+    return ImageFile([it.series for it in images], notes=[note] * any(it.others for it in images))
+
+
+def images_in(path: Path) -> list[Image]:
+    """Every image in a store, but for its labels."""
+    images = [_image(path, *group) for group in _groups(path, "")]
+    if not images:
+        raise UnsuitedError("it holds no OME-Zarr image: no group has the attribute 'multiscales'")
+    return images
+
+
+def labels_in(path: Path) -> list[Series]:
+    """The labels of every image in a store."""
+    folders = [
+        child
+        for image in images_in(path)
+        for child in sorted((path / image.group / "labels").glob("*/"))
+    ]
+    found = [(it, group) for it in folders for group in _groups(it, "", labels=True)]
+    return [dataclasses.replace(_image(it, *group).series, name=it.name) for it, group in found]
+
+
+def _groups(root: Path, name: str, *, labels: bool = False) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each group that is an image, and its attributes."""
+    if not any((root / name / file).exists() for file in ("zarr.json", ".zgroup")):
+        return
+    node = zarr.open(root / name, mode="r")
+    if not isinstance(node, zarr.Group):
+        return
+    fields = dict(node.attrs.get("ome", node.attrs))
+    if "multiscales" not in fields:
+        for child in sorted(path.name for path in (root / name).iterdir() if path.is_dir()):
+            yield from _groups(root, str(PurePosixPath(name, child))) if child != "labels" else ()
+        return
+    multiscales = fields["multiscales"][0]
+    if (version := str(fields.get("version", multiscales.get("version", "0.4")))) not in (
+        "0.4",
+        "0.5",
+    ):
+        raise ValueError(f"it is OME-Zarr {version}, and only 0.4 and 0.5 are read")
+    if "image-label" in fields and not labels:
+        raise UnsuitedError("it holds labels, so there is no noise to remove")
+    yield name, dict(node.attrs) | fields
+
+
+def _image(root: Path, group: str, fields: dict[str, Any]) -> Image:
+    (multiscales, *others), levels, shifts = fields["multiscales"], [], []
+    for dataset in multiscales["datasets"]:
+        name = PurePosixPath(group, dataset["path"])
+        if name.is_absolute() or ".." in name.parts or "\\" in str(name):
+            raise ValueError(f"its array {dataset['path']!r} lies outside it")
+        array = zarr.open_array(root / name, mode="r")
+        require_plausible(array.chunks, array.dtype.itemsize, _LARGEST_CHUNK)
+        _require_stored(root / name, array)
+        steps = (
+            *dataset["coordinateTransformations"],
+            *multiscales.get("coordinateTransformations", ()),
+        )
+        scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
+        for step in steps:
+            scale, shift = (each * step.get("scale", 1) for each in (scale, shift))
+            shift = shift + step.get("translation", 0)
+        shifts.append(shift)
+        levels.append((str(name), array, scale))
+    (_, data, scale), described = levels[0], multiscales["axes"]
+    if len(described) != data.ndim:
+        raise ValueError(f"it names {len(described)} axes, but its array has {data.ndim}")
+    space = iter("ZYX"[-sum(map(_is_space, described)) :])
+    by_name = all(axis["name"].upper() in tuple("ZYX") for axis in described if _is_space(axis))
+    axes = "".join(
+        (axis["name"].upper() if by_name else next(space)) if _is_space(axis) else _letter(axis)
+        for axis in described
+    )
+    along = list(zip(axes, scale, shifts[0], (it.get("unit", "") for it in described), strict=True))
+    sizes, unit = in_micrometres({a: (size, own) for a, size, _, own in along if a in "ZYX"})
+    series = Series(
+        data,
+        axes,
+        sizes,
+        unit,
+        name=group or str(multiscales.get("name") or ""),
+        channels=_channels(fields),
+        origin={a: float(at / size * sizes[a]) for a, size, at, _ in along if at and a in sizes},
+        time_step=sum(in_seconds(size, own) for a, size, _, own in along if a == "T"),
+        levels=tuple(array for _, array, _ in levels[1:]),
+    )
+    paths = [str(PurePosixPath(group, it["path"])) for other in others for it in other["datasets"]]
+    return Image(group, levels, series, paths)
+
+
+def _channels(fields: dict[str, Any]) -> tuple[Channel, ...]:
+    channels = []
+    for each in (fields.get("omero") or {}).get("channels", ()):
+        text, window = str(each.get("color", "")).lstrip("#"), each.get("window") or {}
+        colour = tuple(bytes.fromhex(text)) if re.fullmatch("(?i)[0-9a-f]{6}", text) else None
+        limits: Any = (window.get("start"), window.get("end"))
+        if None in limits or limits == (window.get("min"), window.get("max")):  # never set
+            limits = None
+        channels.append(Channel(str(each.get("label") or ""), colour, limits))
+    return with_recipes(channels, fields.get(OURS))
+
+
+def _is_space(axis: dict[str, Any]) -> bool:
+    return axis.get("type", "space" if axis["name"].upper() in tuple("ZYX") else "") == "space"
+
+
+def _letter(axis: dict[str, Any]) -> str:
+    return _LETTERS.get(axis.get("type", ""), {"t": "T", "c": "C"}.get(axis["name"].lower(), "R"))
+
+
+def _require_stored(path: Path, array: Any) -> None:
+    """Refuse a huge shape over next to no chunks."""
+    most = float(_LARGEST_CHUNK)
+    for folder, _, files in os.walk(path):
+        if most >= math.prod(array.shape) * array.dtype.itemsize:
+            return
+        most += _MOST_COMPRESSED * sum(Path(folder, name).stat().st_size for name in files)
+    require_plausible(array.shape, array.dtype.itemsize, most)

@@ -1,0 +1,60 @@
+"""ImageJ's metadata, as tifffile holds it."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_tv.formats.annotation import OURS, annotation_of, with_recipes
+from napari_tv.formats.image_file import Channel, Series
+from napari_tv.formats.units import in_seconds
+
+TYPES = ("uint8", "uint16", "int16", "float32")
+
+
+def fields_in(found: dict[str, Any], page: Any, sizes: dict[str, float]) -> dict[str, Any]:
+    """The fields of a `Series`, but for its pixel sizes."""
+    count, tables = int(found.get("channels", 1)), found.get("LUTs", page.colormap)
+    tables = np.reshape([] if np.shape(tables)[-2:] != (3, 256) else tables, (-1, 3, 256))
+    colours = [tuple((it[:, -1] >> 8 * (it.max() > 255)).tolist()) for it in tables]
+    ends = np.ravel(found.get("Ranges", [found.get("min", 0), found.get("max", 0)])).tolist()
+    limits = [
+        (low, high) if high > low else None
+        for low, high in zip(ends[::2], ends[1::2], strict=False)
+    ]
+    # Each plane has a label. It names a channel if that channel's planes all have the same.
+    labels = np.ravel(found.get("Labels", [])).tolist()
+    names = labels[:count] if labels == labels[:count] * (len(labels) // count) else []
+    channels = [Channel(_at(names, n) or "", _at(colours, n), _at(limits, n)) for n in range(count)]
+    # Its origin is the pixel at which lengths are 0.
+    origin = {axis: -float(found.get(f"{axis.lower()}origin", 0)) * sizes[axis] for axis in sizes}
+    return {
+        "channels": with_recipes(channels, found.get("Properties", {}).get(OURS)),
+        "origin": {axis: place for axis, place in origin.items() if place},
+        "time_step": in_seconds(float(found.get("finterval", 0)), found.get("tunit", "s")),
+    }
+
+
+def options_for(series: Series) -> dict[str, Any]:
+    """The reverse, as tifffile's writer takes it."""
+    sizes, channels = series.sizes, series.each_channel()
+    fields: dict[str, Any] = {"axes": series.axes, "unit": "um" if series.unit else "pixel"}
+    more = {"spacing": sizes.get("Z"), "finterval": series.time_step}
+    more |= {f"{a.lower()}origin": -at / sizes.get(a, 1) for a, at in series.origin.items()}
+    fields |= {name: value for name, value in more.items() if value}
+    if any(channel.name for channel in channels):
+        names = [channel.name for channel in channels]
+        fields["Labels"] = names * series.length("T") * series.length("Z")
+    if "S" not in series.axes and any(channel.colour for channel in channels):
+        ramps = (np.outer(each.colour or (255,) * 3, np.arange(256)) // 255 for each in channels)
+        fields |= {"LUTs": [ramp.astype(np.uint8) for ramp in ramps]}
+        fields |= {"mode": "composite"} if len(channels) > 1 else {}
+    if ends := [end for channel in channels for end in channel.limits or ()]:
+        fields |= {"min": ends[0], "max": ends[1]}
+        fields |= {"Ranges": ends} if len(ends) == 2 * len(channels) else {}
+    if ours := annotation_of(series):
+        fields["Properties"] = {OURS: ours}
+    return {"metadata": fields, "resolution": (1 / sizes.get("X", 1), 1 / sizes.get("Y", 1))}
+
+
+def _at(values: list[Any], index: int) -> Any:
+    return values[index] if index < len(values) else None

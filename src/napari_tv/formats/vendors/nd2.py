@@ -1,0 +1,43 @@
+"""Nikon's ND2 files, through nd2."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_tv.formats.arrange import scenes
+from napari_tv.formats.image_file import Channel, ImageFile, Series
+from napari_tv.formats.lazy import by_planes, loaded
+from napari_tv.formats.units import in_micrometres, in_seconds
+from napari_tv.formats.vendors.libraries import library
+
+
+def read(path: Path, stack: ExitStack) -> ImageFile:
+    """Each stage position is a series."""
+    file = stack.enter_context(library("nd2", "ND2").ND2File(path))
+    axes, shape = "".join(file.sizes).replace("U", "Q"), tuple(file.sizes.values())
+    inner = sum(axis in "CYXS" for axis in axes)
+
+    def frame(*place: int) -> np.ndarray:
+        number = np.ravel_multi_index(place, shape[:-inner]) if place else 0
+        return np.array(file.read_frame(int(number)))
+
+    described = file.metadata.channels or []
+    known = described[0].volume.axesCalibrated if described else (False,) * 3
+    sizes = zip("XYZ", file.voxel_size(), known, strict=True)
+    series = Series(
+        loaded(by_planes(shape, file.dtype, inner, frame)),
+        axes,
+        *in_micrometres({axis: (size, "um") for axis, size, is_known in sizes if is_known}),
+        channels=tuple(Channel(it.channel.name, tuple(it.channel.color[:3])) for it in described),
+        time_step=_time_step(file),
+    )
+    return ImageFile(scenes(series))
+
+
+def _time_step(file: Any) -> float:
+    for loop in file.experiment:
+        if loop.type == "TimeLoop":
+            return in_seconds(loop.parameters.periodDiff.avg or loop.parameters.periodMs, "ms")
+    return 0.0

@@ -1,0 +1,66 @@
+"""Olympus's OIB files, and OIF files with their folders, through oiffile."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_tv.formats.arrange import scenes
+from napari_tv.formats.image_file import Channel, ImageFile, Series
+from napari_tv.formats.lazy import by_planes, loaded
+from napari_tv.formats.units import in_micrometres, in_seconds
+from napari_tv.formats.vendors.libraries import library
+
+
+def read(path: Path, stack: ExitStack) -> ImageFile:
+    """The scan itself, without its reference images and thumbnails."""
+    oiffile = library("oiffile", "OIB and OIF")
+    file = stack.enter_context(oiffile.OifFile(path))
+    if not file.series or len(planes := file.series[0]) != math.prod(planes.shape):
+        raise ValueError("it is cut short or damaged (some of its planes are missing)")
+    first, names = (
+        file.asarray(planes[0]),
+        dict(zip(map(tuple, planes.indices), planes, strict=True)),
+    )
+    data = by_planes(
+        (*planes.shape, *first.shape), first.dtype, 2, lambda *at: file.asarray(names[at])
+    )
+    settings, field = file.mainfile, file.mainfile["Reference Image Parameter"]
+    scans = {
+        it["AxisCode"]: it for it in settings.values() if isinstance(it, dict) and "AxisCode" in it
+    }
+    lengths = {
+        axis: (field.get(f"{side}ConvertValue", math.nan), field.get(f"{side}Unit", ""))
+        for axis, side in (("X", "Width"), ("Y", "Height"))
+    }
+    if "Z" in planes.axes:
+        lengths["Z"] = _step(scans["Z"])
+    series = Series(
+        loaded(data),
+        planes.axes.replace("L", "E") + "YX",
+        *in_micrometres(lengths),
+        channels=tuple(_channel(oiffile, file, n + 1) for n in range(_channel_count(planes))),
+        time_step=in_seconds(*_step(scans["T"])) if "T" in planes.axes else 0.0,
+    )
+    return ImageFile(scenes(series))
+
+
+def _step(scan: dict[str, Any]) -> tuple[float, str]:
+    span = abs(scan["EndPosition"] - scan["StartPosition"])
+    return abs(scan.get("Interval") or 0) or span / max(scan["MaxSize"] - 1, 1), scan["PixUnit"]
+
+
+def _channel_count(planes: Any) -> int:
+    return planes.shape[planes.axes.index("C")] if "C" in planes.axes else 1
+
+
+def _channel(oiffile: Any, file: Any, number: int) -> Channel:
+    settings, colour = file.mainfile.get(f"Channel {number} Parameters", {}), None
+    for name in file.glob(f"*_LUT{number}.lut"):
+        with file.open_file(name) as table:
+            brightest = np.asarray(oiffile.SettingsFile(table)["ColorLUTData"])[-1]
+        colour = tuple(brightest[2::-1].tolist())  # it is stored as blue, green and red
+    dye = str(settings.get("DyeName"))
+    return Channel(dye if dye not in ("", "None") else str(settings.get("CH Name", "")), colour)

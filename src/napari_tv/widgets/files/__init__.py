@@ -1,0 +1,1 @@
+"""napari's reader and writer, on the command's own formats."""

@@ -1,0 +1,122 @@
+"""A file's images as napari's layers."""
+
+import math
+from contextlib import suppress
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+
+from napari_tv.formats import arrange
+from napari_tv.formats.image_file import Channel, Colour, ImageFile, Series
+from napari_tv.formats.lazy import Lazy, loaded
+from napari_tv.recipes.recipe import Recipe
+from napari_tv.widgets.viewer.layers import CHANNEL
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+_NAMED = {
+    **{(255, 0, 0): "red", (0, 255, 0): "green", (0, 0, 255): "blue", (255, 255, 255): "gray"},
+    **{(0, 255, 255): "cyan", (255, 0, 255): "magenta", (255, 255, 0): "yellow"},
+}
+_IN_TURN = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_LABELS = {"E": "wavelength", "R": "position", "P": "position"}
+_LARGEST_CHUNK = 2048  # pixels a side
+
+
+def image_layers(file: ImageFile, stem: str, handle: object, *, alone: bool) -> list[LayerData]:
+    """A layer for each channel of each series. Only the first series shows.
+
+    Lazy ones hold on to `handle`. Unless the file is opened `alone`, every name has its `stem`.
+    """
+    found = []
+    for number, series in enumerate(file.series):
+        series = arrange.with_gaps(arrange.upright(series, file.orientation))
+        if series.length("S") not in (3, 4):
+            series = arrange.with_samples_as_channels(series)
+        parts = [it for each in arrange.split(series, "C") for it in _drawable(each)]
+        scene = (series.name or str(number + 1)) * (len(file.series) > 1)
+        for index, part in enumerate(parts):
+            channel, several = part.each_channel()[0], len(parts) > 1
+            own = (channel.name or f"channel {index}") * several
+            words = (stem * (not (alone and several and channel.name)), scene, own)
+            settings = _placement(part) | {
+                "name": " ".join(filter(None, words)),
+                "rgb": "S" in part.axes,
+            }
+            settings |= {"visible": not number, "metadata": _metadata(channel)}
+            if "S" not in part.axes:
+                fallback = _IN_TURN[index % len(_IN_TURN)] if several else "gray"
+                settings["colormap"] = _colormap(channel.colour) or fallback
+            if channel.limits and channel.limits[0] < channel.limits[1]:
+                settings["contrast_limits"] = channel.limits
+            settings |= {"blending": "additive"} if index else {}
+            found.append((_data(part, handle, len(file.series)), settings, "image"))
+    return found
+
+
+def labels_layer(series: Series) -> LayerData:
+    """OME-Zarr's labels have their image's axes."""
+    part = arrange.squeezed(arrange.split(series, "C")[0])
+    return _data(part, None, 1), _placement(part) | {"name": series.name}, "labels"
+
+
+def _drawable(series: Series) -> list[Series]:
+    """With its plane last, or its colours; and with no axis of one pixel."""
+    if "S" in series.axes and series.length("S") not in (3, 4):
+        return [it for each in arrange.split(series, "S") for it in _drawable(each)]
+    if len(series.axes) < 2 or not series.axes.endswith(("YX", "YXS", "ZX")):
+        series = arrange.ordered(series, "?YXS")
+    return [arrange.squeezed(series)]
+
+
+def _placement(series: Series) -> dict[str, Any]:
+    axes = series.axes.removesuffix("S")
+    steps = {"T": series.time_step or 1.0} | dict.fromkeys("ZYX", series.sizes.get("X", 1.0))
+    units = dict.fromkeys("ZYX", series.unit) | {"T": "second" * bool(series.time_step)}
+    return {
+        "axis_labels": tuple(_LABELS.get(axis, axis.lower()) for axis in axes),
+        "scale": tuple((steps | series.sizes).get(axis, 1.0) for axis in axes),
+        "translate": tuple(series.origin.get(axis, 0.0) for axis in axes),
+        "units": tuple(units.get(axis) or "pixel" for axis in axes),
+        "multiscale": bool(_levels(series)[1:]),
+    }
+
+
+def _metadata(channel: Channel) -> dict[str, Any]:
+    metadata: dict[str, Any] = {CHANNEL: channel.name} if channel.name else {}
+    with suppress(TypeError, ValueError):  # the pixels are sound, whatever is wrong with the recipe
+        metadata |= {"recipe": Recipe(channel.recipe)} if channel.recipe else {}
+    return metadata
+
+
+def _colormap(colour: Colour | None) -> str | None:
+    if not colour or not any(colour):
+        return None
+    return _NAMED.get(tuple(colour), f"#{bytes(colour).hex()}")  # type: ignore[arg-type]
+
+
+def _levels(series: Series) -> list[Any]:
+    """napari needs each to be smaller than the last."""
+    levels = [series.data]
+    for level in series.levels:
+        levels += [level] * (math.prod(level.shape) < math.prod(levels[-1].shape))
+    return levels
+
+
+def _data(series: Series, handle: object, count: int) -> Any:
+    levels = _levels(series)
+    if len(levels) == 1 and count == 1:
+        levels = [loaded(series.data)]
+    levels = [it if type(it) is np.ndarray else _as_dask(it, series.axes, handle) for it in levels]
+    levels = [it.astype(it.dtype.newbyteorder("="), copy=False) for it in levels]
+    return levels if len(levels) > 1 else levels[0]
+
+
+def _as_dask(data: Any, axes: str, handle: object) -> da.Array:
+    plane = len(axes) - 2 - axes.endswith("S")
+    chunks = tuple(1 if axis < plane else _LARGEST_CHUNK for axis in range(len(axes)))
+    held = Lazy(data.shape, data.dtype, lambda box: (data[box], handle)[0])
+    meta = np.empty((0,) * len(axes), data.dtype)
+    return da.from_array(held, chunks, f"file-{uuid4().hex}", fancy=False, meta=meta)

@@ -1,0 +1,64 @@
+"""The writers that napari is offered. Each takes one image layer, or several as channels."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from napari.utils import notifications
+
+from napari_tv.batch.causes import cause_of
+from napari_tv.batch.output import Output
+from napari_tv.formats.detect import is_zarr
+from napari_tv.formats.image_file import Writer
+from napari_tv.formats.ome_zarr import writer as zarr_writer
+from napari_tv.formats.tiff import writer as tiff_writer
+from napari_tv.recipes.recipe import Recipe
+from napari_tv.widgets.files.from_layers import joined, series_of
+from napari_tv.widgets.files.to_layers import LayerData
+
+
+def save_ome_tiff(path: str, layers: list[LayerData]) -> list[str]:
+    """Layers that do not lie on each other become series of their own."""
+    return _save(path, layers, tiff_writer.write_ome)
+
+
+def save_imagej_tiff(path: str, layers: list[LayerData]) -> list[str]:
+    """As a hyperstack."""
+    is_ome = tiff_writer.says_ome(Path(path))
+    return _save(path, layers, tiff_writer.write_ome if is_ome else tiff_writer.write_imagej)
+
+
+def save_ome_zarr(path: str, layers: list[LayerData]) -> list[str]:
+    """As version 0.5, with a pyramid."""
+    return _save(path, layers, zarr_writer.write)
+
+
+def _save(name: str, layers: list[LayerData], write: Writer) -> list[str]:
+    """What is there is replaced only once the new file is complete."""
+    path, recipes = Path(name), []
+    if path.is_dir() and not is_zarr(path):
+        raise ValueError(f"{path.name} is a folder: choose another name")
+    for _, state, _ in layers:
+        with suppress(KeyError, TypeError, ValueError):
+            recipes.append(Recipe(state["metadata"]["recipe"]))
+    output = Output(path, "viewer", overwrite=True)
+    try:
+        with output.held():
+            output.discard()
+            try:
+                output.begin()
+                write(output.draft, joined([series_of(data, state) for data, state, _ in layers]))
+                output.finish(recipes)
+            finally:
+                output.discard()
+    except OSError as error:
+        raise OSError(f"Could not save {path.name}: {cause_of(error, path)}") from error
+    if any(_is_turned(state) for _, state, _ in layers):
+        notifications.show_warning(f"{path.name} cannot hold a rotation, a flip or an affine.")
+    return [name]
+
+
+def _is_turned(state: dict[str, object]) -> bool:
+    matrices = (np.asarray(state.get(name, [[1]])) for name in ("rotate", "affine"))
+    is_flipped = np.min(np.asarray(state.get("scale", 1))) < 0
+    return is_flipped or any(not np.allclose(each, np.eye(len(each))) for each in matrices)
