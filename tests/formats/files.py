@@ -5,6 +5,7 @@ import struct
 import zlib
 
 import numpy as np
+import tifffile
 import zarr
 
 import napari_tv as tv
@@ -69,3 +70,30 @@ def write_ome_zarr(
 
 def recipe_beside(path):
     return json.loads(path.with_name(path.name + ".recipe.json").read_text())
+
+
+def write_ome_set(planes, names, *, master=0):
+    """A file for each slice. Only one of them has the metadata, and the rest point to it."""
+    space = 'xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06"'
+    data = "".join(
+        f'<TiffData FirstZ="{z}" IFD="0" PlaneCount="1">'
+        f'<UUID FileName="{name}">urn:uuid:{z}</UUID></TiffData>'
+        for z, name in enumerate(names)
+    )
+    image = f"""<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16"
+    SizeX="{planes.shape[2]}" SizeY="{planes.shape[1]}" SizeZ="{len(planes)}" SizeC="1" SizeT="1"
+    PhysicalSizeX="0.5" PhysicalSizeY="0.5" PhysicalSizeZ="2">
+    <Channel ID="Channel:0" Name="GFP"/>{data}</Pixels></Image>"""
+    pointer = f'<BinaryOnly MetadataFile="{names[master]}" UUID="urn:uuid:{master}"/>'
+    for z, name in enumerate(names):
+        xml = f'<?xml version="1.0"?><OME {space} UUID="urn:uuid:{z}">'
+        xml += f"{image if z == master else pointer}</OME>"
+        tifffile.imwrite(name, planes[z], description=xml, metadata=None, ome=False)
+
+
+def ome_pixels(path, number=0):
+    """An OME-TIFF file's axes and pixels, and what its XML says of them."""
+    with tifffile.TiffFile(path) as file:
+        images = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]
+        image = images[number] if isinstance(images, list) else images
+        return file.series[number].axes, file.series[number].asarray(), image["Pixels"]

@@ -254,7 +254,7 @@ def test_one_file_of_an_ome_set_keeps_its_z_and_points_at_no_other(command, whol
         Path("c0.ome.tif").unlink()
     assert command("c1.ome.tif -o out.ome.tif", ROF)[0] == 0
     with tifffile.TiffFile("out.ome.tif") as file:
-        assert (file.series[0].axes, 'PhysicalSizeZ="2.0"' in file.ome_metadata) == ("ZYX", True)
+        assert (file.series[0].axes, 'PhysicalSizeZ="2"' in file.ome_metadata) == ("ZYX", True)
         assert_near(file.asarray(), expected(STACK[0, 1], spacing=(4, 1, 1)))
 
 

@@ -7,7 +7,21 @@ import unicodedata
 
 SPELT_OUT = "napari-tv"  # an error handler for encoding
 
-_PLAIN = {"−": "-", "×": "x", "…": "...", "²": "^2", "≤": "<=", "≥": ">=", "‖": "|", "µ": "u"}
+_PLAIN = {
+    "−": "-",
+    "×": "x",
+    "…": "...",
+    "²": "^2",
+    "≤": "<=",
+    "≥": ">=",
+    "‖": "|",
+    "µ": "u",
+    "∇": "grad ",
+    "√": "sqrt",
+    "ℓ": "l",
+    "∞": "inf",
+    "→": "->",
+}
 
 
 def spell_out() -> None:

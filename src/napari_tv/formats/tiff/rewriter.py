@@ -45,7 +45,8 @@ def write_like(file: Any, originals: dict[int, Any], path: Path, series: list[Se
     if kind == "ome":
         head["description"] = _ome(file, originals, series)
         if file.is_imagej:  # as Micro-Manager's are
-            head["extratags"].append((270, "s", 0, file.pages.first.imagej_description, True))
+            text = file.pages.first.imagej_description
+            head["extratags"].append(("ImageDescription", "s", 0, text, True))
     elif kind == "imagej":
         head["description"] = file.pages.first.description.encode()
     big = file.is_bigtiff or is_large(series)

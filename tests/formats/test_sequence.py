@@ -1,0 +1,95 @@
+"""Stacks that lie in several files."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from tests.formats.files import ROF, assert_near, expected, ome_pixels, write_ome_set
+from tests.helpers import blocks, data_file
+
+VOLUME = (blocks((12, 24, 30)) + 1000).astype(np.uint16)
+
+
+def test_numbered_planes_are_pointed_out_and_then_stacked_in_natural_order(command):
+    Path("raw").mkdir()
+    for z, plane in enumerate(VOLUME):
+        for c in (0, 1):
+            tifffile.imwrite(f"raw/well3_ch{c}_z{z}.tif", plane + 500 * c)
+    assert command("raw -o alone", ROF)[1].count("give --stack") == 1
+    assert command("raw --stack -o out.ome.tif", ROF)[0] == 0
+    axes, pixels, _ = ome_pixels("out.ome.tif")
+    assert axes == "CZYX"
+    assert_near(pixels, np.stack([expected(VOLUME), expected(VOLUME + 500)]))
+    assert "already done" in command("raw/*.tif --stack -o out.ome.tif", ROF)[1]
+
+    tifffile.imwrite("raw/well3_ch1_z7.tif", VOLUME[0, :9])
+    status, words = command("raw --stack -o other.ome.tif", ROF)
+    assert (status, "well3_ch1_z7.tif cannot be part of the stack" in words) == (1, True)
+
+
+def test_an_ome_set_is_stacked_as_its_metadata_says(command):
+    write_ome_set(
+        VOLUME[:3], names := ["top.ome.tif", "middle.ome.tif", "bottom.ome.tif"], master=1
+    )
+    assert command(*names, "--stack -o out.ome.tif", ROF)[0] == 0
+    axes, pixels, said = ome_pixels("out.ome.tif")
+    assert (axes, said["Channel"]["Name"]) == ("ZYX", "GFP")
+    assert_near(pixels, expected(VOLUME[:3], spacing=(4, 1, 1)))
+
+
+def test_a_file_of_a_set_keeps_its_metadata_and_opens_only_the_one_that_holds_it(
+    command, monkeypatch
+):
+    write_ome_set(VOLUME, [f"z{z}.ome.tif" for z in range(12)])
+    seen, opening = set(), tifffile.TiffFile.__init__
+
+    def noting(self, file, **options):
+        seen.add(Path(file).name)
+        opening(self, file, **options)
+
+    monkeypatch.setattr(tifffile.TiffFile, "__init__", noting)
+    assert command("z0.ome.tif z5.ome.tif -o out", ROF)[0] == 0
+    assert seen == {"z0.ome.tif", "z5.ome.tif"}
+    _, pixels, said = ome_pixels("out/z5.ome.tif")
+    assert (said["PhysicalSizeX"], said["Channel"]["Name"]) == (0.5, "GFP")
+    assert_near(pixels, expected(VOLUME[5]))
+
+
+def test_a_binary_only_file_takes_its_axes_from_its_companion(command):
+    xml = tifffile.OmeXml(UUID="urn:uuid:0")
+    xml.addimage("uint16", VOLUME.shape, (12, 1, 1, 24, 30, 1), axes="ZYX")
+    data = '<TiffData PlaneCount="12"><UUID FileName="a.ome.tif">urn:uuid:1</UUID></TiffData>'
+    before, after = xml.tostring().split('<TiffData IFD="0" PlaneCount="12"/>')
+    Path("a.companion.ome").write_text(before + data + after)
+    pointer = '<OME UUID="urn:uuid:1"><BinaryOnly MetadataFile="a.companion.ome"/></OME>'
+    tifffile.imwrite("a.ome.tif", VOLUME, description=pointer, metadata=None, ome=False)
+    assert command("a.ome.tif -o out.ome.tif", ROF)[0] == 0
+    axes, pixels, _ = ome_pixels("out.ome.tif")
+    assert axes == "ZYX"
+    assert_near(pixels, expected(VOLUME))
+
+
+def test_a_renamed_micro_manager_file_keeps_its_axes_and_its_display(command):
+    shutil.copy(data_file("formats/181003_multi_pos_time_course_1_MMStack.ome.tif"), "new.ome.tif")
+    assert command("new.ome.tif -o out.ome.tif --model rof --weight 0")[0] == 0
+    assert ome_pixels("out.ome.tif", 1)[0] == "TYX"
+    with tifffile.TiffFile("out.ome.tif") as file:
+        assert file.imagej_metadata["Ranges"] == (4809, 31886)
+
+
+@pytest.mark.parametrize("planes", [20, 20_000_000])
+def test_planes_that_were_never_taken_are_left_out_unless_they_are_beyond_belief(
+    command, monkeypatch, planes
+):
+    tifffile.imwrite("in.ome.tif", VOLUME, metadata={"axes": "ZYX"})
+    xml = tifffile.tiffcomment("in.ome.tif")
+    tifffile.tiffcomment("in.ome.tif", xml.replace('SizeZ="12"', f'SizeZ="{planes}"').encode())
+    if planes > 20:  # it is refused before tifffile lists them
+        monkeypatch.setattr(tifffile.TiffFile, "series", None)
+        assert "header claims" in command("in.ome.tif -o out.ome.tif", ROF)[1]
+        return
+    assert command("in.ome.tif -o out.ome.tif", ROF)[0] == 0
+    assert_near(ome_pixels("out.ome.tif")[1], expected(VOLUME))
