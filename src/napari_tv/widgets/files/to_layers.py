@@ -26,7 +26,7 @@ _LARGEST_CHUNK = 2048  # pixels a side
 
 
 def image_layers(file: ImageFile, stem: str, handle: object, *, alone: bool) -> list[LayerData]:
-    """A layer for each channel of each series. Only the first series shows.
+    """A layer for each channel of each series. Only the top series shows.
 
     Lazy ones hold on to `handle`. Unless the file is opened `alone`, every name has its `stem`.
     """
@@ -45,7 +45,7 @@ def image_layers(file: ImageFile, stem: str, handle: object, *, alone: bool) -> 
                 "name": " ".join(filter(None, words)),
                 "rgb": "S" in part.axes,
             }
-            settings |= {"visible": not number, "metadata": _metadata(channel)}
+            settings |= {"visible": number == len(file.series) - 1, "metadata": _metadata(channel)}
             if "S" not in part.axes:
                 fallback = _IN_TURN[index % len(_IN_TURN)] if several else "gray"
                 settings["colormap"] = _colormap(channel.colour) or fallback
