@@ -132,8 +132,8 @@ def test_a_layer_with_no_scale_leaves_a_file_its_own_spacing(viewer, dock, comma
 
 
 def test_lazy_results_of_two_stores_are_each_their_own(viewer, dock):
-    denoise = dock()
-    for number, plane in enumerate(STACK[:2, 0]):
+    denoise, planes = dock(), [STACK[0, 0], STACK[0, 0, ::-1]]  # whose statistics are the same
+    for number, plane in enumerate(planes):
         write_ome_zarr(f"{number}.zarr", plane)
         array = zarr.open_group(f"{number}.zarr", mode="r")["0"]
         viewer.add_image(array, contrast_limits=(0, 999))
@@ -142,7 +142,7 @@ def test_lazy_results_of_two_stores_are_each_their_own(viewer, dock):
         apply(denoise)
     first, second = (layer.data for layer in viewer.layers if isinstance(layer.data, da.Array))
     assert first.name != second.name
-    np.testing.assert_array_equal(da.compute(first, second), STACK[:2, 0])
+    np.testing.assert_array_equal(da.compute(first, second), planes)
 
 
 def test_a_large_file_opens_lazily(viewer, monkeypatch):
