@@ -93,3 +93,35 @@ def test_planes_that_were_never_taken_are_left_out_unless_they_are_beyond_belief
         return
     assert command("in.ome.tif -o out.ome.tif", ROF)[0] == 0
     assert_near(ome_pixels("out.ome.tif")[1], expected(VOLUME))
+
+
+def test_ome_sets_that_are_numbered_alike_stay_apart(command):
+    for cell in (1, 2, 3):
+        write_ome_set(VOLUME[cell : cell + 2], [f"cell{cell}_z{z}.ome.tif" for z in (0, 1)])
+    assert command(". --stack -o out --model rof --weight 0")[0] == 0
+    for cell in (1, 2, 3):
+        np.testing.assert_array_equal(
+            ome_pixels(f"out/cell{cell}_z.ome.tif")[1], VOLUME[cell : cell + 2]
+        )
+
+
+def test_more_axes_than_ome_has_become_series_and_a_gap_is_warned_of(command):
+    for p, t, c, z in np.ndindex(2, 2, 2, 2):
+        name, metadata = f"i_pos{p}_t{t}_c{c}_z{z}.tif", {"unit": "um"}
+        tifffile.imwrite(
+            name, VOLUME[4 * t + 2 * c + z] + p, imagej=True, resolution=(10, 10), metadata=metadata
+        )
+    assert command("*.tif --stack -o out/ --model rof --weight 0")[0] == 0
+    (path,) = Path("out").glob("*.tif")
+    axes, pixels, said = ome_pixels(path, 1)
+    assert (axes, said["PhysicalSizeX"], "PhysicalSizeZ" in said) == ("TCZYX", 0.1, False)
+    np.testing.assert_array_equal(pixels.reshape(8, 24, 30), VOLUME[:8] + 1)
+    Path(name).unlink()
+    assert "Is one missing?" in command("*.tif --stack -q -o other/ --model rof --weight 0")[1]
+
+
+@pytest.mark.parametrize("image", [VOLUME.reshape(2, 6, 24, 30), VOLUME[0].astype(np.int64)])
+def test_what_ome_cannot_hold_is_a_plain_tiff(command, image):
+    np.save("in.npy", image)
+    assert command("in.npy -o out.ome.tif --model rof --weight 0")[0] == 0
+    np.testing.assert_array_equal(tifffile.imread("out.ome.tif"), image, strict=True)

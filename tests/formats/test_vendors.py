@@ -85,13 +85,14 @@ def test_a_nifti_file_keeps_its_format_geometry_and_units(command, name):
     np.testing.assert_allclose(result.get_fdata().T, wanted, atol=0.1)
 
 
-def write_dicom(name, plane):
+def write_dicom(name, plane, **more):
     file = Dataset()
     file.file_meta = FileMetaDataset()
     file.SOPClassUID, file.PatientName = pydicom.uid.CTImageStorage, "Private"
     file.set_pixel_data(plane, "MONOCHROME2", 16)
     file.PixelSpacing, file.SliceThickness = [0.5, 0.5], 2
     file.RescaleSlope, file.RescaleIntercept = 1, -1024
+    file.update(more)
     file.save_as(name, enforce_file_format=True)
 
 
@@ -104,6 +105,29 @@ def test_dicom_slices_with_no_ending_make_a_volume_in_their_real_units(command):
     assert (axes, said["PhysicalSizeX"], said["PhysicalSizeZ"]) == ("ZYX", 500, 2000)
     assert_near(pixels, expected(VOLUME - 1024, spacing=(4, 1, 1)))
     assert b"Private" not in Path("out/IM.ome.tif").read_bytes()
+
+
+def test_dicom_slices_go_by_their_positions(command):
+    for number, depth in enumerate((2, 0, 3, 1)):
+        place = {
+            "ImagePositionPatient": [5, 5, depth],
+            "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
+        }
+        write_dicom(f"{number}.dcm", VOLUME[depth], **place)
+    assert command("*.dcm --stack -o out.ome.tif", UNCHANGED)[0] == 0
+    _, pixels, said = ome_pixels("out.ome.tif")
+    np.testing.assert_array_equal(pixels, VOLUME[:4] - 1024)
+    assert said["PhysicalSizeZ"] == 1000
+
+
+def test_each_frame_of_a_dicom_file_has_its_own_rescaling(command):
+    frames = [Dataset(), Dataset()]
+    for slope, frame in enumerate(frames, 2):
+        frame.PixelValueTransformationSequence = [Dataset()]
+        frame.PixelValueTransformationSequence[0].RescaleSlope = slope
+    write_dicom("a.dcm", VOLUME[:2], PerFrameFunctionalGroupsSequence=frames)
+    assert command("a.dcm -o out.ome.tif", UNCHANGED)[0] == 0
+    np.testing.assert_array_equal(ome_pixels("out.ome.tif")[1], VOLUME[:2] * [[[2]], [[3]]] - 1024)
 
 
 def test_two_formats_under_one_name_keep_their_endings(command):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_tv.formats.image_file import cast
+from napari_tv.formats.image_file import WARNING, cast
 from napari_tv.models import TVWiener
 from napari_tv.models.impulses.base import ImpulseModel
 from napari_tv.models.planes import blurred
@@ -14,8 +14,6 @@ from napari_tv.solving.solve import solving
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.tuning.automatic import Choice
 from napari_tv.tuning.sample import Sample
-
-WARNING = "Warning: "  # a note that begins so is shown even under --quiet
 
 _PIXELS = 2**16
 _LOST_LIGHT, _LOST_CONTRAST = 0.005, 0.2  # shares, that rounding may cost

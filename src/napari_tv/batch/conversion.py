@@ -10,12 +10,11 @@ from typing import Any, Self
 import numpy as np
 import zarr
 
-from napari_tv.batch.cautions import WARNING
 from napari_tv.batch.output import Output
 from napari_tv.batch.settings import Settings
 from napari_tv.formats import arrange, detect, jpeg, npy, png, sequence
 from napari_tv.formats.detect import JPEG, NPY, PNG, TIFF, ZARR, Format
-from napari_tv.formats.image_file import IN_MEMORY, ImageFile, Series, Writer, cast
+from napari_tv.formats.image_file import IN_MEMORY, WARNING, ImageFile, Series, Writer, cast
 from napari_tv.formats.lazy import mapped
 from napari_tv.formats.ome_zarr import pyramid
 from napari_tv.formats.ome_zarr import reader as zarr_reader

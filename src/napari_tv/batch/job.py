@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from napari_tv.batch import conversion
-from napari_tv.batch.cautions import WARNING, is_lost_by_rounding
+from napari_tv.batch.cautions import is_lost_by_rounding
 from napari_tv.batch.fingerprint import fingerprint
 from napari_tv.batch.output import Output
 from napari_tv.batch.runner import Runner
 from napari_tv.batch.series_groups import grouped
 from napari_tv.batch.settings import Settings
-from napari_tv.formats.image_file import Series, cast
+from napari_tv.formats.image_file import WARNING, Series, cast
 from napari_tv.recipes.recipe import Recipe, recipe_of
 from napari_tv.recipes.summary import summary
 from napari_tv.solving.loop import finish

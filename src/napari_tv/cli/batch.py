@@ -13,12 +13,12 @@ import dask
 from tqdm import tqdm
 
 from napari_tv.batch.causes import cause_of
-from napari_tv.batch.cautions import WARNING
 from napari_tv.batch.job import Job, Listener
 from napari_tv.batch.listing import Listing
 from napari_tv.batch.runner import Runner
 from napari_tv.batch.settings import Settings
 from napari_tv.cli.console import SPELT_OUT
+from napari_tv.formats.image_file import WARNING
 
 _FILES_AT_ONCE = 8  # on a cluster, where a small file is a single task
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 IN_MEMORY = 2**28  # bytes, up to which a file's image is read whole
+WARNING = "Warning: "  # a note that begins so is shown even under --quiet
 _SLAB = 2**24  # values
 
 Colour = tuple[int, ...]  # red, green and blue, from 0 to 255

@@ -12,9 +12,10 @@ import numpy as np
 
 from napari_tv.formats import detect
 from napari_tv.formats.arrange import squeezed
-from napari_tv.formats.image_file import ImageFile, Series
+from napari_tv.formats.image_file import WARNING, ImageFile, Series
 from napari_tv.formats.lazy import by_planes, loaded
 from napari_tv.formats.tiff import reader
+from napari_tv.formats.vendors import dicom
 
 # The axis that a number counts along, by the word before it.
 _WORDS = {
@@ -23,6 +24,7 @@ _WORDS = {
     "C": "c|ch|chan|channel|w",
     "P": "p|pos|xy|s",
 }
+_NO_GRID = f"{WARNING}its files' numbers fill no grid, so they make one axis. Is one missing?"
 _LOOKED_AT = 3  # files
 
 
@@ -43,10 +45,13 @@ def numbered_alike(paths: Iterable[Path]) -> list[list[Path]]:
 def grouped(paths: Iterable[Path]) -> list[list[Path]]:
     """The same, but an OME set is one group however its files are named."""
     left, sets = dict.fromkeys(in_natural_order(paths)), []
-    for first, *_ in numbered_alike(left):
-        if first in left and (found := [each for each in _set_of(first) if each in left]):
+    for group in numbered_alike(left):
+        for first in (path for path in group if path in left):
+            if not (found := [each for each in _set_of(first) if each in left]):
+                break
             sets.append(in_natural_order(found))
-            left = {path: None for path in left if path not in found}
+            for path in found:
+                del left[path]
     return [*sets, *numbered_alike(left)]
 
 
@@ -84,6 +89,11 @@ def read(
     file = stack.enter_context(detect.opened(paths[0]))
     first = _only_series(file)
     shape, axes = _grid(paths, first)
+    if detect.by_content(paths[0]) is detect.DICOM and (slices := dicom.in_order(paths)):
+        (paths, step), shape, axes = slices, (len(paths),), "Q" if "Z" in first.axes else "Z"
+        first = dataclasses.replace(first, sizes=first.sizes | {"Z": step})
+    varying = sum(len(set(column)) > 1 for column in zip(*map(_numbers, paths), strict=False))
+    notes = [_NO_GRID] if axes == "Q" and varying > 1 else []
 
     def part(*place: int) -> np.ndarray:
         path = paths[int(np.ravel_multi_index(place, shape))]
@@ -100,7 +110,7 @@ def read(
     series = dataclasses.replace(
         first, data=loaded(data), axes=axes + first.axes, channels=channels, levels=(), name=""
     )
-    return ImageFile([series], orientation=file.orientation, is_portable=file.is_portable)
+    return ImageFile([series], None, notes, file.orientation, file.is_portable)
 
 
 def _set_of(path: Path) -> list[Path]:

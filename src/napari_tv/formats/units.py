@@ -24,19 +24,22 @@ _SECONDS = {
 def in_micrometres(lengths: dict[str, tuple[float, str]]) -> tuple[dict[str, float], str]:
     """The sound ones of these numbers with units, and "micrometer".
 
-    If a unit is unknown, it gives those that are in the unit of X, as they are, and no unit.
+    If the unit of X is unknown, it gives those that are in that unit, as they are, and no unit.
+    Another axis with no known unit is taken to have that of X, unless its size is just 1.
     """
     sound = {
         axis: (float(size), str(unit).lower())
         for axis, (size, unit) in lengths.items()
         if 0 < size < math.inf
     }
-    if sound and all(unit in _MICROMETRES for _, unit in sound.values()):
-        return {
-            axis: size * _MICROMETRES[unit] for axis, (size, unit) in sound.items()
-        }, "micrometer"
-    own = sound.get("X", (1.0, ""))[1]
-    return {axis: size for axis, (size, unit) in sound.items() if unit == own}, ""
+    own = sound.get("X", next(iter(sound.values()), (1.0, "")))[1]
+    if own not in _MICROMETRES:
+        return {axis: size for axis, (size, unit) in sound.items() if unit == own}, ""
+    return {
+        axis: size * _MICROMETRES.get(unit, _MICROMETRES[own])
+        for axis, (size, unit) in sound.items()
+        if unit in _MICROMETRES or size != 1
+    }, "micrometer"
 
 
 def micrometres_in(unit: str) -> float:

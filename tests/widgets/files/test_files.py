@@ -145,6 +145,23 @@ def test_lazy_results_of_two_stores_are_each_their_own(viewer, dock):
     np.testing.assert_array_equal(da.compute(first, second), planes)
 
 
+def test_layers_apart_keep_their_names_places_and_odd_units(viewer):
+    for name, at in (("A", 5), ("B", 50)):
+        levels = [STACK[0].astype(np.int64), STACK[0, ::2, ::2, ::2].astype(np.int64)]
+        units = ("pixel", "um", "um")
+        viewer.add_image(levels, name=name, scale=(3, 0.5, 0.5), translate=(0, at, 7), units=units)
+    viewer.layers.save("a.ome.tif", plugin="napari-tv")
+    viewer.layers.clear()
+    for layer, name, at in zip(opened(viewer, "a.ome.tif"), "AB", (5, 50), strict=True):
+        assert (layer.name, *layer.scale, *layer.translate) == (f"a {name}", 3, 0.5, 0.5, 0, at, 7)
+        np.testing.assert_array_equal(layer.data, STACK[0])
+
+
+def test_colour_that_is_stored_in_planes_opens_as_colour(viewer):
+    tifffile.imwrite("a.tif", STACK[:, 0], photometric="rgb", planarconfig="separate")
+    np.testing.assert_array_equal(opened(viewer, "a.tif")[0].data, np.moveaxis(STACK[:, 0], 0, -1))
+
+
 def test_a_large_file_opens_lazily(viewer, monkeypatch):
     tifffile.imwrite(
         "a.ome.tif", STACK, compression="zlib", photometric="minisblack", metadata={"axes": "CZYX"}

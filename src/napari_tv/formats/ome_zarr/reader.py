@@ -149,7 +149,9 @@ def _is_space(axis: dict[str, Any]) -> bool:
 
 
 def _letter(axis: dict[str, Any]) -> str:
-    return _LETTERS.get(axis.get("type", ""), {"t": "T", "c": "C"}.get(axis["name"].lower(), "R"))
+    return _LETTERS.get(
+        axis.get("type", ""), {"t": "T", "c": "C", "q": "Q"}.get(axis["name"].lower(), "R")
+    )
 
 
 def _require_stored(path: Path, array: Any) -> None:

@@ -140,7 +140,7 @@ def begin(
 def write(path: Path, series: list[Series]) -> None:
     """A new store for one series, a block at a time."""
     if len(series) > 1:
-        raise ValueError("OME-Zarr takes one image: save layers that differ in shape one by one")
+        raise ValueError("OME-Zarr takes one image: these layers do not lie on each other")
     check(image := arranged(series[0]))
     sides = tuple(_BLOCK.get(axis, 1) for axis in image.axes)
     levels = begin(path, image, np.dtype(image.data.dtype.name), sides)

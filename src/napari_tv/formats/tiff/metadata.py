@@ -48,7 +48,7 @@ def _of_tags(file: Any, series: Any) -> dict[str, Any]:
         if "XResolution" in page.tags and (unit, resolution) not in _SCREENS
     }
     # ImageJ leaves out a spacing of 1.
-    if "spacing" in own or (own.get("unit") == unit and unit != "pixel"):
+    if "spacing" in own or ("Z" in series.axes and own.get("unit") == unit and unit != "pixel"):
         lengths["Z"] = (abs(float(own.get("spacing", 1))), own.get("zunit", own.get("unit", unit)))
     sizes, unit = in_micrometres(lengths)
     fields = {"sizes": sizes, "unit": unit, "no_data": _number(page.tags.valueof(_NO_DATA))}

@@ -94,7 +94,8 @@ def fields_in(root: Any, image: Any) -> dict[str, Any]:
     )
     origin, plane = {}, pixels.find("{*}Plane")
     # The stage positions of several images would set them far apart, each a speck on the screen.
-    if plane is not None and len(root.findall("{*}Image")) == 1:
+    annotation = next(texts, None)
+    if plane is not None and (annotation or len(root.findall("{*}Image")) == 1):
         for axis in sizes:
             place, own = _quantity(plane, f"Position{axis}", "")
             origin[axis] = place * (micrometres_in(own) if unit else 1 if own == "pixel" else 0)
@@ -102,7 +103,7 @@ def fields_in(root: Any, image: Any) -> dict[str, Any]:
         "sizes": sizes,
         "unit": unit,
         "name": image.get("Name", ""),
-        "channels": with_recipes(channels, next(texts, None)),
+        "channels": with_recipes(channels, annotation),
         "origin": {axis: place for axis, place in origin.items() if place and math.isfinite(place)},
         "time_step": in_seconds(*_quantity(pixels, "TimeIncrement", "s")),
     }

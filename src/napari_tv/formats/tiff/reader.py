@@ -19,6 +19,7 @@ from tifffile import PHOTOMETRIC
 from napari_tv.formats.arrange import scenes
 from napari_tv.formats.image_file import (
     IN_MEMORY,
+    WARNING,
     ImageFile,
     Series,
     UnsuitedError,
@@ -91,7 +92,11 @@ def read_set(path: Path, stack: ExitStack) -> ImageFile:
         if complaints:
             raise ValueError(f"it is cut short or damaged ({complaints[0]})")
         missing = sum(page is None for each in found.values() for page in each)
-        notes = {f"{missing} planes of its set are missing, and stay blank."} if missing else set()
+        notes = (
+            {f"{WARNING}{missing} planes of its set are missing, and stay blank."}
+            if missing
+            else set()
+        )
         return ImageFile(_each_series(file, found, notes), notes=sorted(notes))
 
 

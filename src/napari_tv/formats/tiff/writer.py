@@ -17,10 +17,10 @@ LARGEST = 3.5e9  # bytes of pixels that a classic TIFF file has room for
 
 
 def write(path: Path, series: list[Series]) -> None:
-    """An OME-TIFF file; or a plain one, if neither its name nor its metadata ask for more."""
-    if says_ome(path) or any(
-        it.sizes or it.channels or set(it.axes) - set("QYXS") for it in series
-    ):
+    """An OME-TIFF file; or a plain one, where OME has nothing to add or no way to hold it."""
+    is_described = any(it.sizes or it.channels for it in series)
+    is_labelled = says_ome(path) or any(set(it.axes) - set("QYXS") for it in series)
+    if is_described or (is_labelled and all(_fits_ome(_in_order(it)) for it in series)):
         write_ome(path, series)
         return
     with tifffile.TiffWriter(path, bigtiff=is_large(series), ome=False) as writer:
@@ -31,7 +31,7 @@ def write(path: Path, series: list[Series]) -> None:
 def write_ome(path: Path, series: list[Series]) -> None:
     """With each series' pyramid, if it has one."""
     with tifffile.TiffWriter(path, bigtiff=is_large(series), ome=True) as writer:
-        for each in map(_for_ome, series):
+        for each in (part for whole in series for part in _for_ome(whole)):
             options = {"subifds": len(each.levels)} if each.levels else {}
             write_series(writer, each, metadata=ome.metadata_of(each), **_colours(each), **options)
             for level in each.levels:
@@ -42,9 +42,7 @@ def write_ome(path: Path, series: list[Series]) -> None:
 def write_imagej(path: Path, series: list[Series]) -> None:
     """A hyperstack. A large one has only one header, as ImageJ's own have."""
     if len(series) > 1:
-        raise ValueError(
-            "ImageJ's TIFF takes one image: save layers that differ in shape one by one"
-        )
+        raise ValueError("ImageJ's TIFF takes one image: these layers do not lie on each other")
     (image,), dtype = series, series[0].data.dtype
     if dtype != np.uint8 or image.length("S") != 3:
         image = arrange.with_samples_as_channels(image)
@@ -92,8 +90,39 @@ def _colours(series: Series) -> dict[str, Any]:
     return samples_of(series, "rgb" if series.length("S") > 2 else "minisblack")
 
 
-def _for_ome(series: Series) -> Series:
-    """OME has three axes before the plane, and can divide one of them up for each of any others."""
+def _for_ome(series: Series) -> list[Series]:
+    """In a type that OME has; and as several series, if it has more axes than OME can divide up."""
+    series = _in_order(series)
+    plane = [series.axes.index(axis) for axis in "YX"]
+    others = np.delete(series.data.shape, plane).tolist()
+    arrays = [
+        it for it in (series.data, *series.levels) if np.delete(it.shape, plane).tolist() == others
+    ]
+    wider = {"float16": "float32", "int64": "float64", "uint64": "float64"}.get(
+        series.data.dtype.name
+    )
+    data, *levels = (mapped(each, wider) if wider else each for each in arrays)
+    series = dataclasses.replace(series, data=data, levels=tuple(levels))
+    odd = [axis for axis in series.axes if axis not in "TZCYXS"]
+    if _fits_ome(series) or not odd:
+        return [series]
+    return [part for each in arrange.split(series, odd[0]) for part in _for_ome(each)]
+
+
+def _in_order(series: Series) -> Series:
     axes = "".join(axis if axis in "TZCYXSAPRHE" else "Q" for axis in series.axes)
     series = dataclasses.replace(series, axes=axes)
     return series if axes.endswith(("YX", "YXS")) else arrange.ordered(series, "T?CZYXS")
+
+
+def _fits_ome(series: Series) -> bool:
+    shape, (rows, columns, samples) = tuple(series.data.shape), map(series.length, "YXS")
+    count = math.prod(shape) // (rows * columns * samples)
+    stored = (count, 1, 1, rows, columns, samples)
+    if series.axes.endswith("SYX"):
+        stored = (count, samples, 1, rows, columns, 1)
+    try:
+        tifffile.OmeXml().addimage(series.data.dtype, shape, stored, axes=series.axes)
+    except (tifffile.OmeXmlError, ValueError):
+        return False
+    return True

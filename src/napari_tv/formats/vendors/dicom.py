@@ -1,6 +1,7 @@
 """DICOM files, through pydicom. Nothing that they say of a patient is passed on."""
 
 import math
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,15 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     data = file.pixel_array
     if file.PhotometricInterpretation == "PALETTE COLOR":
         data = pydicom.pixels.apply_color_lut(data, file)
-    data = _rescaled(data, _found(file, "RescaleSlope", 1), _found(file, "RescaleIntercept", 0))
+    groups = file.get("PerFrameFunctionalGroupsSequence") or [file]
+    slopes, intercepts = (
+        np.reshape(
+            [_within(it, name) or _found(file, name, usual) for it in groups],
+            (-1, *(1,) * (data.ndim - 1)),
+        ).astype(float)
+        for name, usual in (("RescaleSlope", 1), ("RescaleIntercept", 0))
+    )
+    data = _rescaled(data, slopes, intercepts)
     down, across = _found(file, "PixelSpacing", file.get("ImagerPixelSpacing") or [math.nan] * 2)
     depth = _found(file, "SpacingBetweenSlices", _found(file, "SliceThickness", math.nan))
     sizes = {"X": across, "Y": down, "Z": abs(depth)}
@@ -34,16 +43,37 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     return ImageFile([Series(data, axes[: data.ndim], *lengths, time_step=time_step)])
 
 
+def in_order(paths: Sequence[Path]) -> tuple[list[Path], float] | None:
+    """Slices by where they lie, and their distance in µm; unless their files do not tell that."""
+    depths, pydicom = [], library("pydicom", "DICOM")
+    try:
+        for path in paths:
+            file = pydicom.dcmread(path, stop_before_pixels=True, force=True)
+            normal = np.cross(*np.reshape(np.array(file.ImageOrientationPatient, float), (2, 3)))
+            depths.append(normal @ np.array(file.ImagePositionPatient, float))
+    except (AttributeError, ValueError, OSError):
+        return None
+    steps = np.diff(np.sort(depths))
+    if not steps.min() > 0:
+        return None
+    return [paths[n] for n in np.argsort(depths)], 1e3 * float(np.median(steps))
+
+
 def _found(file: Any, name: str, default: Any) -> Any:
-    """A value, which a file of many frames keeps in a group that they share."""
-    shared = file.get("SharedFunctionalGroupsSequence") or ()
-    nested = (it.value for group in shared for it in group.iterall() if it.keyword == name)
-    return file.get(name) or next(nested, None) or default
+    """A value, which a file of many frames keeps in a group for all, or in one for each."""
+    kinds = ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence")
+    nested = (_within(file[kind][0], name) for kind in kinds if file.get(kind))
+    return file.get(name) or next(filter(None, nested), default)
 
 
-def _rescaled(data: np.ndarray, slope: float, intercept: float) -> np.ndarray:
-    if (slope, intercept) == (1, 0):
+def _within(group: Any, name: str) -> Any:
+    return next((each.value for each in group.iterall() if each.keyword == name), None)
+
+
+def _rescaled(data: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
+    if (slopes == 1).all() and not intercepts.any():
         return data
-    values = data * float(slope) + float(intercept)
+    values = data * slopes + intercepts
     whole = cast(values, np.dtype(np.int16))
-    return whole if slope == 1 and np.array_equal(whole, values) else values.astype(np.float32)
+    is_whole = (slopes == 1).all() and np.array_equal(whole, values)
+    return whole if is_whole else values.astype(np.float32)

@@ -30,6 +30,7 @@ def series_of(data: Any, state: dict[str, Any], *, is_volume: bool = False) -> S
         {} if is_plain else sizes,
         unit,
         alpha=bool(state.get("rgb")) and first.shape[-1] == 4,
+        name=str(state.get("name", "")),
         channels=() if "C" in axes else (_channel(state),),
         origin=origin,
         time_step=in_seconds(*along.get("T", (0, ""))),
@@ -52,7 +53,12 @@ def _as_channels(group: list[Series]) -> Series:
     data, *levels = map(lazy.stacked, zip(*pyramids, strict=True))
     channels = tuple(channel for each in group for channel in each.channels)
     series = dataclasses.replace(
-        group[0], data=data, levels=tuple(levels), axes=f"C{group[0].axes}", channels=channels
+        group[0],
+        data=data,
+        levels=tuple(levels),
+        axes=f"C{group[0].axes}",
+        channels=channels,
+        name="",
     )
     return arrange.ordered(series, "T?CZYX")
 

@@ -10,7 +10,7 @@ from napari.utils import notifications
 from napari_tv.batch.causes import cause_of
 from napari_tv.batch.listing import is_folder, within
 from napari_tv.formats import detect, sequence
-from napari_tv.formats.image_file import UnsuitedError
+from napari_tv.formats.image_file import WARNING, UnsuitedError
 from napari_tv.formats.ome_zarr.reader import labels_in
 from napari_tv.widgets.files.to_layers import LayerData, image_layers, labels_layer
 from napari_tv.widgets.viewer.layers import FILE
@@ -73,6 +73,9 @@ def _layers(paths: list[Path], *, alone: bool) -> list[LayerData]:
     found = image_layers(file, stem, handle, alone=alone)
     if not found:
         raise ValueError("it holds no image")
+    for note in file.notes:
+        if note.startswith(WARNING):
+            notifications.show_warning(f"{stem}: {note.removeprefix(WARNING)}")
     for _, settings, _ in found if len(paths) == 1 else ():
         settings["metadata"][FILE] = str(first)
     if first.is_dir():

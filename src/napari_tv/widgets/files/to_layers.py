@@ -66,7 +66,7 @@ def _drawable(series: Series) -> list[Series]:
     """With its plane last, or its colours; and with no axis of one pixel."""
     if "S" in series.axes and series.length("S") not in (3, 4):
         return [it for each in arrange.split(series, "S") for it in _drawable(each)]
-    if len(series.axes) < 2 or not series.axes.endswith(("YX", "YXS", "ZX")):
+    if "S" in series.axes[:-1] or not series.axes.endswith(("YX", "YXS", "ZX")):
         series = arrange.ordered(series, "?YXS")
     return [arrange.squeezed(series)]
 
