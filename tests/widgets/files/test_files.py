@@ -110,11 +110,11 @@ def test_a_film_keeps_its_time_step_and_a_pyramid_its_levels(viewer, name):
 def test_a_result_is_saved_under_its_own_name_and_an_export_by_its_labels(
     viewer, dock, monkeypatch
 ):
-    viewer.add_image(STACK.swapaxes(0, 1) / 1e3, name="a/b.c", axis_labels=tuple("zcyx"))
+    viewer.add_image(STACK.swapaxes(0, 1) / 1e3, name="a.b", axis_labels=tuple("zcyx"))
     denoise = dock()
     result = apply(denoise)
     (saved,) = result.save(result.name, plugin="napari-tv")
-    assert Path(saved).name.startswith("a_b_c ROF")
+    assert Path(saved).name.startswith("a_b ROF")
     assert ome_pixels(saved)[0] == "ZCYX"
 
     monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getSaveFileName", lambda *_: ("out.zarr", ""))

@@ -50,4 +50,5 @@ def go_to_step(viewer: Any, layer: Any, step: int) -> None:
 
 def _as_file_name(name: str) -> str:
     """napari offers a layer's name as its file's, and takes any dot in that for an ending."""
-    return re.sub(r'[.\\/:*?"|]', "_", re.sub(r"(?<=\d)\.(?=\d)", "·", name))
+    name = re.sub(r"(?<=\d)[./](?=\d)", lambda mark: "·" if mark[0] == "." else ",", name)
+    return name.replace(".", "_")
