@@ -141,6 +141,13 @@ def test_impulses_in_one_channel_harm_no_other(random):
     assert rms(result[0], clean) < rms(ndimage.median_filter(with_impulses(clean, 0.2), 3), clean)
 
 
+@pytest.mark.parametrize("density", [0.1, 0.3, 0.5])
+def test_impulses_on_top_of_other_noise_go_better_than_by_tv_l1(density):
+    box = np.s_[80:240, 150:310]
+    image, clean = with_impulses(noisy_photograph(box, 15), density), noisy_photograph(box, 0)
+    assert rms(tv.denoise(image), clean) < rms(tv.denoise(image, tv.TVL1()), clean)
+
+
 def test_it_falls_back_on_a_blur_and_says_so(monkeypatch, random):
     image, truth = scenes.camera(random, 20 * CELLS + 1)
     best = blend._best

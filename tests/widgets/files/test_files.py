@@ -54,7 +54,13 @@ def colour_of(layer):
     return tuple(np.rint(255 * layer.colormap.colors[-1, :3]))
 
 
-@pytest.mark.parametrize("name", ["out.ome.tif", "out.tif", "out.ome.zarr"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "out.ome.tif",
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("out.tif", "out.ome.zarr")),
+    ],
+)
 def test_open_denoise_save_and_reopen_keeps_all(viewer, dock, name):
     channels, denoise, results = opened(viewer, write_cells()), dock(), []
     for layer in channels:

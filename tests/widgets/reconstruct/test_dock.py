@@ -1,5 +1,6 @@
 import dask.array as da
 import numpy as np
+import pytest
 from skimage import data
 
 import napari_tv as tv
@@ -84,6 +85,7 @@ def test_a_painted_hole_and_nan_pixels_are_filled(viewer, dock):
     assert "Mask covers everything" in widget.status.text()
 
 
+@pytest.mark.slow
 def test_a_mosaic_is_shown_in_colour_and_takes_the_preview_from_denoise(viewer, dock):
     rgb = data.coffee()[100:160, 250:330]
     viewer.add_image(rgb)

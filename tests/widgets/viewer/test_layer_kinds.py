@@ -44,7 +44,11 @@ KINDS = {
 
 
 @pytest.mark.parametrize(
-    "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k in ("rgb", "rolled"))) for k in KINDS]
+    "kind",
+    [
+        pytest.param(k, marks=[pytest.mark.slow] * (k in ("rgb", "rolled", "dask stack", "volume")))
+        for k in KINDS
+    ],
 )
 def test_the_preview_the_result_and_a_click_all_lie_on_the_layer(viewer, dock, kind):
     shape, settings, order, pixel = KINDS[kind]

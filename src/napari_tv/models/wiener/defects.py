@@ -17,6 +17,7 @@ from napari_tv.models.planes import box, filtered, gaussian, mean_near
 _LONGEST_LINE = 32  # pixels of padding. Where more are needed to tell it, they must make a square
 _HOT = 11.0  # times the mean miss nearby, which is 6.5σ of Gaussian noise
 _HOT_PHOTONS = 12.0  # more, for the longer tail of shot noise
+_WARINESS = 1.5  # on the odds of an impulse, as one that stays costs more than a good pixel lost
 _STRIPE_LENGTH = 129  # pixels that a stripe's offset is measured over
 
 
@@ -74,17 +75,27 @@ def hot_pixels_in(planes: np.ndarray, profile: NoiseProfile, factor: float = 1.0
     return hot
 
 
-def impulses_in(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
-    """Which pixels lie too far from their neighbours for the noise, where impulses are many."""
-    whole = filled(planes)
+def without_impulses(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
+    """Each pixel, moved towards its neighbours by the chance that it is an impulse.
+
+    That chance follows from Bayes's rule: an intact pixel lies near its neighbours, and an impulse
+    anywhere in the range. The neighbours count by their own chances, so it is done a few times.
+    """
+    present, whole = ~np.isnan(planes), filled(planes)
     level = ndimage.median_filter(whole, (*(1,) * (planes.ndim - 2), 5, 5))
-    for limit in (4.0, 3.5):
-        miss, noise = np.abs(whole - level), np.sqrt(profile.variance(level))
-        # At an edge the level is itself in doubt, which the lesser misses round it show.
-        doubt = despeckled(despeckled(miss, (-2, -1)), (-2, -1))
-        lost = miss > limit * np.maximum(noise, 0.4 * noise + doubt)
-        level = despeckled(np.where(lost, level, whole), (-2, -1))
-    return lost
+    odds = profile.impulse_density / (1 - profile.impulse_density) / max(np.ptp(whole), 1e-6)
+    noise = np.maximum(profile.variance(level), 1e-4)
+    spread, near = 2 * noise, gaussian(0.75)
+    own = near.max() ** 2
+    for _ in range(5):
+        miss = np.square(whole - level)
+        likely = np.exp(-np.minimum(miss / spread, 100) / 2) / np.sqrt(2 * np.pi * spread)
+        intact = (present * likely / (likely + _WARINESS * odds)).astype(np.float32)
+        # At an edge the level is itself in doubt, which the intact pixels' misses show.
+        spread = np.maximum(mean_near(miss, intact + 1e-6, box(5)), noise)
+        total = filtered(intact * whole, near, near) - own * intact * whole + 0.01 * level
+        level = total / (filtered(intact, near, near) - own * intact + 0.01)
+    return np.where(present, level + intact * (whole - level), np.nan)
 
 
 def stripes_in(planes: np.ndarray, deviation: float) -> np.ndarray:
@@ -102,9 +113,10 @@ def mended(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
     """The planes with NaN for padding, and without the other defects of the profile."""
     if profile.padding_area:
         planes = np.where(padding_in(planes, profile.padding, profile.padding_area), np.nan, planes)
-    if profile.impulse_density or profile.hot_pixels:
-        dense = bool(profile.impulse_density)
-        lost = impulses_in(planes, profile) if dense else hot_pixels_in(planes, profile)
+    if profile.impulse_density:
+        planes = without_impulses(planes, profile)
+    elif profile.hot_pixels:
+        lost = hot_pixels_in(planes, profile)
         intact = ~(lost | np.isnan(planes))
         planes = np.where(lost, _predicted(planes, intact), planes)
     if profile.row_stripes:
