@@ -85,7 +85,11 @@ def without_impulses(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
     level = ndimage.median_filter(whole, (*(1,) * (planes.ndim - 2), 5, 5))
     odds = profile.impulse_density / (1 - profile.impulse_density) / max(np.ptp(whole), 1e-6)
     noise = np.maximum(profile.variance(level), 1e-4)
-    spread, near = 2 * noise, gaussian(0.75)
+    doubt = despeckled(despeckled(np.abs(whole - level), (-2, -1)), (-2, -1))
+    spread, near = (
+        np.maximum(2 * noise, np.square(doubt) + (np.ptp(whole) / 25) ** 2),
+        gaussian(0.75),
+    )
     own = near.max() ** 2
     for _ in range(5):
         miss = np.square(whole - level)
