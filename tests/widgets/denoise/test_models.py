@@ -27,7 +27,7 @@ def test_each_follows_its_slider_and_applies_what_it_previews(viewer, dock):
     for kind in (tv.LocalTV, tv.NLMeans, tv.TVMeans):
         choose(denoise, kind)
         (name,) = kind.strengths()
-        strength, automatic = denoise.model_form.controls[name], preview(denoise).data
+        strength, automatic = denoise.model_form.controls[name], preview(denoise).data.copy()
         assert strength.number.value() == pytest.approx(
             getattr(tv.solve(IMAGE, kind()).model, name)
         )

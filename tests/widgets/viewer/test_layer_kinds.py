@@ -180,7 +180,7 @@ def test_a_100_gb_layer_is_previewed_in_part_and_apply_refuses_it(viewer, dock):
     assert "middle only" not in denoise.status.text()
     click(denoise.apply_bar.apply_button)
     settle(denoise)
-    assert "too large" in denoise.status.text()
+    assert "use To OME-Zarr" in denoise.status.text()
     assert image.pixels_read - before < 2e6
 
 
