@@ -1,7 +1,9 @@
 """Running generators off the GUI thread, in napari's thread workers, one at a time."""
 
 import atexit
+import math
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -59,6 +61,7 @@ class Runner(QObject):
             self._worker = _Worker(job)
             self._worker.yielded.connect(self._relay)
             self._worker.finished.connect(self._start_next)
+            _keep(self._worker)
             self._worker.start()
 
     def _relay(self, value: Any) -> None:
@@ -77,6 +80,7 @@ class _Worker(WorkerBase):
         super().__init__(SignalsClass=GeneratorWorkerSignals)
         self._job = job
         self.superseded = False
+        self.ended = math.inf  # by the monotonic clock
 
     def run(self) -> None:
         # It still emits signals once its work is done, and Python must not exit before that.
@@ -85,6 +89,7 @@ class _Worker(WorkerBase):
             super().run()
         finally:
             _running.discard(self)
+            self.ended = time.monotonic()
 
     def work(self) -> None:
         thread = threading.Thread(target=self._run_job, name="napari-tv-job", daemon=False)
@@ -111,6 +116,20 @@ class _Worker(WorkerBase):
                     return
         except Exception as error:  # a lazy array's reader can raise anything
             self.yielded.emit(error.with_traceback(None))
+
+
+_kept: list[_Worker] = []
+_LINGER = 2.0  # seconds, within which Qt's pool has let go of a worker that has ended
+
+
+def _keep(worker: _Worker) -> None:
+    """Hold on to a worker, so that it is the GUI thread that destroys it, when it starts another.
+
+    On a pool thread, PySide would take one of Qt's locks and then wait for the GIL, while the GUI
+    thread may hold the GIL and wait for that lock.
+    """
+    long_ago = time.monotonic() - _LINGER
+    _kept[:] = [*(each for each in _kept if each.ended > long_ago), worker]
 
 
 def is_exiting() -> bool:
