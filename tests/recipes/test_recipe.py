@@ -35,6 +35,14 @@ def test_a_version_1_recipe_of_each_model_still_runs(kind):
     expected = tv.denoise(IMAGE, model, spacing=(2, 1), noise=noise)
     np.testing.assert_array_equal(recipe.run(IMAGE).image, expected)
     np.testing.assert_array_equal(tv.denoise(IMAGE, recipe), expected)
+    with np.load(FIXTURES / "results.v1.npz") as stored:
+        assert rms(expected, stored[kind.__name__]) < 0.05
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("automatic/*.json")), ids=lambda it: it.stem)
+def test_a_recipe_that_the_automatic_mode_made_keeps_its_result(path):
+    with np.load(path.with_suffix(".npz")) as stored:
+        assert rms(tv.Recipe.load(path).run(stored["image"]).image, stored["result"]) < 0.1
 
 
 def test_a_version_2_recipe_keeps_its_result():
