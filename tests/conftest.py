@@ -21,14 +21,14 @@ def command(capsys, tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
 
-    def run(*arguments):
+    def run(*arguments, verb="denoise"):
         words = [
             word
             for each in arguments
             for word in (each.split() if isinstance(each, str) else [str(each)])
         ]
         with pytest.raises(SystemExit) as stop:
-            main(["denoise", *words])
+            main([verb, *words])
         return stop.value.code, "".join(capsys.readouterr())
 
     return run

@@ -30,7 +30,7 @@ def test_a_solve_loads_neither_qt_nor_napari():
 
 def test_the_docstrings_examples_hold():
     runner = doctest.DocTestRunner()
-    for name in tv.__all__:
+    for name in public(tv):
         for example in doctest.DocTestFinder().find(getattr(tv, name), name):
             runner.run(example)
     assert runner.failures == 0
@@ -79,7 +79,7 @@ def public(thing):
 
 
 def test_the_public_names_are_exactly_those_documented():
-    assert set(reference()) == set(tv.__all__) == public(tv)
+    assert set(reference()) == set(tv.__all__) == public(tv) | {"__version__"}
 
 
 @pytest.mark.parametrize(
@@ -102,3 +102,9 @@ def test_a_model_shows_only_its_fields_and_each_is_documented(kind):
 def test_no_folder_is_crowded():
     files = [path for top in ("src", "tests") for path in (ROOT / top).rglob("*.py")]
     assert max(Counter(path.parent for path in files).values()) <= 16
+
+
+def test_a_class_s_name_has_one_meaning():
+    texts = (path.read_text("utf8") for path in (ROOT / "src").rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"^class ([A-Z]\w*)", text, re.M))
+    assert [name for name, count in names.items() if count > 1] == []

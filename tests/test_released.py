@@ -36,6 +36,8 @@ def test_a_call_keeps_its_arguments_their_order_and_their_defaults(name, details
     ).parameters
     now = [spelt(parameter) for parameter in parameters.values() if parameter.name != "self"]
     positional = [argument for argument in details if not argument.startswith("*")]
+    # One that had to be given may have gained a default.
+    now = [bare if (bare := each.partition("=")[0]) in details else each for each in now]
     assert now[: len(positional)] == positional
     assert set(details) <= set(now)
     assert all("=" in argument or "**" in argument for argument in set(now) - set(details))

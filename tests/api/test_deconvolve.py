@@ -13,7 +13,7 @@ from skimage.restoration import richardson_lucy
 import napari_tv as tv
 from benchmarks.reconstruction import gaussian
 from napari_tv.models.inverse import measured_psf
-from napari_tv.solving import inverse, tiling
+from napari_tv.running import run, tiling
 from tests import scenes
 from tests.helpers import CountingArray, rms
 
@@ -149,7 +149,7 @@ def test_tiles_show_no_seam_in_memory_or_lazily(model, monkeypatch):
     stored = CountingArray(image)
     lazy = tv.denoise(da.from_array(stored, (48, 150), meta=image[:0, :0]), whole.recipe)
     assert lazy.npartitions > 1
-    monkeypatch.setattr(inverse, "_LARGEST_WHOLE", 1000)
+    monkeypatch.setattr(run, "_LARGEST_BLURRED", 1000)
     for tiled in (lazy.compute(), whole.recipe.run(image).image):
         assert 0 < np.abs(tiled - whole.image).max() < 0.02 * whole.image.max()
         assert rms(tiled, whole.image) < 0.002 * whole.image.max()

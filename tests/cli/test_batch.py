@@ -18,9 +18,9 @@ import zarr
 from PIL import Image
 
 import napari_tv as tv
-from napari_tv.batch import runner
+from napari_tv.batch import pool
 from napari_tv.models import MODELS
-from napari_tv.solving import tiling
+from napari_tv.running import tiling
 from tests.formats.files import ROF, assert_near, expected, write_ome_zarr, write_png16
 from tests.helpers import blocks, noisy_photograph
 
@@ -197,7 +197,7 @@ def test_a_write_that_the_system_refuses_leaves_the_old_output(command):
 def test_a_full_disk_is_named_and_the_rerun_keeps_the_tiles_so_far(command, monkeypatch):
     write_ome_zarr("in.zarr", VOLUME, chunks=(20, 20, 20))
     monkeypatch.setattr(tiling, "TILE_MEMORY", 2_000_000)
-    monkeypatch.setattr("napari_tv.batch.job._WHOLE", 0)
+    monkeypatch.setattr("napari_tv.batch.job.ROOM_FOR_FILES", 0)
     writes, write = [], zarr.Array.__setitem__
 
     def filling_up(*arguments):
@@ -219,8 +219,8 @@ SMALL_TILES = """
 import sys, time
 from napari_tv.cli.main import main
 from napari_tv.batch import job, output
-from napari_tv.solving import tiling
-job._WHOLE, tiling.TILE_MEMORY, note = 0, 2_000_000, output.Output.note
+from napari_tv.running import tiling
+job.ROOM_FOR_FILES, tiling.TILE_MEMORY, note = 0, 2_000_000, output.Output.note
 output.Output.note = lambda *arguments: (note(*arguments), time.sleep(0.5))
 main(sys.argv[1:])
 """
@@ -240,9 +240,9 @@ def test_a_killed_run_leaves_no_output_and_its_rerun_goes_on(command, monkeypatc
     done = log.read_text().count("\n") - 1
     assert visible() == ["in.zarr"]
     monkeypatch.setattr(tiling, "TILE_MEMORY", 2_000_000)
-    monkeypatch.setattr("napari_tv.batch.job._WHOLE", 0)
-    tiles, solve = [], runner.solved
-    monkeypatch.setattr(runner, "solved", lambda *given: tiles.append(given[2]) or solve(*given))
+    monkeypatch.setattr("napari_tv.batch.job.ROOM_FOR_FILES", 0)
+    tiles, solve = [], pool.solve_tile
+    monkeypatch.setattr(pool, "solve_tile", lambda *given: tiles.append(given[2]) or solve(*given))
     assert f"after the {done} tiles" in command(*arguments[1:])[1]
     assert 0 < sum(VOLUME[tile].size for tile in tiles) < VOLUME.size
     assert_near(zarr.open_array("out.zarr/0")[:], expected(VOLUME, spacing=(4, 1, 1)))

@@ -13,8 +13,8 @@ from benchmarks.reconstruction import gaussian, mosaic
 from napari_tv.batch import job
 from napari_tv.cli.main import main
 from napari_tv.formats import detect
-from napari_tv.formats.image_file import Lens
-from napari_tv.solving import tiling
+from napari_tv.models.microscope.lens import Lens
+from napari_tv.running import tiling
 from tests import scenes
 from tests.helpers import data_file, rms
 
@@ -73,7 +73,7 @@ def test_a_large_image_goes_in_tiles(run, monkeypatch):
     np.save("a.npy", image := np.tile(IMAGE[:40], (1, 8)).astype("f4"))
     np.save("psf.npy", gaussian(2))
     monkeypatch.setattr(tiling, "TILE_MEMORY", 2**19)
-    monkeypatch.setattr(job, "_WHOLE", 0)
+    monkeypatch.setattr(job, "ROOM_FOR_FILES", 0)
     assert run("deconvolve", "a.npy", "--psf", "psf.npy", "-o", "b.npy")[0] == 0
     whole = tv.deconvolve(image, gaussian(2)).image
     assert 0 < np.abs(np.load("b.npy") - whole).max() < 0.02 * whole.max()

@@ -13,7 +13,7 @@ import zarr
 import run as launcher
 from napari_tv.batch import fingerprint, output
 from napari_tv.formats import npy
-from napari_tv.solving import tiling
+from napari_tv.running import tiling
 from tests.formats.files import ROF, assert_near, expected, write_ome_zarr
 from tests.helpers import blocks
 
@@ -34,7 +34,7 @@ main()
 def _in_tiles(monkeypatch, command):
     write_ome_zarr("in.zarr", VOLUME, chunks=(20, 20, 20))
     monkeypatch.setattr(tiling, "TILE_MEMORY", 2_000_000)
-    monkeypatch.setattr("napari_tv.batch.job._WHOLE", 0)
+    monkeypatch.setattr("napari_tv.batch.job.ROOM_FOR_FILES", 0)
 
 
 @pytest.mark.parametrize("killed", [False, True])
@@ -131,7 +131,7 @@ def test_a_refused_rename_loses_neither_the_tiles_nor_the_old_output(command, mo
         assert command("in.zarr -o out.zarr --overwrite", ROF)[0] == 1
     np.testing.assert_array_equal(zarr.open_array("out.zarr/0")[:], VOLUME)
     assert Path("out.zarr.recipe.json").read_text() == recipe
-    monkeypatch.setattr("napari_tv.batch.runner.solved", None)
+    monkeypatch.setattr("napari_tv.batch.pool.solve_tile", None)
     assert command("in.zarr -o out.zarr --overwrite", ROF)[0] == 0
     assert_near(zarr.open_array("out.zarr/0")[:], expected(VOLUME, spacing=(4, 1, 1)))
 

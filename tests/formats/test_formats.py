@@ -12,7 +12,7 @@ from PIL import Image, ImageOps
 import napari_tv as tv
 from napari_tv.batch import conversion, job
 from napari_tv.formats.tiff import reader
-from napari_tv.solving import tiling
+from napari_tv.running import tiling
 from tests.formats.files import (
     ROF,
     assert_near,
@@ -32,7 +32,11 @@ VOLUMES = {"channel_axis": 1, "spacing": (4, 1, 1)}
 @pytest.fixture(params=["whole", "in tiles"])
 def _any_size(request, monkeypatch):
     if request.param == "in tiles":
-        for module, name in ((job, "_WHOLE"), (reader, "IN_MEMORY"), (conversion, "IN_MEMORY")):
+        for module, name in (
+            (job, "ROOM_FOR_FILES"),
+            (reader, "IN_MEMORY"),
+            (conversion, "IN_MEMORY"),
+        ):
             monkeypatch.setattr(module, name, 0)
         monkeypatch.setattr(tiling, "TILE_MEMORY", 1)
 
@@ -114,7 +118,7 @@ def test_ome_zarr_keeps_its_metadata_and_gets_a_new_pyramid(command, version):
     assert command("in.zarr -o out.zarr", ROF)[0] == 0
     before, after = (zarr.open_group(name, mode="r") for name in ("in.zarr", "out.zarr"))
     assert (dict(after.attrs), after.metadata.zarr_format) == (
-        dict(before.attrs),
+        dict(before.attrs) | {"_creator": {"name": "napari-tv", "version": tv.__version__}},
         before.metadata.zarr_format,
     )
     assert_near(after["0"][:], expected(STACK, **VOLUMES))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import zarr
 
-from napari_tv.solving import tiling
+from napari_tv.running import tiling
 from tests.formats.files import ROF, assert_near, expected, write_ome_zarr
 from tests.helpers import blocks
 
@@ -35,7 +35,7 @@ def test_shards_that_are_larger_than_a_tile_are_kept(command, monkeypatch):
         "in.zarr/0", data=VOLUME, chunks=(8, 16, 16), shards=VOLUME.shape, overwrite=True
     )
     monkeypatch.setattr(tiling, "TILE_MEMORY", 1_000_000)
-    monkeypatch.setattr("napari_tv.batch.job._WHOLE", 0)
+    monkeypatch.setattr("napari_tv.batch.job.ROOM_FOR_FILES", 0)
     assert command("in.zarr -o out.zarr", ROF)[0] == 0
     result = zarr.open_array("out.zarr/0")
     assert (result.chunks, result.shards) == ((8, 16, 16), VOLUME.shape)

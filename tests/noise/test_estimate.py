@@ -6,8 +6,8 @@ from scipy import ndimage
 from skimage import data, draw, io
 
 import napari_tv as tv
+from napari_tv.planning.arguments import plan_for
 from napari_tv.preview.frames import Preview
-from napari_tv.solving.request import Request
 from tests import scenes
 from tests.helpers import blocks, data_file, noisy_photograph, rms, with_impulses
 
@@ -135,11 +135,11 @@ def test_a_given_sigma_sets_the_automatic_strength():
 @pytest.mark.parametrize("model", [tv.ROF(), tv.NLMeans()])
 def test_a_preview_of_a_part_is_the_whole_result_there(model):
     image = counted(np.tile(CELLS, (1, 2)))
-    request, view = (
-        Request.checked(image, model, noise="poisson"),
+    plan, view = (
+        plan_for(image, model, noise="poisson"),
         {0: range(90, 160), 1: range(200, 300)},
     )
-    *_, frame = Preview().frames(request, request.channels(), view)
+    *_, frame = Preview().frames(plan, view)
     assert rms(frame.image, tv.denoise(image, model, noise="poisson")[90:160, 200:300]) < 0.05
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import napari_tv as tv
+from napari_tv.planning.arguments import plan_for
 from napari_tv.preview.frames import Preview
-from napari_tv.solving.request import Request
 from tests.helpers import CountingArray, blocks, noisy_photograph, rms
 
 
 def frames(image, model, view, preview=None, **options):
-    request = Request.checked(image, model, **options)
-    steps = (preview or Preview()).frames(request, request.channels(), view)
+    plan = plan_for(image, model, **options)
+    steps = (preview or Preview()).frames(plan, view)
     return [frame for frame in steps if frame is not None]
 
 
@@ -64,11 +64,11 @@ def test_a_weight_that_reaches_past_the_margin_is_called_approximate():
 def test_a_lazy_image_is_read_once_and_only_near_the_view():
     image = CountingArray(np.broadcast_to(blocks((20_000,)), (20_000, 20_000)))
     preview, view = Preview(), {0: range(9000, 9300), 1: range(5000, 5300)}
-    request = Request.checked(image, tv.ROF(weight=10))
-    channels = request.channels()
+    plan = plan_for(image, tv.ROF(weight=10))
+    assert plan.channels  # whose tolerance comes from a sample
     reads = [image.pixels_read]
     for _ in range(2):
-        list(preview.frames(request, channels, view))
+        list(preview.frames(plan, view))
         reads.append(image.pixels_read)
     assert np.diff(reads).tolist() == [332**2, 0]
 

@@ -120,7 +120,10 @@ def test_any_unicode_encoding_is_read(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (TEXT.replace('"version": 1', '"version": 4, "new": 0'), "version is 4.*update napari-tv"),
+        (
+            TEXT.replace('"version": 1', '"version": 99, "new": 0'),
+            "version is 99.*update napari-tv",
+        ),
         (TEXT.replace('"alpha"', '"beta"'), "unknown field 'beta' in the recipe"),
         (TEXT.replace('"weight"', '"wieght"'), "unknown field 'wieght' in the parameters of ROF"),
         (TEXT.replace('"ROF"', '"os.system"'), "model must be one of ROF"),

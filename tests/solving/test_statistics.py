@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from napari_tv import samples
-from napari_tv.solving.request import Request
+from napari_tv.planning.arguments import plan_for
 from tests.helpers import CountingArray, noisy_photograph
 
 
 def statistics(image, **options):
-    return Request.checked(image, **options).statistics()[0]
+    return plan_for(image, **options).statistics[0]
 
 
 @pytest.mark.parametrize("shape", [(5000,), (90, 120), (20, 40, 50), (900, 1100), (9, 30, 70, 80)])
@@ -54,8 +54,8 @@ def test_two_threads_that_measure_two_images_never_wait_for_each_other():
             go_on.wait()
             return super().__getitem__(index)
 
-    held = Request.checked(Slow(image), noise="poisson").statistics()[0]
-    free = Request.checked(image).statistics()[0]
+    held = plan_for(Slow(image), noise="poisson").statistics[0]
+    free = plan_for(image).statistics[0]
     asks = (lambda: held.range, lambda: free.sigma)
     first, second = (threading.Thread(target=ask, daemon=True) for ask in asks)
     first.start()

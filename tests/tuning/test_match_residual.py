@@ -5,8 +5,8 @@ import pytest
 
 import napari_tv as tv
 from napari_tv.models import MODELS
+from napari_tv.planning.arguments import plan_for
 from napari_tv.solving.loop import finish
-from napari_tv.solving.request import Request
 from napari_tv.tuning.match_residual import matching
 from tests.helpers import noisy_photograph, rms
 
@@ -31,7 +31,7 @@ def test_the_residual_is_sigma(model, sigma):
 @pytest.mark.parametrize("kind", [tv.ROF, tv.NonlocalROF])
 @pytest.mark.parametrize("sigma", [1e-3, 2, 20, 35, 0.99 * IMAGE.std()])
 def test_it_takes_few_solves(kind, sigma):
-    match = finish(matching(Request.checked(IMAGE, kind()), sigma))
+    match = finish(matching(plan_for(IMAGE, kind()), sigma))
     assert match.solves <= (5 if sigma == 20 else 12)
     assert rms(tv.denoise(IMAGE, match.model), IMAGE) == pytest.approx(sigma, rel=0.01)
 

@@ -11,6 +11,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
 import napari_tv as tv
+from napari_tv.recipes.recipe import recipe_for
 from napari_tv.solving.loop import finish
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.controls.status import StatusLine
@@ -91,8 +92,7 @@ def deconvolved(image, psf, model, **options):
 
 
 def solved_automatically(image, source, model):
-    source, model = finish(source.settling(model))
-    return source.recipe(model).run(image)
+    return recipe_for(finish(source.planned(model)).plan).run(image)
 
 
 def quietly(solve):
@@ -259,8 +259,9 @@ class Inspector:
         if dock.view_bar.view == "Removed":
             limit = dock.preview.picture.limit
             shown = (shown[..., :3] - 0.5) * 2 * limit if layer.rgb else shown
-            settled, _ = finish(dock.settings.source.settling(dock.settings.model))
-            known = getattr(settled.template.stabilised, "known", settled.statistics)
+            known = finish(
+                dock.settings.source.planned(dock.settings.model)
+            ).plan.original_statistics
             if not any(each.profile.gain for each in known):
                 assert_shows(shown, before - expected)
             else:  # it is scaled by the noise at each brightness

@@ -17,4 +17,4 @@ def test_every_sample_opens_from_the_menu_and_is_previewed(viewer, dock):
         assert denoise.preview.overlay.layer.name == f"preview of {layer.name}"
         assert ("No noise" in denoise.findings.text()) == (key in ("disc", "square"))
         if key == "volume":
-            assert denoise.settings.source.template.layout.spacing == pytest.approx((3, 1, 1))
+            assert denoise.settings.source.plan.layout.spacing == pytest.approx((3, 1, 1))

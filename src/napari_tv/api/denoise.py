@@ -1,24 +1,14 @@
 """`solve` and `denoise`."""
 
-import dataclasses
 import sys
-from collections.abc import Generator, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
-from napari_tv.models import TVWiener
-from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
-from napari_tv.noise.parameters import Noise, checked_treatment
-from napari_tv.recipes.recipe import Recipe, Result, request_of, with_recipe
-from napari_tv.solving.arrays import checked_image, like
-from napari_tv.solving.loop import Callback, creeping, finish, warn_if_short, within
-from napari_tv.solving.request import Request
-from napari_tv.solving.solution import Progress
-from napari_tv.solving.solve import TOO_LARGE, shortfall, solving
-from napari_tv.solving.tiling import Tiling
-from napari_tv.steps import reported
-from napari_tv.tuning.automatic import Choice, choosing, described
+from napari_tv.noise.parameters import Noise
+from napari_tv.recipes.recipe import Recipe, Result, following, restore
+from napari_tv.running.sink import Sink
+from napari_tv.solving.loop import Callback
 
 
 def solve(
@@ -55,7 +45,8 @@ def solve(
         The axes to smooth along; by default the last that are not channels: three for ROF, TVL1
         and TVWiener, and two for the other models. All others are looped over.
     spacing : sequence of float, optional
-        The pixel size along each of `axes`, or along every axis. Only the ratios matter.
+        The pixel size along each of `axes`, or along every axis. Only the ratios matter. An
+        image from `read` brings its own.
     noise : {"gaussian", "poisson", "auto"} or Noise, optional
         With "gaussian", as when left out beside a model, the model is solved as it is written.
         With "poisson", noise that grows with brightness is first made even, by a gain and offset
@@ -78,11 +69,17 @@ def solve(
     (array([[10., 10., 70.],
            [10., 10., 70.]], dtype=float32), True)
     """
-    layout = {"dims": dims, "channel_axis": channel_axis, "axes": axes, "spacing": spacing}
-    steps = _restoring(image, model, start, True, noise=noise, tol=tol, max_iter=max_iter, **layout)
-    result, message = finish(steps, progress)
-    warn_if_short(result.converged, message)
-    return result
+    layout: dict[str, Any] = {
+        "dims": dims,
+        "channel_axis": channel_axis,
+        "axes": axes,
+        "spacing": spacing,
+    }
+    options = layout | {"noise": noise, "tol": tol, "max_iter": max_iter}
+    _require_model(model, start)
+    return restore(
+        image, *following(model, image, options), Sink(keeps_state=True), start, progress
+    )
 
 
 def denoise(
@@ -104,50 +101,29 @@ def denoise(
     >>> tv.denoise([0.0, 0.0, 9.0], tv.ROF(weight=2), tol=1e-3).round(2)
     array([1., 1., 7.])
     """
-    if _is_dask(pixels := checked_image(image)):
-        from napari_tv.batch.lazy import lazily  # Dask is slow to import
-
-        if start is not None:
-            raise TypeError("start is for arrays in memory: leave it out for a Dask array")
-        choice = finish(_settling(image, model, lazy=True, **options), progress)
-        if choice.request.takes_tiles:
-            return like(image, lazily(Tiling.of(choice.request, choice.statistics), pixels))
-    result, message = finish(_restoring(image, model, start, False, **options), progress)
-    warn_if_short(result.converged, message)
-    return like(image, result.image)
+    _require_model(model, start)
+    description, asked = following(model, image, options)
+    sink = Sink(is_lazy=_is_dask(description.image))
+    if sink.is_lazy and start is not None:
+        raise TypeError("start is for arrays in memory: leave it out for a Dask array")
+    return like(image, restore(image, description, asked, sink, start, progress))
 
 
-def _restoring(
-    image: Any, model: Any, start: Result | None, keep_state: bool, **options: Any
-) -> Generator[Progress, None, tuple[Result, str]]:
-    """The result, and what to say if it has stopped short."""
+def like(image: Any, result: Result) -> Any:
+    """The result's image, with the coordinates, name and attributes of `image` if it has those."""
+    if result._labels is not None:
+        return result._labels.copy(deep=False, data=result.image).assign_attrs(recipe=result.recipe)
+    is_labelled = hasattr(image, "dims") and hasattr(image, "coords")
+    if not is_labelled or result.image.shape != image.shape:
+        return result.image
+    labelled = image.copy(deep=False, data=result.image)
+    labelled.encoding = {}  # it may name the type that the input was stored in
+    return labelled
+
+
+def _require_model(model: Any, start: Result | None) -> None:
     if model is None and start is not None:
         raise TypeError("start must be a Result from tv.solve, given with a model to go on with")
-    share = 0.6 if model is None else 0.0
-    steps = _settling(image, model, lazy=False, **options)
-    choice = yield from reported(steps, partial(within, 0.0, share))
-    rest = solving(choice.request, start, keep_state=keep_state, statistics=choice.statistics)
-    result = yield from reported(rest, partial(within, share, 1 - share))
-    result = dataclasses.replace(result, findings=choice.findings)
-    return with_recipe(result), shortfall(result, choice.request)
-
-
-def _settling(
-    image: Any, model: Any, *, lazy: bool, **options: Any
-) -> Generator[Progress, None, Choice]:
-    """The request for a model, a recipe or neither. Its statistics are empty until needed."""
-    if isinstance(model, Recipe):
-        return Choice(request_of(model, image, **options), [])
-    if model is not None and not isinstance(model, TVWiener):
-        return Choice(Request.checked(image, model, **options), [])
-    noise = checked_treatment(options.pop("noise", None))
-    request = Request.checked(image, model or TVWiener(), **options)
-    require_memory(0 if lazy else request.result_memory(), TOO_LARGE)
-    keep_axes = options.get("axes") is not None
-    request, notes = described(request, keep_axes=keep_axes)
-    if model is None:
-        return (yield from creeping(choosing(request, noise, None, notes), 100))
-    return Choice(request.with_noise(noise), [], " ".join(notes))
 
 
 def _is_dask(image: Any) -> bool:

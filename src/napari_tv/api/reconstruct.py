@@ -1,29 +1,21 @@
 """`demosaic`, `inpaint` and `deconvolve`: an image from an observation of it. And `psf`."""
 
 import dataclasses
-import warnings
-from collections.abc import Generator, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from napari_tv.models import ROF, TVWiener
-from napari_tv.models.memory import require_memory
+from napari_tv.models import ROF
+from napari_tv.models.inverse.observations import Holes, Mosaic
 from napari_tv.models.microscope.optics import Optics
 from napari_tv.models.model import Model
 from napari_tv.noise.parameters import Noise
-from napari_tv.recipes.recipe import Result, with_recipe
-from napari_tv.solving.inverse import demosaicing, inpainting
-from napari_tv.solving.loop import Callback, creeping, finish, warn_if_short, within
-from napari_tv.solving.request import Request
-from napari_tv.solving.solution import Progress, Solution
-from napari_tv.solving.solve import shortfall, solved, solving
-from napari_tv.steps import reported
-from napari_tv.tuning.automatic import Choice
-from napari_tv.tuning.deconvolution import Asked, settling
-
-_TOO_LARGE = "Give its file to napari-tv deconvolve, or give tv.denoise a recipe and a Dask array."
+from napari_tv.planning.arguments import from_arguments
+from napari_tv.planning.blur import Blur
+from napari_tv.recipes.recipe import Result, restore
+from napari_tv.solving.arrays import checked_image
+from napari_tv.solving.loop import Callback
 
 
 def demosaic(
@@ -55,7 +47,15 @@ def demosaic(
     >>> tv.demosaic([[50, 90], [10, 50]]).image[0, 0].round()
     array([90., 50., 10.], dtype=float32)
     """
-    return with_recipe(solved(demosaicing(raw, model, pattern, **options), progress))
+    shape, model = checked_image(raw, "raw").shape, ROF(weight=0) if model is None else model
+    description, asked = from_arguments(
+        raw, model, options, observation=Mosaic(pattern), planes=True
+    )
+    is_colour = asked.axes is None and len(shape) > 2 and shape[-1] in (3, 4)
+    description = dataclasses.replace(
+        description, channel_axis=len(shape) - 1 if is_colour else None
+    )
+    return restore(raw, description, asked, progress=progress)
 
 
 def inpaint(
@@ -88,12 +88,14 @@ def inpaint(
     >>> tv.inpaint(ramp, [0, 0, 1, 1, 0, 0], tv.SLTV(weight=0)).image.round()
     array([ 0., 10., 20., 30., 40., 50.])
     """
-    return with_recipe(solved(inpainting(image, mask, model, **options), progress))
+    model = ROF(weight=0) if model is None else model
+    asked = from_arguments(image, model, options, observation=Holes(), mask=mask)
+    return restore(image, *asked, progress=progress)
 
 
 def deconvolve(
     image: Any,
-    psf: Any,
+    psf: Any = None,
     model: Model | None = None,
     *,
     noise: str | Noise | None = None,
@@ -108,10 +110,11 @@ def deconvolve(
     ----------
     image : array-like
         As for `solve`.
-    psf : array-like, or a list with one for each channel
+    psf : array-like, or a list with one for each channel, optional
         The image of a point, with an axis for each axis that is smoothed: from `psf`, or of a bead
         as it was recorded. Its centre is at half its length, rounded down. It is divided by its
-        sum, so the result keeps the image's units.
+        sum, so the result keeps the image's units. Left out, it is computed from the optics and
+        the pixel sizes that `read` found in the image's file.
     model : TVWiener, ROF or SLTV, optional
         Left out, everything is chosen from the data, and the result's `findings` say what. ROF or
         SLTV with a weight, and none of the next three options, is solved just as it is written.
@@ -131,25 +134,10 @@ def deconvolve(
     >>> tv.deconvolve(blurred, [1, 1, 1], tv.ROF(weight=0.01)).image.round()
     array([ 10.,  10.,  10.,  10., 100., 100., 100., 100.])
     """
-    is_wiener = isinstance(model, TVWiener)
-    # Time is never blurred, so the axes are those that ROF takes.
-    request = Request.checked(image, ROF() if model is None or is_wiener else model, **options)
-    request = request.with_model(model) if model is not None else request
-    require_memory(request.result_memory(), _TOO_LARGE)
-    asked = Asked(psf, noise, nonnegative, background)
-
-    def steps() -> Generator[Progress, None, tuple[Solution, Choice]]:
-        share = 0.5 * (model is None or is_wiener)
-        choosing = creeping(settling(request, asked, automatic=model is None), 50)
-        choice = yield from reported(choosing, partial(within, 0.0, share))
-        for caution in choice.cautions:
-            warnings.warn(caution, UserWarning, stacklevel=4)
-        rest = solving(choice.request, keep_state=False, statistics=choice.statistics)
-        return (yield from reported(rest, partial(within, share, 1 - share))), choice
-
-    result, choice = finish(steps(), progress)
-    warn_if_short(result.converged, shortfall(result, choice.request))
-    return with_recipe(dataclasses.replace(result, findings=choice.findings))
+    blur = Blur(nonnegative=nonnegative, background=background, given=psf)
+    noise = "auto" if psf is None and noise is None else noise  # as the command has it
+    asked = from_arguments(image, model, options, blur=blur, noise=noise)
+    return restore(image, *asked, progress=progress)
 
 
 def psf(

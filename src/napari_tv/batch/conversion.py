@@ -10,26 +10,22 @@ from typing import Any, Self
 import numpy as np
 import zarr
 
+from napari_tv.batch.flags import Flags
 from napari_tv.batch.output import Output
-from napari_tv.batch.settings import Settings
-from napari_tv.formats import arrange, detect, jpeg, npy, png, sequence
-from napari_tv.formats.detect import JPEG, NPY, PNG, TIFF, ZARR, Format
-from napari_tv.formats.image_file import IN_MEMORY, WARNING, ImageFile, Series, Writer, cast
+from napari_tv.formats import arrange, detect, sequence
+from napari_tv.formats.detect import TIFF, ZARR, Format
+from napari_tv.formats.image_file import IN_MEMORY, ImageFile, Series, Writer, cast
 from napari_tv.formats.lazy import mapped, stacked, viewed
 from napari_tv.formats.ome_zarr import pyramid
 from napari_tv.formats.ome_zarr import reader as zarr_reader
 from napari_tv.formats.ome_zarr import writer as zarr_writer
 from napari_tv.formats.ome_zarr.store import DurableStore
 from napari_tv.formats.tiff import writer as tiff_writer
+from napari_tv.formats.writers import PICTURES, writer_for
+from napari_tv.notes.kinds import Fact, Note, TypeTooNarrow
+from napari_tv.running.tiling import Tiling
 from napari_tv.solving.arrays import checked_image
-from napari_tv.solving.tiling import Tiling
 
-_WRITERS: dict[Format, Writer] = {
-    TIFF: tiff_writer.write,
-    PNG: png.write,
-    JPEG: jpeg.write,
-    NPY: npy.write,
-}
 _WIDE = ("int32", "uint32", "int64", "uint64")  # which a result in float32 would round
 
 
@@ -39,7 +35,7 @@ class Conversion:
 
     source: Path
     stored: list[Series]  # as the file has them
-    notes: list[str]
+    notes: list[Note]
     dtype: str | None
     writer: Writer | None  # None for OME-Zarr, whose tiles are written in place
     images: list[zarr_reader.Image] = field(default_factory=list)  # if both are OME-Zarr
@@ -48,7 +44,7 @@ class Conversion:
     _pyramids: dict[int, list[tuple[Any, np.ndarray]]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, sources: list[Path], target: Path, settings: Settings, stack: ExitStack) -> Self:
+    def of(cls, sources: list[Path], target: Path, flags: Flags, stack: ExitStack) -> Self:
         """Open the input, and refuse an output that could not hold it."""
         source, file = sources[0], sequence.read(sources, stack)
         kind, named = detect.by_content(source), detect.by_name(target)
@@ -56,54 +52,47 @@ class Conversion:
         if is_kept and (named is None or source.suffix.lower() == target.suffix.lower()):
             named = kind
         wanted = named or TIFF
-        found = cls(source, list(file.series), file.notes, settings.dtype, file.write)
+        found = cls(source, list(file.series), file.notes, flags.dtype, file.write)
         if not file.series:
             raise ValueError("it holds no image")
         for each in file.series:
             checked_image(each.data, "it")
         is_ome = wanted is TIFF and tiff_writer.says_ome(target)
-        if settings.demosaics:
+        if flags.demosaics:
             found.stored, is_kept = list(map(_in_colour, found.stored)), False
         if wanted is not kind or not is_kept or (is_ome and not tiff_writer.says_ome(source)):
-            found._convert(wanted, file, settings)
+            found._convert(wanted, file, flags)
         elif kind is ZARR:
             found.images = zarr_reader.images_in(source)
         found.is_calibrated = file.is_calibrated
-        if file.is_calibrated and (found.writer is not file.write or settings.dtype):
-            found.notes.append(f"{WARNING}ImageJ's calibration of its values may not carry over.")
+        if file.is_calibrated and (found.writer is not file.write or flags.dtype):
+            found.notes.append(Fact.CALIBRATION_LOST)
         first = found.stored[0]
         blank = np.broadcast_to(np.zeros((), found.dtype_of(0)), first.data.shape)
-        if wanted in (PNG, JPEG):
+        if wanted in PICTURES:
             found.holds_floats = False
-            (png if wanted is PNG else jpeg).check(dataclasses.replace(first, data=blank))
+            PICTURES[wanted](dataclasses.replace(first, data=blank))
         return found
 
-    def _convert(self, wanted: Format, file: ImageFile, settings: Settings) -> None:
+    def _convert(self, wanted: Format, file: ImageFile, flags: Flags) -> None:
         if not file.is_portable:
             raise ValueError("its colours would change in another format: keep the name's ending")
-        if wanted not in (*_WRITERS, ZARR):
-            raise ValueError(f"only {wanted.name} is written as that: give the output a .tif name")
-        if len(self.stored) > 1 and wanted is not TIFF:
-            raise ValueError(f"it has {len(self.stored)} series: give the output a .tif name")
-        if len(self.stored[0].axes) < 2 and wanted is not NPY:
-            raise ValueError("it has only one axis: give the output a .npy name")
-        self.writer = _WRITERS.get(wanted)
-        self.notes = [note for note in self.notes if "JPEG" not in note]
+        writer = writer_for(wanted, self.stored)
+        self.writer = None if wanted is ZARR else writer
+        self.notes = [note for note in self.notes if note is not Fact.JPEG_LOSES]
         for number, series in enumerate(self.stored):
             # Any recipes that it holds are those of an earlier result.
             channels = tuple(dataclasses.replace(each, recipe=None) for each in series.channels)
             series = dataclasses.replace(series, channels=channels, levels=())
-            if len(settings.axes or "") == len(series.axes):
-                series = dataclasses.replace(series, axes=settings.axes or "")
-            if settings.spacing:
-                sizes = dict(zip("XYZ", reversed(settings.spacing), strict=False))
-                unit = "micrometer" * settings.is_in_microns
+            if len(flags.axes or "") == len(series.axes):
+                series = dataclasses.replace(series, axes=flags.axes or "")
+            if flags.spacing:
+                sizes = dict(zip("XYZ", reversed(flags.spacing), strict=False))
+                unit = "micrometer" if flags.is_in_microns else ""
                 series = dataclasses.replace(series, sizes=sizes, unit=unit, origin={})
             series = arrange.upright(series, file.orientation)
             if wanted is ZARR:
-                zarr_writer.check(
-                    series := series if settings.axes else zarr_writer.arranged(series)
-                )
+                zarr_writer.check(series := series if flags.axes else zarr_writer.arranged(series))
             self.stored[number] = series
 
     @property
@@ -116,21 +105,11 @@ class Conversion:
             for each in map(arrange.with_gaps, self.stored)
         ]
 
-    def keep_fractions(self, *, asked: bool) -> str:
-        """Write float32 if the format can hold it and no type was `asked` for. Say what happens."""
-        if asked or not self.holds_floats or self.is_calibrated:
-            cure = "Give --dtype float32" if self.holds_floats else "Give the output a .tif name"
-            return f"{WARNING}the signal is so faint that rounding will lose some of it. {cure}."
-        self.dtype = "float32"
-        return "The signal is so faint that rounding would lose it, so the output is float32."
-
-    def keep_peaks(self, *, asked: bool) -> str:
-        """The same, for a result that may be brighter than its type can hold."""
-        if asked or not self.holds_floats or self.is_calibrated:
-            cure = "Give --dtype float32" if self.holds_floats else "Give the output a .tif name"
-            return f"{WARNING}its brightest points may be clipped once they are sharp. {cure}."
-        self.dtype = "float32"
-        return "Sharp points may be too bright for its own type, so the output is float32."
+    def widen(self, why: Fact) -> Note:
+        """Write float32, if the format can hold it and no type was asked for. Say what happens."""
+        can = self.dtype is None and self.holds_floats and not self.is_calibrated
+        self.dtype = "float32" if can else self.dtype
+        return TypeTooNarrow(why, self.holds_floats, can)
 
     def dtype_of(self, number: int) -> np.dtype:
         """The type of a series' result."""
@@ -141,7 +120,7 @@ class Conversion:
         data, most = self.stored[number].data, tiling.sides()
         shards = getattr(data, "shards", None)
         fits = shards and np.less_equal(np.minimum(shards, data.shape), most).all()
-        return tiling.sides_for(shards if fits else getattr(data, "chunks", None))
+        return tiling.sides(shards if fits else getattr(data, "chunks", None))
 
     def array(self, number: int, output: Output, sides: tuple[int, ...]) -> Any:
         """What holds a series' result, which comes in tiles of these sides."""
@@ -167,7 +146,7 @@ class Conversion:
             return zarr.open_array(store, mode="a", shape=shape, dtype=dtype, chunks=tuple(chunks))
         return self._pyramids[number][0][0]
 
-    def sink(self, number: int, array: Any) -> Any:
+    def keeping_gaps(self, number: int, array: Any) -> Any:
         """What to write a series' result to, so that its `array` gets it."""
         series = self.stored[number]
         if series.no_data is None or np.isnan(series.no_data):

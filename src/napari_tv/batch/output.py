@@ -7,10 +7,15 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
+from napari_tv.batch.causes import cause_of
 from napari_tv.batch.fingerprint import extent
 from napari_tv.batch.lock import locked
+from napari_tv.formats.detect import is_zarr
 from napari_tv.formats.disk import files_of, flush
+from napari_tv.formats.image_file import Series, Writer
+from napari_tv.notes.cures import Cure, OutputExistsError
 from napari_tv.recipes.recipe import Recipe
 
 _PAUSES = (0.1, 0.3, 1.0)  # seconds
@@ -24,6 +29,7 @@ class Output:
         self.folder = path.with_name(f".{path.name}.partial")
         self.draft = self.folder / f"draft{path.name[-12:]}"  # some writers go by the ending
         self._log = self.folder / "tiles"
+        self.finished: dict[str, bool] = {}  # tiles, and whether each converged
 
     def is_done(self) -> bool:
         """Whether this very job has made it already. Anything else in its place is an error."""
@@ -33,15 +39,13 @@ class Output:
         if self.path.exists() and job == self.job:
             # More than was written is no harm: labels may have been added.
             if any(now < then for now, then in zip(extent(self.path), written, strict=False)):
-                raise FileExistsError(
-                    f"{self.path} has been cut short or changed since it was written: "
-                    "give --overwrite"
-                )
+                problem = f"{self.path} has been cut short or changed since it was written"
+                raise OutputExistsError(problem, Cure.OVERWRITE)
             return True
         if os.path.lexists(self.path):
-            raise FileExistsError(f"{self.path} exists, and is not from this job: give --overwrite")
+            raise OutputExistsError(f"{self.path} exists, and holds other work", Cure.OVERWRITE)
         if job is None and self._recipe_path(0).exists():
-            raise FileExistsError(f"{self._recipe_path(0)} exists: give --overwrite")
+            raise OutputExistsError(f"{self._recipe_path(0)} exists", Cure.OVERWRITE)
         return False
 
     @contextmanager
@@ -60,12 +64,14 @@ class Output:
             self.folder.mkdir(parents=True)
             lines = [self.job]
         self._log.write_text("".join(f"{line}\n" for line in lines))  # without a half-written last
-        return {line[2:]: line[0] == "1" for line in lines[1:]}
+        self.finished = {line[2:]: line[0] == "1" for line in lines[1:]}
+        return self.finished
 
     def note(self, tile: str, converged: bool) -> None:
         """Record that a tile is safely on the disk."""
         with self._log.open("a") as log:
             log.write(f"{converged:d} {tile}\n")
+        self.finished[tile] = converged
 
     def finish(self, recipes: list[Recipe]) -> None:
         """Put the draft in its place, with its recipes beside it.
@@ -79,7 +85,8 @@ class Output:
         for number, recipe in enumerate(recipes):
             Recipe(recipe | {"job": mark}).save(self.folder / f"{number}.json")
         old = list(itertools.takewhile(Path.exists, map(self._recipe_path, itertools.count())))
-        old += [self.path] * os.path.lexists(self.path)
+        if os.path.lexists(self.path):
+            old.append(self.path)
         moves = [(path, self.folder / f"old-{number}") for number, path in enumerate(old)]
         moves += [(self.folder / f"{n}.json", self._recipe_path(n)) for n in range(len(recipes))]
         # The draft is about to go, and its tiles with it.
@@ -97,7 +104,30 @@ class Output:
         _remove(self.folder)
 
     def _recipe_path(self, number: int) -> Path:
-        return self.path.with_name(f"{self.path.name}{f'.{number + 1}' * bool(number)}.recipe.json")
+        count = f".{number + 1}" if number else ""
+        return self.path.with_name(f"{self.path.name}{count}.recipe.json")
+
+
+def save(
+    path: Path, write: Writer, series: list[Series], recipes: list[Recipe], *, overwrite: bool
+) -> None:
+    """Write a new file at one go. What is there is replaced only once that is complete."""
+    if path.is_dir() and not is_zarr(path):
+        raise ValueError(f"{path.name} is a folder: choose another name")
+    output = Output(path, uuid4().hex, overwrite=overwrite)
+    output.is_done()
+    try:
+        with output.held():
+            try:
+                output.begin()
+                write(output.draft, series)
+                output.finish(recipes)
+            finally:
+                output.discard()
+    except FileExistsError:
+        raise
+    except OSError as error:
+        raise OSError(f"Could not save {path.name}: {cause_of(error, path)}") from error
 
 
 def _job_in(path: Path) -> tuple[str | None, list[int]]:

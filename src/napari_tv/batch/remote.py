@@ -9,11 +9,12 @@ from typing import Any, Self
 import zarr
 
 from napari_tv.batch.conversion import Conversion
-from napari_tv.batch.settings import Settings
-from napari_tv.batch.tasks import solved
+from napari_tv.batch.flags import Flags
+from napari_tv.cutting import Tile
 from napari_tv.formats.image_file import cast
 from napari_tv.formats.ome_zarr.store import DurableStore
-from napari_tv.solving.tiling import Tile, Tiling
+from napari_tv.running.tasks import solve_tile
+from napari_tv.running.tiling import Tiling
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,21 @@ class Remote:
 
     sources: list[Path]
     target: Path
-    settings: Settings
+    flags: Flags
     number: int  # of the series
     array: Path  # that takes the result
     unit: tuple[int, ...]  # the sides of what that stores in one file
 
     @classmethod
     def of(
-        cls, sources: list[Path], target: Path, settings: Settings, number: int, out: Any
+        cls, sources: list[Path], target: Path, flags: Flags, number: int, out: Any
     ) -> Self | None:
         """None if the result is so small that it is gathered in memory."""
         if not isinstance(out, zarr.Array):
             return None
         array = Path(getattr(out.store, "root", ""), out.path).absolute()
         paths = [source.absolute() for source in sources]
-        return cls(paths, target.absolute(), settings, number, array, out.shards or out.chunks)
+        return cls(paths, target.absolute(), flags, number, array, out.shards or out.chunks)
 
     def units(self, tile: Tile) -> list[tuple[int, ...]]:
         """Those that a tile writes to, in order. No two workers may write to one at once."""
@@ -51,8 +52,8 @@ class Remote:
             if not path.exists():
                 raise ValueError(f"a worker cannot see {path}: leave out --shared-files")
         with ExitStack() as stack:
-            found = Conversion.of(self.sources, self.target, self.settings, stack)
-            result = solved(tiling, found.series[self.number].data, tile)
+            found = Conversion.of(self.sources, self.target, self.flags, stack)
+            result = solve_tile(tiling, found.series[self.number].data, tile)
             out = zarr.open_array(DurableStore(self.array), mode="r+")
-            found.sink(self.number, out)[tile] = cast(result.image, out.dtype)
+            found.keeping_gaps(self.number, out)[tile] = cast(result.image, out.dtype)
         return result.converged

@@ -14,21 +14,34 @@ from napari_tv.solving.axes.dims import checked_dims
 _DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
 
+class _LastOfSeveral(argparse.Action):
+    """A user may well give a recipe for each channel, and must be told that this does not work."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: Any = None) -> None:
+        if (earlier := getattr(options, self.dest)) is not None:
+            print(
+                f"Warning: {earlier} is not used, for only the last {flag} is. One recipe holds "
+                "all of a file's channels: save it while the dock has them all chosen.",
+                file=sys.stderr,
+            )
+        setattr(options, self.dest, value)
+
+
 def execute(
     parser: argparse.ArgumentParser,
     options: argparse.Namespace,
     more: Callable[[argparse.Namespace], dict[str, Any]] = lambda _: {},
 ) -> None:
-    """Run a command, and exit with its status. `more` gives those settings that are its own."""
+    """Run a command, and exit with its status. `more` gives those flags that are its own."""
     # Only now, so that --help and a mistyped flag answer at once.
+    from napari_tv.batch.flags import Flags
     from napari_tv.batch.listing import listed
-    from napari_tv.batch.runner import Runner
-    from napari_tv.batch.settings import Settings
+    from napari_tv.batch.pool import TilePool
     from napari_tv.cli.batch import connected, run
     from napari_tv.recipes.recipe import Recipe
 
     try:
-        settings = Settings(
+        asked = Flags(
             model=flags.model_from(options),
             recipe=options.recipe and Recipe.load(options.recipe),
             noise=_noise(options),
@@ -55,8 +68,8 @@ def execute(
     except OSError as error:
         parser.error(f"{error.filename}: {error.strerror}")
     with cluster as client:
-        runner = Runner(client, options.shared_files)
-        sys.exit(run(listing, settings, runner, options.overwrite, options.quiet))
+        pool = TilePool(client, options.shared_files)
+        sys.exit(run(listing, asked, pool, options.overwrite, options.quiet))
 
 
 def parser_for(name: str, usage: str, about: str, kinds: list[str]) -> argparse.ArgumentParser:
@@ -97,6 +110,7 @@ def parser_for(name: str, usage: str, about: str, kinds: list[str]) -> argparse.
     )
     add(
         "--recipe",
+        action=_LastOfSeveral,
         type=Path,
         metavar="FILE",
         help="one that was saved from a dock, or by this command",

@@ -13,12 +13,14 @@ import dask
 from tqdm import tqdm
 
 from napari_tv.batch.causes import cause_of
-from napari_tv.batch.job import Job, Listener
+from napari_tv.batch.flags import Flags
+from napari_tv.batch.job import FileJob, Listener
 from napari_tv.batch.listing import Listing
-from napari_tv.batch.runner import Runner
-from napari_tv.batch.settings import Settings
+from napari_tv.batch.pool import TilePool
 from napari_tv.cli.console import SPELT_OUT
-from napari_tv.formats.image_file import WARNING
+from napari_tv.notes.cures import Audience
+from napari_tv.notes.kinds import Note
+from napari_tv.notes.wording import lines_for
 
 _FILES_AT_ONCE = 8  # on a cluster, where a small file is a single task
 
@@ -42,8 +44,8 @@ def connected(address: str | None) -> AbstractContextManager[Any]:
 
 def run(
     listing: Listing,
-    settings: Settings,
-    runner: Runner,
+    flags: Flags,
+    pool: TilePool,
     overwrite: bool,
     quiet: bool,
 ) -> int:
@@ -58,9 +60,11 @@ def run(
         if more:
             screen.write(f"{source}: It and {len(more)} more files are taken as one stack.")
         try:
-            made = Job(group, target, settings, screen.listener(source), runner, overwrite).run()
+            made = FileJob(group, target, flags, screen.listener(source), pool, overwrite).run()
         except Exception as error:  # a decoder can raise anything
-            screen.write(f"{source}: failed: {cause_of(error, source)}", always=True)
+            screen.write(
+                f"{source}: failed: {cause_of(error, source, Audience.COMMAND)}", always=True
+            )
             return "failed"
         finally:
             screen.advance(source, 1)
@@ -68,11 +72,11 @@ def run(
         return "written" if made else "already done"
 
     try:
-        if runner.client is None or len(files) == 1:
+        if pool.client is None or len(files) == 1:
             ends = list(map(one, files))
         else:
-            with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
-                ends = list(pool.map(one, files))
+            with ThreadPoolExecutor(_FILES_AT_ONCE) as threads:
+                ends = list(threads.map(one, files))
     except KeyboardInterrupt:
         screen.write("Interrupted. Run the same command to go on.", always=True)
         return 130
@@ -81,7 +85,8 @@ def run(
     counts = [
         f"{ends.count(end)} {end}" for end in ("written", "already done", "failed") if end in ends
     ]
-    counts += [f"{others} left out as no image"] * bool(others)
+    if others:
+        counts.append(f"{others} left out as no image")
     screen.write(f"{', '.join(counts)}.", always="failed" in ends)
     return int("failed" in ends)
 
@@ -97,8 +102,11 @@ class _Screen:
         self._logged = time.monotonic()
 
     def listener(self, source: Path) -> Listener:
-        def say(text: str) -> None:
-            self.write(f"{source}: {text}", always=text.startswith(WARNING))
+        def say(notes: list[Note]) -> None:
+            for text, is_warning, _ in lines_for(notes, Audience.COMMAND):
+                self.write(
+                    f"{source}: {'Warning: ' if is_warning else ''}{text}", always=is_warning
+                )
 
         return Listener(say, lambda fraction: self.advance(source, fraction))
 

@@ -73,20 +73,20 @@ def main(words: Sequence[str]) -> None:
 
 def _blur(options: argparse.Namespace) -> dict[str, Any]:
     # Only now, so that --help answers at once.
-    from napari_tv.batch.blur import Bead, Blur
-    from napari_tv.formats.image_file import Lens
+    from napari_tv.models.microscope.lens import Lens
     from napari_tv.models.microscope.optics import Optics
+    from napari_tv.planning.blur import Bead, Blur
     from napari_tv.recipes.recipe import Recipe
 
     given = [name for name in (*_OPTICS, *_OTHERS) if getattr(options, name) is not None]
     if options.recipe:
         if Recipe.load(options.recipe).get("observation", {}).get("function") != "deconvolve":
             raise ValueError(f"{options.recipe} is no deconvolution: give it to napari-tv denoise")
-        for name in given:
-            raise ValueError(f"--{name.replace('_', '-')} cannot be given with --recipe")
+        if given:
+            raise ValueError(f"--{given[0].replace('_', '-')} cannot be given with --recipe")
         return {}
-    for name in set(given) & set(_OPTICS) if options.psf else ():
-        raise ValueError(f"--{name} is for a computed PSF, and cannot be given with --psf")
+    if options.psf and given[0] in _OPTICS:
+        raise ValueError(f"--{given[0]} is for a computed PSF, and cannot be given with --psf")
     if options.widefield and options.pinhole is not None:
         raise ValueError("a widefield microscope has no --pinhole")
     colours = options.wavelength if isinstance(options.wavelength, tuple) else (options.wavelength,)

@@ -4,11 +4,11 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
 from napari_tv.cli.console import spell_out
+from napari_tv.version import __version__
 
 _SAMPLES = (
     *("photograph", "impulses", "cell", "volume", "disc", "square", "colour", "filaments"),
@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         help="open a sample image: %(choices)s. The last three open the Reconstruct dock",
     )
     parser.add_argument("--stack", action="store_true", help="open the files as one stack")
-    parser.add_argument("--version", action="version", version=version("napari-tv"))
+    parser.add_argument("--version", action="version", version=__version__)
     options = parser.parse_args(arguments)
     from napari_tv.batch.listing import expanded  # only now, so that --help answers at once
 

@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.models.microscope.lens import Lens
+from napari_tv.notes.kinds import Note
+from napari_tv.version import __version__
+
 IN_MEMORY = 2**28  # bytes, up to which a file's image is read whole
-WARNING = "Warning: "  # a note that begins so is shown even under --quiet
+PROGRAM = f"napari-tv {__version__}"  # as a written file names it
 LENS = "napari_tv_lens"  # in a layer's metadata: the fields of a `Lens`, as far as they are known
-_IMMERSIONS = {"air": 1.0, "water": 1.333, "waterdipping": 1.333, "glycerol": 1.47, "oil": 1.518}
 _SLAB = 2**24  # values
 
-Colour = tuple[int, ...]  # red, green and blue, from 0 to 255
+Rgb = tuple[int, ...]  # red, green and blue, from 0 to 255
 
 
 class UnsuitedError(ValueError):
@@ -22,40 +25,11 @@ class UnsuitedError(ValueError):
 
 
 @dataclass(frozen=True)
-class Lens:
-    """What a file says of how a channel was imaged. None is not known."""
-
-    na: float | None = None
-    wavelength: float | None = None  # of the emission, in µm
-    immersion: float | None = None  # its refractive index
-    pinhole: float | None = None  # in Airy units, if the microscope is confocal
-
-    @classmethod
-    def of(cls, na: Any, nanometres: Any, immersion: Any, pinhole: Any = None) -> "Lens":
-        """From a file's numbers or words. What makes no sense is passed over."""
-        wavelength = _within(nanometres, 100, 2000)
-        index = _within(_IMMERSIONS.get(str(immersion).lower(), immersion), 1, 2)
-        return cls(
-            _within(na, 0.01, 2),
-            wavelength and wavelength / 1000,
-            index,
-            _within(pinhole, 0.01, 100),
-        )
-
-
-def _within(value: Any, least: float, most: float) -> float | None:
-    try:
-        return float(value) if least <= float(value) <= most else None
-    except (TypeError, ValueError):
-        return None
-
-
-@dataclass(frozen=True)
 class Channel:
     """What a file says of one channel."""
 
     name: str = ""
-    colour: Colour | None = None
+    colour: Rgb | None = None
     limits: tuple[float, float] | None = None  # of its contrast
     recipe: dict[str, Any] | None = None  # that it was made by, as yet unchecked
     lens: Lens = field(default=Lens(), compare=False)
@@ -99,7 +73,7 @@ class ImageFile:
 
     series: list[Series]
     write: Writer | None = None  # a file like it, with these in place of its series
-    notes: list[str] = field(default_factory=list)  # what its user should be told
+    notes: list[Note] = field(default_factory=list)  # what its user should be told
     orientation: int = 1  # EXIF's, which `write` keeps
     is_portable: bool = True  # whether its values would mean the same in another format
     is_calibrated: bool = False  # whether its values mean what they do only in their own type

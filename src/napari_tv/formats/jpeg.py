@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image
 
 from napari_tv.formats.image_file import ImageFile, Series, require_plausible
+from napari_tv.notes.kinds import Fact
 
 _QUALITY = 95
 _MOST_PIXELS = 512  # for each byte: a block of 64 takes at least a bit
@@ -29,9 +30,8 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
         require_plausible(image.size[::-1], 1, _MOST_PIXELS * path.stat().st_size)
         data, orientation = np.asarray(image), image.getexif().get(274, 1)
         kept = {key: image.info[key] for key in ("exif", "icc_profile", "dpi") if key in image.info}
-    note = f"JPEG loses detail, even at a quality of {_QUALITY}. A .tif name avoids that."
     series = Series(data, "YXC"[: data.ndim] if image.mode == "CMYK" else "YXS"[: data.ndim])
-    return ImageFile([series], partial(write, **kept), [note], orientation)
+    return ImageFile([series], partial(write, **kept), [Fact.JPEG_LOSES], orientation)
 
 
 def check(series: Series) -> None:

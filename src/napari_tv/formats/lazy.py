@@ -4,14 +4,27 @@ import functools
 import itertools
 import math
 import threading
+import weakref
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
 from napari_tv.formats import image_file
 
 Box = tuple[slice, ...]  # with a start and a stop along every axis
+
+_LARGEST_CHUNK = 2048  # pixels a side
+
+
+class Handle:
+    """Keeps files open for as long as a lazy array holds it."""
+
+    def __init__(self) -> None:
+        self.stack = ExitStack()
+        weakref.finalize(self, self.stack.close)
 
 
 class Lazy:
@@ -88,3 +101,17 @@ def stacked(arrays: Sequence[Any]) -> Lazy:
     """Arrays of one shape, along a new first axis."""
     shape, dtype = (len(arrays), *arrays[0].shape), np.result_type(*(a.dtype for a in arrays))
     return Lazy(shape, dtype, lambda box: [np.asarray(a[box[1:]]) for a in arrays[box[0]]])
+
+
+def for_users(data: Any, axes: str, handle: Handle | None) -> Any:
+    """A NumPy array, or a Dask one that holds on to `handle`; in this machine's byte order."""
+    dtype = data.dtype.newbyteorder("=")
+    if type(data) is np.ndarray:
+        return data.astype(dtype, copy=False)
+    import dask.array as da  # here, as it is slow to import
+
+    plane = len(axes) - 2 - axes.endswith("S")
+    chunks = tuple(1 if axis < plane else _LARGEST_CHUNK for axis in range(len(axes)))
+    held = Lazy(data.shape, dtype, lambda box: (data[box], handle)[0])
+    meta = np.empty((0,) * len(axes), dtype)
+    return da.from_array(held, chunks, f"file-{uuid4().hex}", fancy=False, meta=meta)

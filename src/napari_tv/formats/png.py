@@ -18,6 +18,7 @@ from napari_tv.formats.image_file import (
     require_plausible,
 )
 from napari_tv.models.memory import require_memory
+from napari_tv.notes.kinds import Fact, Note
 
 _KEPT = (b"pHYs", b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"eXIf", b"tEXt", b"iTXt", b"zTXt")
 _HEADER = 33  # bytes: the signature and the first chunk
@@ -39,11 +40,11 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
         refuse_mask()
     require_plausible((rows, columns), 1, len(content) * _DEFLATE * 8 / depth)
     require_memory(rows * columns * 8)
-    data, notes, exif = imagecodecs.png_decode(content), [], Image.Exif()
+    data, notes, exif = imagecodecs.png_decode(content), list[Note](), Image.Exif()
     if colour == _PALETTE:
-        notes.append("Its palette is looked up, so the result is RGB.")
+        notes.append(Fact.PALETTE)
     elif depth < 8:
-        notes.append(f"Its {depth}-bit grey levels are stretched to 8 bits.")
+        notes.append(Fact.GREY_STRETCHED)
     if b"eXIf" in kinds:
         exif.load(dict(chunks)[b"eXIf"][8:-4])
     series = Series(data, "YXS"[: data.ndim], alpha=data.shape[2:] in ((2,), (4,)))

@@ -12,10 +12,11 @@ import numpy as np
 
 from napari_tv.formats import detect
 from napari_tv.formats.arrange import squeezed
-from napari_tv.formats.image_file import WARNING, ImageFile, Series
+from napari_tv.formats.image_file import ImageFile, Series
 from napari_tv.formats.lazy import by_planes, loaded
 from napari_tv.formats.tiff import reader
 from napari_tv.formats.vendors import dicom
+from napari_tv.notes.kinds import Fact, Note
 
 # The axis that a number counts along, by the word before it.
 _WORDS = {
@@ -24,7 +25,6 @@ _WORDS = {
     "C": "c|ch|chan|channel|w",
     "P": "p|pos|xy|s",
 }
-_NO_GRID = f"{WARNING}its files' numbers fill no grid, so they make one axis. Is one missing?"
 _LOOKED_AT = 3  # files
 
 
@@ -93,7 +93,7 @@ def read(
         (paths, step), shape, axes = slices, (len(paths),), "Q" if "Z" in first.axes else "Z"
         first = dataclasses.replace(first, sizes=first.sizes | {"Z": step})
     varying = sum(len(set(column)) > 1 for column in zip(*map(_numbers, paths), strict=False))
-    notes = [_NO_GRID] if axes == "Q" and varying > 1 else []
+    notes: list[Note] = [Fact.NUMBERS_FILL_NO_GRID] if axes == "Q" and varying > 1 else []
 
     def part(*place: int) -> np.ndarray:
         path = paths[int(np.ravel_multi_index(place, shape))]

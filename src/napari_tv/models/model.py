@@ -5,7 +5,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, cast
 
+import numpy as np
+
 from napari_tv.models.checks import require_one_a_channel
+from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.parameters import Fraction, Map, Parameter, Record, Strength
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
@@ -22,8 +25,12 @@ class Model(ABC):
     continuous: ClassVar[bool] = True
     # Whether its minimiser need not be unique, so that only solves that go the same way compare.
     replays: ClassVar[bool] = False
-    # Whether it allows for uneven noise by itself, and so needs no transform.
-    models_noise: ClassVar[bool] = False
+    # Whether it measures the noise and allows for all that is uneven in it, with no transform.
+    measures_noise: ClassVar[bool] = False
+    removes_impulses: ClassVar[bool] = False  # and not noise that every pixel has
+    uses_time: ClassVar[bool] = False  # whether it is safe along any axis but the channels'
+    # Whether a deconvolution runs it first, and then undoes the blur in rounds.
+    deconvolves_in_rounds: ClassVar[bool] = False
 
     def __new__(cls, *values: Any, **fields: Any) -> Self:
         if values:
@@ -71,7 +78,7 @@ class Model(ABC):
             for channel in range(count)
         ]
 
-    def filled_from(self, channels: list[Self]) -> Self:
+    def gathered(self, channels: list[Self]) -> Self:
         """This model with each automatic value taken from the models of its `channels`."""
         filled: dict[str, Any] = {}
         for name in self.parameters():
@@ -99,13 +106,27 @@ class Model(ABC):
         low, high = cast(Strength, self.parameters()[name]).span
         return low * (intensity_range or 1.0), high * (intensity_range or 1.0)
 
+    def stronger(self, factor: float) -> Self:
+        """Once its main strength has a value: the same, so many times as strong."""
+        name = self.strengths()[0]
+        return self.edited(name, np.multiply(getattr(self, name), factor).tolist())
+
     def joins(self, channels: int) -> bool:
         """Whether so many channels are solved as one problem."""
         return False
 
     def joined(self, channels: list[Self]) -> Self:
         """The model of that problem, from those that its channels would have alone."""
-        return self.filled_from(channels)
+        return self.gathered(channels)
+
+    @property
+    def profiles(self) -> list[NoiseProfile]:
+        """If it holds the noise that it measured: each channel's."""
+        return []
+
+    def without_noise(self) -> Self:
+        """The same, with that noise left to be measured."""
+        return self
 
     @property
     def maps(self) -> dict[str, Map]:
@@ -153,7 +174,7 @@ class Model(ABC):
     # The methods below are called on the model of one channel, or of channels that it joins.
 
     @abstractmethod
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         """This model with every automatic value chosen."""
 
     def default_tol(self, statistics: Statistics) -> float:

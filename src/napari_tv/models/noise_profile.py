@@ -36,6 +36,16 @@ class NoiseProfile:
         if len(self.spectrum) not in (0, OCTAVES * BANDS**2) or min(self.spectrum, default=1) <= 0:
             raise ValueError(f"a profile's spectrum must be {OCTAVES * BANDS**2} numbers above 0")
 
+    @property
+    def defects(self) -> list[str]:
+        """The names of those that it has."""
+        found = {
+            "hot_pixels": self.hot_pixels,
+            "impulses": self.impulse_density,
+            "stripes": self.row_stripes or self.column_stripes,
+        }
+        return [name for name, is_there in found.items() if is_there]
+
     def variance(self, brightness: np.ndarray) -> np.ndarray:
         """At each of these true brightnesses."""
         if not self.gain:

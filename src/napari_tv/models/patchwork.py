@@ -3,34 +3,33 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from napari_tv.cutting import Tile, tiles_for
 from napari_tv.models.solver import Problem, Solver, in_each_channel
 
-Box = tuple[slice, ...]
-
-_TILE = 2**25  # numbers that a tile's solver holds, margins aside: 134 MB in float32
+_TILE = 3 * 2**24  # numbers that a tile's solver holds: 200 MB in float32
 _GRAIN = 8  # tiles start at multiples of this, which is that of every model
-LARGEST_WHOLE = 2 * _TILE  # numbers, up to which a problem is not worth cutting up
+LARGEST_WHOLE = 2**26  # numbers, up to which a problem is not worth cutting up
 
 
 @dataclass(frozen=True)
 class Patch:
     """A window to solve, and the part of it to keep."""
 
-    window: Box
-    kept: Box  # in the window
+    window: Tile
+    kept: Tile  # in the window
     only: np.ndarray | bool = True  # which of those pixels
 
     @classmethod
-    def around(cls, core: Box, margin: int, shape: tuple[int, ...]) -> "Patch":
-        """The window that holds `core` and a margin, as far as an image of `shape` goes."""
+    def around(cls, core: Tile, margins: Sequence[int], shape: tuple[int, ...]) -> "Patch":
+        """The window that holds `core` and margins, as far as an image of `shape` goes."""
         window = tuple(
             slice(max(part.start - margin, 0), min(part.stop + margin, length))
-            for part, length in zip(core, shape, strict=True)
+            for part, margin, length in zip(core, margins, shape, strict=True)
         )
         pairs = zip(core, window, strict=True)
         return cls(window, tuple(slice(c.start - w.start, c.stop - w.start) for c, w in pairs))
@@ -43,14 +42,9 @@ class Patch:
 
 def tiles(shape: tuple[int, ...], per_pixel: float, margin: int) -> list[Patch]:
     """Even tiles, for a solver that holds so many numbers a pixel."""
-    room, cuts = _TILE / per_pixel, {}
-    for done, axis in enumerate(np.argsort(shape).tolist()):
-        side = max(room ** (1 / (len(shape) - done)), 4 * margin)
-        starts = np.linspace(0, shape[axis], math.ceil(shape[axis] / side), endpoint=False)
-        ends = [*np.unique(starts // _GRAIN * _GRAIN).astype(int).tolist(), shape[axis]]
-        cuts[axis], room = list(itertools.starmap(slice, itertools.pairwise(ends))), room / ends[1]
-    cores = itertools.product(*(cuts[axis] for axis in range(len(shape))))
-    return [Patch.around(core, margin, shape) for core in cores]
+    margins = [margin] * len(shape)
+    cores = tiles_for(shape, margins, _TILE / per_pixel, _GRAIN)
+    return [Patch.around(core, margins, shape) for core in cores]
 
 
 class Patchwork(Solver):
@@ -75,8 +69,11 @@ class Patchwork(Solver):
         patch, solver = self._waiting[0], self._solver
         if solver is None:
             image = self._problem.image[in_each_channel(patch.window)]
+            origin = np.add(self._problem.origin or 0, [part.start for part in patch.window])
             part = dataclasses.replace(self._problem, image=image, tol=self._tol, wanted=())
-            self._solver = self._solver_for(part)
+            self._solver = self._solver_for(
+                dataclasses.replace(part, origin=tuple(origin.tolist()))
+            )
         elif solver.iterations < self._problem.max_iter and not solver.is_settled(self._tol):
             solver.advance(self._problem.max_iter)
         else:
@@ -115,3 +112,36 @@ class Patchwork(Solver):
             image[in_each_channel(patch.kept)],
             where=patch.only,
         )
+
+
+class PlaneByPlane(Patchwork):
+    """Solves each plane of a stack alone, for a model that takes only planes."""
+
+    def __init__(self, problem: Problem, solver_for: Callable[[Problem], Solver]) -> None:
+        shape, plane = problem.shape, problem.plane
+        wanted = problem.wanted or (slice(None),) * len(shape)
+        runs = [
+            [slice(0, n)] if axis in plane else [slice(at, at + 1) for at in range(n)[wanted[axis]]]
+            for axis, n in enumerate(shape)
+        ]
+        patches = [Patch.around(it, [0] * len(shape), shape) for it in itertools.product(*runs)]
+
+        def flat_solver(part: Problem) -> Solver:
+            steps = [part.spacing[axis] for axis in plane]
+            flat = dataclasses.replace(
+                part,
+                image=part.image.reshape([shape[axis] for axis in plane]),
+                spacing=tuple(step / min(steps) for step in steps),
+                origin=tuple(part.origin[axis] for axis in plane),
+                plane=(),
+            )
+            return solver_for(flat)
+
+        super().__init__(problem, patches, flat_solver)
+
+    def _keep(self, patch: Patch, solver: Solver) -> None:
+        self._paste(patch, solver, self._out)
+
+    @staticmethod
+    def _paste(patch: Patch, solver: Solver, out: np.ndarray) -> None:
+        solver.write(out[patch.window].squeeze())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Scene:
+class Content:
     """How a picture stands to its noise. All but the last are natural logarithms."""
 
     detail: float  # its amplitude at periods of 5 to 10 pixels, over the noise's
@@ -22,18 +22,24 @@ class Rule:
     The fit was to the Kodak images, scikit-image's, and synthetic cells, at σ from 7 to 40.
     """
 
-    typical: float  # for an image too small to have a `Scene`
+    typical: float  # for an image too small to have a `Content`
     factor: float
     detail: tuple[float, float]  # linear and quadratic
     texture: float
     busyness: float
     coarseness: float
 
-    def in_sigmas(self, scene: Scene | None) -> float:
-        """The strength for this scene, over σ."""
-        if scene is None:
+    def in_sigmas(self, content: Content | None) -> float:
+        """The strength for this content, over σ."""
+        if content is None:
             return self.typical
-        detail = min(scene.detail, 1.3)  # the fit goes no further
+        detail = min(content.detail, 1.3)  # the fit goes no further
         power = self.detail[0] * detail + self.detail[1] * detail**2
-        power += self.texture * min(scene.texture, 1.0) + self.busyness * min(scene.busyness, 2.0)
-        return self.factor * scene.unevenness * math.exp(power + self.coarseness * scene.coarseness)
+        power += self.texture * min(content.texture, 1.0) + self.busyness * min(
+            content.busyness, 2.0
+        )
+        return (
+            self.factor
+            * content.unevenness
+            * math.exp(power + self.coarseness * content.coarseness)
+        )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.rule_of_thumb import Scene
+from napari_tv.models.rule_of_thumb import Content
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Statistics(Protocol):
         """The standard deviation of its noise."""
 
     @property
-    def scene(self) -> Scene | None:
+    def content(self) -> Content | None:
         """How its picture stands to that noise, if it is large enough to tell."""
 
     @property

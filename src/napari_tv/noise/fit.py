@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_tv.models.defects import filled
 from napari_tv.models.noise_profile import OCTAVES, NoiseProfile, speck_area
 from napari_tv.models.planes import blurred, filtered, halved
-from napari_tv.models.rule_of_thumb import Scene
-from napari_tv.models.wiener.defects import filled
+from napari_tv.models.rule_of_thumb import Content
 from napari_tv.noise.blocks import ACROSS, DOWN, FINE, FREQUENCY, SIDE, Blocks
 from napari_tv.noise.roughness import growth_of, roughness_of
 from napari_tv.noise.spectrum import Bands, bands_of, spectrum_in
@@ -34,7 +34,7 @@ class NoiseFit:
     """The noise, and how the picture stands to it."""
 
     profile: NoiseProfile
-    scene: Scene | None = None
+    content: Content | None = None
 
     @property
     def sigma(self) -> float:
@@ -102,7 +102,7 @@ def fit_noise(stacks: list[np.ndarray], baseline: float | None = None) -> NoiseF
             offset=float(blocks.low - line.intercept / line.slope * blocks.span),
             floor=float(factor * line.floor * blocks.span**2),
         )
-    return NoiseFit(profile, _scene(blocks, factor * variance, profile, finest))
+    return NoiseFit(profile, _content(blocks, factor * variance, profile, finest))
 
 
 def _is_absent(blocks: Blocks, variance: np.ndarray, profile: NoiseProfile) -> bool:
@@ -204,7 +204,7 @@ def _coarser(stacks: list[np.ndarray], finest: Blocks, line: _Line) -> list[Band
     return octaves
 
 
-def _scene(blocks: Blocks, variance: np.ndarray, profile: NoiseProfile, finest: Bands) -> Scene:
+def _content(blocks: Blocks, variance: np.ndarray, profile: NoiseProfile, finest: Bands) -> Content:
     """Each block counts in proportion to its noise's `variance`, as it does in the error."""
     loudness, power = blocks.mean_over(FINE) / variance, profile.power(SIDE, SIDE).ravel()
     ordinary = loudness <= max(_LOUDEST**2, np.median(loudness))
@@ -215,7 +215,7 @@ def _scene(blocks: Blocks, variance: np.ndarray, profile: NoiseProfile, finest: 
         ratio = np.average(ratios, weights=variance * ordinary)
         return math.log(max(ratio - 0.98, 0) + 0.03)  # noise alone gives 0.98
 
-    return Scene(
+    return Content(
         detail=amplitude(1.5, 3.5),
         texture=amplitude(3.5, 6.5),
         busyness=math.log(max(finest.busyness, 1)),

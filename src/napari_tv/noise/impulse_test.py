@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter
 
+from napari_tv.models.defects import filled, hot_pixels_in
 from napari_tv.models.intensities import despeckled
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.statistics import Impulses
-from napari_tv.models.wiener.defects import filled, hot_pixels_in
 from napari_tv.noise.fit import NoiseFit, fit_noise
 from napari_tv.noise.roughness import roughness_of
 

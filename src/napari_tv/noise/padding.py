@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_tv.models.wiener.defects import padding_in
+from napari_tv.models.defects import padding_in
 
 _CORNERS = np.s_[:, [0, 0, -1, -1], [0, -1, 0, -1]]
 _PULSE = 3  # pixels that one photon can light, as a scanner smears it along the line

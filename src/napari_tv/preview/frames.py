@@ -13,7 +13,7 @@ from napari_tv.preview.canvas import Canvas
 from napari_tv.preview.tiles import Box, cropped, tiles, within
 from napari_tv.solving.axes.window import Window
 from napari_tv.solving.loop import iterate
-from napari_tv.solving.request import Channel, Request
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.views import is_editable
 
 _FIRST_FRAME, _NEXT_FRAME = 0.008, 0.1  # seconds of work before an unfinished frame is shown
@@ -43,7 +43,7 @@ class Frame:
 
 
 @dataclass
-class _Work:
+class _Piece:
     """One channel of one tile."""
 
     key: object  # says which
@@ -52,8 +52,8 @@ class _Work:
     solver: Solver
     size: float  # its pixels, each counting for more if its solver holds much
 
-    def image(self, request: Request) -> np.ndarray:
-        out = np.empty(self.values.shape, request.dtype)
+    def image(self, plan: Plan) -> np.ndarray:
+        out = np.empty(self.values.shape, plan.dtype)
         self.solver.write(out)
         return out
 
@@ -65,22 +65,20 @@ class Preview:
     """
 
     def __init__(self) -> None:
-        self._kept: dict[object, _Work] = {}
+        self._kept: dict[object, _Piece] = {}
         self._box: Box = {}
         self._canvas = Canvas()
         self._maps: dict[str, Canvas] = {}
         self._gaps_only = False
 
-    def has_gaps(self, request: Request, view: Box) -> bool:
+    def has_gaps(self, plan: Plan, view: Box) -> bool:
         """Whether it has no picture yet of some part of `view`."""
         self._canvas.lay(
-            cropped(view, request.layout, {}, _MOST_PIXELS), request.layout.shape, request.dtype
+            cropped(view, plan.layout, {}, _MOST_PIXELS), plan.layout.shape, plan.dtype
         )
         return bool(np.isnan(self._canvas.values).any())
 
-    def frames(
-        self, request: Request, channels: list[Channel], view: Box, *, gaps_only: bool = False
-    ) -> Iterator[Frame | None]:
+    def frames(self, plan: Plan, view: Box, *, gaps_only: bool = False) -> Iterator[Frame | None]:
         """Solve `view`, yielding after each burst: now and then a frame, and always at the end.
 
         With `gaps_only`, the result is drawn only where there is no picture yet.
@@ -88,17 +86,17 @@ class Preview:
         self._gaps_only = gaps_only
         began = time.perf_counter()
         due = began + _FIRST_FRAME
-        layout = request.layout
-        margins, enough = _margins(request, channels)
-        if request.stabilised:
-            radii = zip(layout.axes, request.stabilised.radii, strict=True)
+        layout, channels = plan.layout, plan.channels
+        margins, enough = _margins(plan)
+        if plan.stabilised:
+            radii = zip(layout.axes, plan.stabilised.radii, strict=True)
             margins = {axis: margins[axis] + radius for axis, radius in radii}
-        side = request.model.preview_tile
+        side = plan.model.preview_tile
         most = min(_MOST_PIXELS, _MOST_TILES * side**2) if side else _MOST_PIXELS
         box = cropped(view, layout, margins, most)
-        self._lay_canvas(request, box)
+        self._lay_canvas(plan, box)
         parts = list(tiles(box, layout, margins, side))
-        windows = [_window(request, tile, margins) for tile in parts]
+        windows = [_window(plan, tile, margins) for tile in parts]
         distance, iterations, converged = 0.0, 0, True
         done, kept = 0, 0.0
 
@@ -119,7 +117,7 @@ class Preview:
             )
 
         for tile, window in zip(parts, windows, strict=True):
-            works = yield from self._begin(request, channels, tile, window)
+            works = yield from self._begin(plan, tile, window)
             kept += sum(work.size for work in works)
             keep = not done or kept <= _KEPT_PIXELS
             solvers = [work.solver for work in works]
@@ -127,16 +125,16 @@ class Preview:
             if keep and solvers[0].gradual:
                 self._keep(works)
             pairs = list(zip(solvers, channels, strict=True))
-            loops = [iterate(solver, channel.tol, request.max_iter) for solver, channel in pairs]
+            loops = [iterate(solver, channel.tol, plan.max_iter) for solver, channel in pairs]
             while loops := [loop for loop in loops if next(loop, None) is not None]:
                 # A part-solved tile is worth showing only where tiles are slow.
                 if time.perf_counter() < due or done or not solvers[0].gradual:
                     yield None
                     continue
-                self._draw(request, channels, tile, window, works)
+                self._draw(plan, tile, window, works)
                 yield frame(solvers)
                 due = time.perf_counter() + _NEXT_FRAME
-            self._draw(request, channels, tile, window, works)
+            self._draw(plan, tile, window, works)
             if keep:
                 self._keep(works)
             done += 1
@@ -147,68 +145,59 @@ class Preview:
                 yield frame(solvers)
                 due = time.perf_counter() + _NEXT_FRAME
 
-    def _begin(
-        self, request: Request, channels: list[Channel], tile: Box, window: Window
-    ) -> Generator[None, None, list[_Work]]:
+    def _begin(self, plan: Plan, tile: Box, window: Window) -> Generator[None, None, list[_Piece]]:
         """A solver for each channel of a tile: the last on the same window, or one that resumes."""
-        layout, works = request.layout, []
+        layout, works = plan.layout, []
         position = {axis: tile[axis].start for axis in layout.looped}
         wanted = window.locate(tuple(tile[axis] for axis in layout.axes))
-        wanted = request.stabilised.widened(wanted) if request.stabilised else wanted
-        for channel in channels:
+        wanted = plan.stabilised.widened(wanted) if plan.stabilised else wanted
+        for channel in plan.channels:
             key = (window, *position.values(), repr(channel.index))
             asked, before = (
-                (channel.model, channel.tol, wanted, request.observation),
+                (channel.model, channel.tol, wanted, plan.observation),
                 self._kept.get(key),
             )
             # An array in memory is read again, because it can be edited in place.
-            if before is None or is_editable(request.image):
-                values = window.read(request.image, channel.index, position)
+            if before is None or is_editable(plan.image):
+                values = window.read(plan.image, channel.index, position)
             else:
                 values = before.values
             if before and before.asked == asked and np.array_equal(values, before.values, True):
                 works.append(before)
                 continue
-            start = Start(before.image(request), before.solver.state()) if before else None
-            if request.states and not (before and before.asked[0].models_noise):
-                start = Start(values, request.states[len(works) % len(request.states)])
-            problem = request.problem(values, channel.tol, wanted, window)
+            start = Start(before.image(plan), before.solver.state()) if before else None
+            if plan.states and not (before and before.asked[0].measures_noise):
+                start = Start(values, plan.states[len(works) % len(plan.states)])
+            problem = plan.problem(values, channel.tol, wanted, window)
             size = max(values.size, problem.channels * channel.model.retained(problem.shape) / 16)
-            works.append(_Work(key, asked, values, request.solver(channel, problem, start), size))
+            works.append(_Piece(key, asked, values, plan.solver(channel, problem, start), size))
             yield None
         return works
 
-    def _keep(self, works: list[_Work]) -> None:
+    def _keep(self, works: list[_Piece]) -> None:
         for work in works:
             self._kept.pop(work.key, None)
             while sum(kept.size for kept in self._kept.values()) > _KEPT_PIXELS:
                 del self._kept[next(iter(self._kept))]
             self._kept[work.key] = work
 
-    def _lay_canvas(self, request: Request, box: Box) -> None:
-        self._box, layout = box, request.layout
-        self._canvas.lay(box, layout.shape, request.dtype)
-        self._maps = {name: self._maps.get(name, Canvas()) for name in request.model.maps}
+    def _lay_canvas(self, plan: Plan, box: Box) -> None:
+        self._box, layout = box, plan.layout
+        self._canvas.lay(box, layout.shape, plan.dtype)
+        self._maps = {name: self._maps.get(name, Canvas()) for name in plan.model.maps}
         for canvas in self._maps.values():
             spatial = tuple(layout.shape[axis] for axis in layout.spatial)
-            canvas.lay(dict(enumerate(box.values())), spatial, request.dtype)
+            canvas.lay(dict(enumerate(box.values())), spatial, plan.dtype)
 
-    def _draw(
-        self,
-        request: Request,
-        channels: list[Channel],
-        tile: Box,
-        window: Window,
-        works: list[_Work],
-    ) -> None:
-        layout = request.layout
+    def _draw(self, plan: Plan, tile: Box, window: Window, works: list[_Piece]) -> None:
+        layout = plan.layout
         samples = window.locate(tuple(tile[axis] for axis in layout.axes))
         place = within(tile, self._box)
         index = {axis: part if axis in layout.axes else part.start for axis, part in place.items()}
-        for channel, work in zip(channels, works, strict=True):
-            image = work.image(request)
-            if request.stabilised:
-                request.stabilised.restore(image, work.values, channel.index)
+        for channel, work in zip(plan.channels, works, strict=True):
+            image = work.image(plan)
+            if plan.stabilised:
+                plan.stabilised.restore(image, work.values, channel.index)
             part = layout.piece(self._canvas.values, channel.index, index)
             wanted = np.isnan(part) if self._gaps_only else True
             np.copyto(part, image[in_each_channel(samples)], where=wanted)
@@ -217,19 +206,19 @@ class Preview:
             canvas.values[tuple(index.values())] = np.max(found, axis=0)
         if layout.alpha:
             taken = {axis: slice(span.start, span.stop, span.step) for axis, span in tile.items()}
-            self._canvas.values[layout.index(-1, place)] = request.image[layout.index(-1, taken)]
+            self._canvas.values[layout.index(-1, place)] = plan.image[layout.index(-1, taken)]
 
 
-def _margins(request: Request, channels: list[Channel]) -> tuple[dict[int, int], bool]:
+def _margins(plan: Plan) -> tuple[dict[int, int], bool]:
     """The margin along each smoothed axis, and whether it is as wide as the model asks."""
-    layout = request.layout
+    layout = plan.layout
     if len(layout.axes) > 2 and math.prod(layout.piece_shape) <= _SMALL_STACK:
         return dict(zip(layout.axes, layout.piece_shape, strict=True)), True
-    if fixed := request.fixed_margins(preview=True):
+    if fixed := plan.fixed_margins(preview=True):
         return dict(zip(layout.axes, fixed, strict=True)), True
-    if request.model.reach is not None:
-        return dict.fromkeys(layout.axes, request.model.reach), True
-    wanted = max(map(request.margin, channels))
+    if plan.model.reach is not None:
+        return dict.fromkeys(layout.axes, plan.model.reach), True
+    wanted = max(map(plan.margin, plan.channels))
     if len(layout.axes) == 3:
         wanted = math.ceil(wanted / 2)  # a change spreads over more neighbours, and dies sooner
     # Powers of two keep a window the same while a slider moves, so that its solver can resume.
@@ -238,10 +227,8 @@ def _margins(request: Request, channels: list[Channel]) -> tuple[dict[int, int],
     return {axis: max(2, math.ceil(margin / step)) for axis, step in steps}, margin >= wanted
 
 
-def _window(request: Request, tile: Box, margins: dict[int, int]) -> Window:
-    axes = request.layout.axes
+def _window(plan: Plan, tile: Box, margins: dict[int, int]) -> Window:
+    axes = plan.layout.axes
     core = tuple(range(tile[axis][0], tile[axis][-1] + 1) for axis in axes)
-    model = request.model
-    return Window.around(
-        request.layout, core, tuple(margins.values()), model.border, model.alignment
-    )
+    model = plan.model
+    return Window.around(plan.layout, core, tuple(margins.values()), model.border, model.alignment)

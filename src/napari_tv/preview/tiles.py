@@ -4,6 +4,9 @@ import itertools
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from napari_tv.cutting import even_runs, sides_for
 from napari_tv.solving.axes.layout import Layout
 
 # A range of pixels along each axis that is not the channels'. Its step is how it is sampled.
@@ -48,18 +51,16 @@ def _cells(span: range, side: int) -> list[range]:
 
 
 def _even_parts(box: Box, layout: Layout, margins: dict[int, int]) -> list[list[range]]:
-    counts = {axis: 1 if axis in layout.axes else len(span) for axis, span in box.items()}
-    while True:
-        sides = {axis: math.ceil(_extent(box[axis]) / counts[axis]) for axis in layout.axes}
-        # A tile much narrower than its margins would be mostly wasted work.
-        divisible = [a for a in sides if sides[a] > 4 * margins[a] and counts[a] < len(box[a])]
-        if not divisible or layout.channels * _pixels(sides, layout, margins) <= _TILE:
-            break
-        counts[max(divisible, key=sides.__getitem__)] += 1
-
+    extents = [_extent(box[axis]) for axis in layout.axes]
+    own = [margins[axis] for axis in layout.axes]
+    # The box's own margins are solved too, so they count as part of what is cut.
+    wide = np.minimum(np.add(extents, np.multiply(2, own)), layout.piece_shape).tolist()
+    narrowest = [6 * margin if len(box[a]) > 1 else 2**62 for a, margin in margins.items()]
+    sides = sides_for(wide, own, _TILE / layout.channels, narrowest)
+    counts = dict(zip(layout.axes, np.rint(wide / sides).astype(int).tolist(), strict=True))
     return [
-        [span[len(span) * i // n : len(span) * (i + 1) // n] for i in range(n)]
-        for span, n in zip(box.values(), counts.values(), strict=True)
+        [span[run] for run in even_runs(0, len(span), counts.get(axis, len(span)))]
+        for axis, span in box.items()
     ]
 
 

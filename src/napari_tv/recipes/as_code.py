@@ -8,6 +8,7 @@ import shlex
 import subprocess
 from typing import Any
 
+from napari_tv.models.by_channel import ByChannel
 from napari_tv.models.model import Model
 from napari_tv.models.parameters import flag
 from napari_tv.recipes.recipe import Recipe
@@ -19,9 +20,9 @@ def as_python(recipe: Recipe, layer: str, *, multiscale: bool = False) -> str:
     lines = [
         "import napari_tv as tv",
         "",
-        f"image = viewer.layers[{layer!r}].data" + "[0]" * multiscale,
+        f"image = viewer.layers[{layer!r}].data{'[0]' if multiscale else ''}",
     ]
-    if "psfs" in observation:  # whose values no call's arguments can all give
+    if "psfs" in observation or isinstance(model, ByChannel):  # no arguments can say all of it
         lines += [f"recipe = tv.Recipe({dict(recipe)!r})", "result = recipe.run(image).image", ""]
         return "\n".join(lines)
     lines.append(f"model = tv.{type(model).__name__}({_arguments(_changed(model))})")
@@ -39,7 +40,8 @@ def as_python(recipe: Recipe, layer: str, *, multiscale: bool = False) -> str:
         positional = "image, mask, model"
     noise = f", noise=tv.Noise({_arguments(_changed(recipe.noise))})" if recipe.noise else ""
     call = f"tv.{function}({positional}, {_arguments(options)}{noise})"
-    return "\n".join([*lines, f"result = {call}" + ".image" * (function != "denoise"), ""])
+    ending = "" if function == "denoise" else ".image"
+    return "\n".join([*lines, f"result = {call}{ending}", ""])
 
 
 def as_command(recipe: Recipe, path: str | None, *, labelled: bool = False) -> str:
@@ -48,7 +50,7 @@ def as_command(recipe: Recipe, path: str | None, *, labelled: bool = False) -> s
     If the file is `labelled`, it says itself what its axes are.
     """
     fields = _changed(recipe.model)
-    if "observation" in recipe or isinstance(fields.get("shape"), tuple):
+    if "observation" in recipe or "models" in fields or isinstance(fields.get("shape"), tuple):
         raise ValueError("flags cannot say this: save the recipe, and give it with --recipe")
     source = os.path.abspath(path) if path else "INPUT"
     words = ["napari-tv", "denoise", source, "-o", "denoised/", "--model", recipe["model"].lower()]
@@ -60,7 +62,7 @@ def as_command(recipe: Recipe, path: str | None, *, labelled: bool = False) -> s
         )
     for name, value in _changed(recipe.noise).items() if recipe.noise else ():
         words.append(f"--noise-{name}={_text(value)}")
-    letters = ["P" if recipe.model.models_noise else "T"] * recipe["ndim"]
+    letters = ["P" if recipe.model.uses_time else "T"] * recipe["ndim"]
     for axis, letter in zip(reversed(recipe["axes"]), "XYZT", strict=False):
         letters[axis] = letter
     if recipe["channel_axis"] is not None:

@@ -2,32 +2,42 @@
 
 import dataclasses
 import json
+import math
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from napari_tv.models.inverse.observations import Observation
-from napari_tv.models.microscope.observation import Microscope
+import numpy as np
+
+from napari_tv.formats import labelled
+from napari_tv.models.inverse.observations import Mosaic, Observation
+from napari_tv.models.memory import require_memory
+from napari_tv.models.microscope.lens import Lens
 from napari_tv.models.model import Model
 from napari_tv.noise.parameters import Noise
+from napari_tv.notes.cures import Audience
+from napari_tv.notes.wording import lines_for
+from napari_tv.planning import planner
+from napari_tv.planning.arguments import from_arguments
+from napari_tv.planning.description import Description
+from napari_tv.planning.options import Options
 from napari_tv.recipes import schema
-from napari_tv.solving.arrays import checked_image
-from napari_tv.solving.axes.dims import checked_dims, letters_of
-from napari_tv.solving.axes.layout import Layout, looks_like_colour
-from napari_tv.solving.inverse import (
-    Inverse,
-    demosaicing,
-    require_gaussian,
-    with_holes,
-    with_microscope,
-    with_psf,
-)
-from napari_tv.solving.loop import Callback
-from napari_tv.solving.request import Request
+from napari_tv.running import number_type
+from napari_tv.running.run import run, shortfall
+from napari_tv.running.sink import IN_MEMORY, TOO_LARGE, Sink
+from napari_tv.solving.arrays import result_dtype
+from napari_tv.solving.axes.layout import Layout
+from napari_tv.solving.loop import Callback, creeping, finish, warn_if_short, within
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.solution import Solution
-from napari_tv.solving.solve import solved
+from napari_tv.steps import reported
+from napari_tv.version import __version__
+
+_PLANNING = 0.6  # of the time, where a model has to be fitted
 
 
 class Recipe(dict[str, Any]):
@@ -84,10 +94,10 @@ class Recipe(dict[str, Any]):
         """Treat `image` the same.
 
         It takes `solve`'s options but `start`, and each takes the place of the recipe's own. A
-        reconstruction takes no `noise`. The recipe's axes are counted from the last, so one from a
-        plane takes a stack plane by plane, and one from a volume takes each volume of a series.
+        reconstruction takes no `noise`. Axes that both name are matched by name. Others are counted
+        from the last, so a recipe from a plane takes a stack plane by plane.
         """
-        return with_recipe(solved(request_of(self, image, **options), progress))
+        return restore(image, *following(self, image, options), progress=progress)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -100,6 +110,7 @@ class Result(Solution):
         In the input's shape and units: float64 for float64 input, otherwise float32.
     model : model
         The model with every automatic value filled in: a tuple where there are several channels.
+        If they were given different models, its `models` has each one's.
     error_bound : float or None
         A proven upper bound on the RMS distance to the exact minimiser, for the worst plane or
         channel. None for a model that has no such proof, or an image that had to go in tiles.
@@ -119,7 +130,7 @@ class Result(Solution):
     @property
     def recipe(self) -> Recipe:
         """How it was made: to save, or to run on other images."""
-        return recipe_of(self.model, self._layout, self.noise, self._observation)
+        return _recipe(self.model, self._layout, self.noise, self._observation, self._optics)
 
 
 def with_recipe(solution: Solution) -> Result:
@@ -127,103 +138,94 @@ def with_recipe(solution: Solution) -> Result:
     return Result(**vars(solution))
 
 
-def recipe_of(
-    model: Model, layout: Layout, noise: Noise | None, observation: Observation | None = None
+def recipe_for(plan: Plan) -> Recipe:
+    """A plan as it is saved."""
+    return _recipe(plan.full_model, plan.layout, plan.treated_noise, plan.observation, plan.optics)
+
+
+def with_options_of(recipe: Recipe, options: Options) -> Options:
+    """The reverse: `options`, with the recipe's in place of those that are left out."""
+    recipe = Recipe(recipe)
+    made_on, observation = schema.layout_in(recipe), schema.observation_in(recipe)
+    if isinstance(observation, Mosaic):  # whose input lacks the last axis of its result
+        shape, dims = made_on.shape[:-1], made_on.dims[:-1]
+        made_on = dataclasses.replace(made_on, shape=shape, dims=dims, channel_axis=None)
+    return dataclasses.replace(
+        options,
+        model=recipe.model,
+        noise=options.noise or recipe.noise,
+        observation=observation,
+        made_on=made_on,
+        optics=schema.optics_in(recipe) if observation else (),
+    )
+
+
+def following(model: Any, image: Any, keywords: Mapping[str, Any]) -> tuple[Description, Options]:
+    """`from_arguments`, for a `model` that may be a recipe."""
+    if not isinstance(model, Recipe):
+        return from_arguments(image, model, keywords)
+    description, options = from_arguments(image, model.model, keywords)
+    return description, with_options_of(model, options)
+
+
+def restore(
+    image: Any,
+    description: Description,
+    options: Options,
+    sink: Sink = IN_MEMORY,
+    start: Result | None = None,
+    progress: Callback | None = None,
+) -> Result:
+    """Plan and run, for the public function that calls this and whose caller is warned."""
+    pixels, model = description.image, options.model
+    if not sink.is_lazy:  # before any of it is read
+        require_memory(math.prod(pixels.shape) * np.dtype(result_dtype(pixels)).itemsize, TOO_LARGE)
+    share = _PLANNING if model is None or (options.blur and model.deconvolves_in_rounds) else 0.0
+    planning = creeping(planner.plan(description, options), 100)
+    plan = finish(reported(planning, partial(within, 0.0, share)), progress)
+    for line in lines_for(plan.notes, Audience.PYTHON):
+        if line.is_warning:
+            warnings.warn(line.text, UserWarning, stacklevel=3)
+    solution = finish(reported(run(plan, sink, start), partial(within, share, 1 - share)), progress)
+    warn_if_short(solution.converged, shortfall(solution, plan), depth=2)
+    return with_recipe(dataclasses.replace(solution, _labels=_labels(image, plan)))
+
+
+def _labels(image: Any, plan: Plan) -> Any:
+    """An xarray like one from `tv.read`, with no pixels. It says what type to store a result in."""
+    if not labelled.is_ours(image) or image.shape != plan.layout.shape:
+        return None
+    labels = image.copy(deep=False, data=np.broadcast_to(np.float32(0), image.shape))
+    dtype = np.dtype(image.encoding.get("dtype", image.dtype))
+    labels.encoding = {} if number_type.why_not(plan, dtype) else {"dtype": dtype}
+    return labels
+
+
+def _recipe(
+    model: Model,
+    layout: Layout,
+    noise: Noise | None,
+    observation: Observation | None,
+    optics: tuple[Lens, ...],
 ) -> Recipe:
-    """The recipe for a model whose values are all filled in."""
-    fields = {
-        "version": 2 if model.models_noise else 1,
-        "model": type(model).__name__,
-        "parameters": dataclasses.asdict(model),
+    has_own_noise = model.measures_noise or observation
+    fields = {"version": schema.VERSION, "program": __version__} | schema.fields_of(model)
+    fields |= {
         "ndim": len(layout.shape),
         "axes": layout.axes,
         "spacing": layout.spacing,
         "channel_axis": layout.channel_axis,
         "alpha": layout.alpha,
-        "noise": None if model.models_noise or observation else noise and dataclasses.asdict(noise),
+        "noise": None if has_own_noise or noise is None else dataclasses.asdict(noise),
     }
-    if model.models_noise and layout.dims and not observation:
+    if layout.dims:
         fields["dims"] = layout.dims
     if not layout.is_calibrated and len(layout.axes) > 2:
-        fields |= {"version": 2, "calibrated": False}
-    if isinstance(observation, Microscope):
-        fields["version"] = 3
+        fields["calibrated"] = False
     if layout.channel_axis is not None:
         fields["channels"] = layout.shape[layout.channel_axis]
-    return Recipe(fields | ({"observation": observation.record()} if observation else {}))
-
-
-def request_of(recipe: Recipe, image: Any, **options: Any) -> Request:
-    """The request to run a recipe on an image."""
-    recipe, labels, image = Recipe(recipe), getattr(image, "dims", ()), checked_image(image)
-    options = {name: value for name, value in options.items() if value is not None}
-    if dims := options.pop("dims", None) or letters_of(labels):
-        dims = checked_dims(dims, len(image.shape))
-        if "dims" in recipe and recipe["dims"] != dims and "axes" not in options:
-            axes, spacing = axes_by_letter(recipe, dims)
-            options.setdefault("spacing", spacing)
-            return Request.checked(image, recipe.model, dims=dims, axes=axes, **options)
-    if len(recipe.get("dims", "")) == len(image.shape):
-        options["dims"] = recipe["dims"]
-    observation = recipe.get("observation") or {}
-    if observation.get("function") == "demosaic":
-        axes = [axis - recipe["ndim"] + 1 for axis in recipe["axes"]]
-        options = {"axes": axes, "spacing": recipe["spacing"]} | options
-        return demosaicing(image, recipe.model, observation["pattern"], **options)
-    shape = tuple(image.shape)
-    channel_axis = options.pop("channel_axis", _channel_axis(recipe, shape))
-    if "axes" not in options:
-        options = {
-            "axes": _axes(recipe, len(shape), channel_axis),
-            "spacing": recipe["spacing"],
-        } | options
-    noise = options.pop("noise", recipe.noise)
-    request = Request.checked(image, recipe.model, channel_axis=channel_axis, **options)
-    if (axis := request.layout.channel_axis) is not None:
-        count = recipe.get("channels")
-        rgba = axis == len(shape) - 1 and shape[axis] == 4 and count in (None, 3)
-        alpha = recipe["alpha"] if shape[axis] == count else rgba
-        layout = dataclasses.replace(request.layout, alpha=alpha)
-        request = dataclasses.replace(request, layout=layout)
-    return observed(request, observation, noise) if observation else request.with_noise(noise)
-
-
-def axes_by_letter(recipe: Recipe, dims: str) -> tuple[list[int], list[float]]:
-    """The axes among `dims` that a recipe with its own `dims` smooths along, and their spacing."""
-    steps = {
-        recipe["dims"][axis]: step
-        for axis, step in zip(recipe["axes"], recipe["spacing"], strict=True)
-    }
-    axes = sorted(dims.rindex(letter) for letter in steps if letter in dims)
-    return axes, [steps[dims[axis]] for axis in axes]
-
-
-def observed(request: Request, observation: Mapping[str, Any], noise: Any) -> Inverse:
-    """`request`, as the deconvolution or inpainting that a recipe's `observation` records."""
-    require_gaussian(noise)
-    if "psfs" in observation:
-        return with_microscope(request, Microscope.from_record(observation))
-    if "psf" in observation:
-        return with_psf(request, observation["psf"])
-    return with_holes(request, None)
-
-
-def _channel_axis(recipe: Recipe, shape: tuple[int, ...]) -> int | None:
-    """The recipe's, where the image has such an axis; or the last, if that is colour."""
-    own, ndim = recipe["channel_axis"], recipe["ndim"]
-    has_room = own is not None and len(shape) >= ndim
-    if has_room and (own < ndim - 1 or shape[-1] in (recipe.get("channels"), 3, 4)):
-        return own - ndim + len(shape)
-    return len(shape) - 1 if len(shape) > ndim and looks_like_colour(shape) else None
-
-
-def _axes(recipe: Recipe, ndim: int, channel_axis: int | None) -> list[int]:
-    own = [axis for axis in range(recipe["ndim"]) if axis != recipe["channel_axis"]]
-    spatial = [axis for axis in range(ndim) if channel_axis not in (axis, axis - ndim)]
-    places = [own.index(axis) - len(own) for axis in recipe["axes"]]
-    if -min(places) > len(spatial):
-        raise ValueError(
-            f"the recipe smooths along {len(places)} of {len(own)} axes, and the image has only "
-            f"{len(spatial)}: give axes"
-        )
-    return [spatial[place] for place in places]
+    if optics:
+        fields["optics"] = [lens.known for lens in optics]
+    if observation:
+        fields["observation"] = observation.record()
+    return Recipe(fields)

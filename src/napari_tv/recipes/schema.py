@@ -6,21 +6,23 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from napari_tv.models import MODELS, Model, TVWiener
-from napari_tv.models.checks import checked_integer, checked_switch
-from napari_tv.models.inverse.observations import Mosaic
+from napari_tv.models import MODELS, Model
+from napari_tv.models.by_channel import ByChannel
+from napari_tv.models.checks import checked_integer, checked_number, checked_switch
+from napari_tv.models.inverse.observations import Convolution, Holes, Mosaic, Observation
+from napari_tv.models.microscope.lens import Lens
 from napari_tv.models.microscope.observation import Microscope
 from napari_tv.models.parameters import Length
 from napari_tv.noise.parameters import Noise
 from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.axes.dims import checked_dims
-from napari_tv.solving.axes.layout import Layout
+from napari_tv.solving.axes.layout import Layout, checked_axes
 
-VERSION = 3  # a recipe that needs nothing of it is still written as version 1
+VERSION = 4
 LARGEST = 16_000_000  # bytes
 
 _NEEDED = ("version", "model", "parameters", "axes", "spacing")
-_NEW = ("dims", "calibrated")  # in version 2, as TVWiener is
+_SINCE = {"dims": 2, "calibrated": 2, "program": 4, "optics": 4}  # the version that brought each
 _MICROSCOPE = ("function", "psfs", "cameras")  # an observation of version 3
 _DEFAULTS = {"channel_axis": None, "alpha": False, "noise": None}
 _OBSERVATIONS = {"demosaic": {"pattern"}, "inpaint": set(), "deconvolve": {"psf"}}
@@ -49,12 +51,9 @@ def checked(fields: Any) -> dict[str, Any]:
         raise ValueError(
             f"its version is {version}, and this program reads up to {VERSION}: {cure}"
         )
-    _only(
-        "the recipe",
-        fields,
-        (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job", *_NEW * (version > 1)),
-        _NEEDED,
-    )
+    newer = [name for name, since in _SINCE.items() if version >= since]
+    known = (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job", *newer)
+    _only("the recipe", fields, known, _NEEDED)
     fields = dict(fields)
     for name, default in _DEFAULTS.items():
         fields.setdefault(name, default)
@@ -68,28 +67,42 @@ def checked(fields: Any) -> dict[str, Any]:
         raise ValueError("axes must lie from 0 to ndim − 1, and spacing have a number for each")
     if "dims" in fields:
         fields["dims"] = checked_dims(fields["dims"], ndim)
-    if isinstance(model, TVWiener) and version < 2:
-        raise ValueError("TVWiener needs version 2")
-    layout = Layout.of(
-        (1,) * ndim, model.most_axes, channel_axis, fields["axes"], fields["spacing"]
-    )
+    if version < (needed := 4 if isinstance(model, ByChannel) else 1 + model.measures_noise):
+        raise ValueError(f"{fields['model']} needs version {needed}")
+    if channel_axis in checked_axes(fields["axes"], ndim, model.most_axes):
+        raise ValueError(f"channel_axis {channel_axis} is also an axis to smooth along")
     checked_integer("channels", fields.get("channels", 1))
     checked_switch("alpha", fields["alpha"])
     checked_switch("calibrated", fields.get("calibrated", True))
-    if "observation" in fields:
-        _check_observation(fields["observation"], version)
-    if not isinstance(fields.get("job", ""), str):
-        raise ValueError("job must be text")
-    noise = noise_in(fields)
-    fields |= {
-        "parameters": dataclasses.asdict(model),
-        "noise": noise and dataclasses.asdict(noise),
-    }
+    for name in ("job", "program"):
+        if not isinstance(fields.get(name, ""), str):
+            raise ValueError(f"{name} must be text")
+    observation_in(fields)
+    optics_in(fields)
+    noise, layout = noise_in(fields), layout_in(fields)
+    fields |= fields_of(model) | {"noise": noise and dataclasses.asdict(noise)}
     return _plain(fields | {"axes": layout.axes, "spacing": layout.spacing})
 
 
 def model_in(fields: Mapping[str, Any]) -> Model:
     """The model that the fields describe."""
+    if isinstance(names := fields["model"], list | tuple):
+        if not isinstance(each := fields["parameters"], list | tuple) or len(each) != len(names):
+            raise ValueError("parameters must be a list, with an entry for each model")
+        parts = ({"model": it, "parameters": own} for it, own in zip(names, each, strict=True))
+        return ByChannel(models=tuple(map(_one_model, parts)))
+    return _one_model(fields)
+
+
+def fields_of(model: Model) -> dict[str, Any]:
+    """The reverse."""
+    if isinstance(model, ByChannel):
+        each = list(map(fields_of, model.models))
+        return {name: [own[name] for own in each] for name in ("model", "parameters")}
+    return {"model": type(model).__name__, "parameters": dataclasses.asdict(model)}
+
+
+def _one_model(fields: Mapping[str, Any]) -> Model:
     kinds = {kind.__name__: kind for kind in MODELS}
     if not isinstance(fields["model"], str) or fields["model"] not in kinds:
         raise ValueError(f"model must be one of {', '.join(kinds)}, not {fields['model']!r}")
@@ -110,33 +123,54 @@ def noise_in(fields: Mapping[str, Any]) -> Noise | None:
     return Noise(**fields["noise"])
 
 
-def _check_observation(fields: Any, version: int) -> None:
-    if version > 2 and isinstance(fields, Mapping) and "psfs" in fields:
+def layout_in(fields: Mapping[str, Any]) -> Layout:
+    """That of the image which it was made on. Only the channels' length is known, if that."""
+    axis, is_calibrated = fields["channel_axis"], fields.get("calibrated", True)
+    shape = tuple(fields.get("channels", 0) if it == axis else 1 for it in range(fields["ndim"]))
+    layout = Layout(shape, (), (), axis, fields["alpha"], fields.get("dims", ""), is_calibrated)
+    steps = (checked_number("spacing", step) for step in fields["spacing"])
+    return layout.along(dict(zip(map(int, fields["axes"]), steps, strict=True)))
+
+
+def optics_in(fields: Mapping[str, Any]) -> tuple[Lens, ...]:
+    """Each channel's, if the fields give them."""
+    if not isinstance(optics := fields.get("optics", ()), list | tuple):
+        raise ValueError("optics must be a list, with an entry for each channel")
+    for own in optics:
+        _only("optics", own, vars(Lens()))
+    return tuple(
+        Lens(**{name: checked_number(name, value, zero=True) for name, value in own.items()})
+        for own in optics
+    )
+
+
+def observation_in(recipe: Mapping[str, Any]) -> Observation | None:
+    """What it undoes, if that is more than noise."""
+    if "observation" not in recipe:
+        return None
+    fields = recipe["observation"]
+    if recipe["version"] > 2 and isinstance(fields, Mapping) and "psfs" in fields:
         _only("observation", fields, _MICROSCOPE, _MICROSCOPE)
         if fields["function"] != "deconvolve":
             raise ValueError(f"psfs are for deconvolve, not for {fields['function']!r}")
-        Microscope.from_record(fields)
-        return
+        return Microscope.from_record(fields)
     _only("observation", fields, ("function", "pattern", "psf"), ("function",))
     if not isinstance(function := fields["function"], str) or function not in _OBSERVATIONS:
         raise ValueError(f"function must be one of {', '.join(_OBSERVATIONS)}, not {function!r}")
     names = ("function", *_OBSERVATIONS[function])
     _only("observation", fields, names, names)
     if "pattern" in fields:
-        Mosaic(fields["pattern"])
-    if "psf" in fields:
-        checked_image(fields["psf"], "psf")
+        return Mosaic(fields["pattern"])
+    return Convolution(checked_image(fields["psf"], "psf")) if "psf" in fields else Holes()
 
 
 def _only(where: str, fields: Any, known: Collection[str], needed: Collection[str] = ()) -> None:
     if not isinstance(fields, Mapping):
         raise ValueError(f"{where} must be names with values, not {fields!r}")
-    for name in fields:
-        if name not in known:
-            raise ValueError(f"unknown field {name!r} in {where}, which takes {', '.join(known)}")
-    for name in needed:
-        if name not in fields:
-            raise ValueError(f"{where} lacks the field {name!r}")
+    if unknown := [name for name in fields if name not in known]:
+        raise ValueError(f"unknown field {unknown[0]!r} in {where}, which takes {', '.join(known)}")
+    if lacking := [name for name in needed if name not in fields]:
+        raise ValueError(f"{where} lacks the field {lacking[0]!r}")
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.models.by_channel import ByChannel
 from napari_tv.models.model import Model
 from napari_tv.models.parameters import Record
 from napari_tv.noise.parameters import Noise
@@ -24,6 +25,8 @@ _PLAIN = {
 
 def summary(model: Model, noise: Noise | None = None) -> str:
     """A model's name and the settings that differ from its defaults: "ROF weight=14 upwind"."""
+    if isinstance(model, ByChannel):
+        return "; ".join(map(summary, model.models))
     words = [type(model).__name__]
     for name, value in _changed(model).items():
         if isinstance(value, bool):
@@ -32,7 +35,7 @@ def summary(model: Model, noise: Noise | None = None) -> str:
             words.append(value)
         else:
             words.append("mask" if np.ndim(value) == 2 else f"{name}={_numbers(value)}")
-    return " ".join(words) + " shot noise" * bool(noise and np.any(noise.gain))
+    return " ".join([*words, *_of_noise(noise)])
 
 
 def caption(model: Model, noise: Noise | None = None) -> str:
@@ -46,7 +49,7 @@ def caption(model: Model, noise: Noise | None = None) -> str:
             words.append(plainly(value).lower())
         else:
             words.append("mask" if np.ndim(value) == 2 else f"{label} {_numbers(value)}")
-    return ", ".join(words + ["shot noise"] * bool(noise and np.any(noise.gain)))
+    return ", ".join([*words, *_of_noise(noise)])
 
 
 def plainly(option: str) -> str:
@@ -58,10 +61,15 @@ def _changed(model: Model) -> dict[str, Any]:
     return {
         field.name: value
         for field in dataclasses.fields(model)
-        if (value := getattr(model, field.name)) != field.default
+        if field.name in model.parameters()
+        and (value := getattr(model, field.name)) != field.default
         and model.uses(field.name)
         and not _is_record(model, field.name)
     }
+
+
+def _of_noise(noise: Noise | None) -> list[str]:
+    return ["shot noise"] if noise and np.any(noise.gain) else []
 
 
 def _numbers(value: Any) -> str:

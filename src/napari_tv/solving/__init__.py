@@ -1,1 +1,1 @@
-"""From an array of any shape and dtype to a `Solution`: the request, the one loop, tiles."""
+"""What planning and running share: the plan, its axes and statistics, and the one loop."""

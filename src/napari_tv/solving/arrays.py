@@ -11,7 +11,7 @@ def checked_image(image: Any, name: str = "image") -> Any:
     if isinstance(image, str | PathLike):
         raise TypeError(
             f"{name} must be an array of real numbers, not a file's name: read the file first, "
-            "as with skimage.io.imread"
+            "as with tv.read"
         )
     if hasattr(image, "dims"):  # an xarray would align by label where we mean position
         image = image.data
@@ -31,15 +31,6 @@ def checked_image(image: Any, name: str = "image") -> Any:
     return image
 
 
-def like(image: Any, result: Any) -> Any:
-    """`result`, with the coordinates, name and attributes of `image` if that is an xarray."""
-    if not (hasattr(image, "dims") and hasattr(image, "coords")) or result.shape != image.shape:
-        return result
-    labelled = image.copy(deep=False, data=result)
-    labelled.encoding = {}  # it may name the type that the input was stored in
-    return labelled
-
-
 def result_dtype(image: Any) -> type[np.floating]:
     """float64 for float64, and float32 for all else."""
     return np.float64 if image.dtype.kind == "f" and image.dtype.itemsize == 8 else np.float32
@@ -50,11 +41,17 @@ def exact_dtype(image: Any) -> type[np.floating]:
     return np.float32 if np.can_cast(image.dtype, np.float32) else np.float64
 
 
+def fetched(part: Any) -> np.ndarray:
+    """A part of an image in memory, with any mask. NumPy's own way drops that of a Dask array."""
+    return np.asanyarray(part.compute() if hasattr(part, "dask") else part)
+
+
 def read(part: Any) -> np.ndarray:
     """A part of an image in its `exact_dtype`, with NaN for each missing pixel.
 
     This may be a view of the image, and must not be written to.
     """
+    part = fetched(part)
     exact, floating = exact_dtype(part), part.dtype.kind == "f"
     if isinstance(part, np.ma.MaskedArray):
         part = np.ma.filled(part.astype(exact), np.nan)

@@ -9,16 +9,16 @@ import numpy as np
 from napari_tv.models.checks import checked_levels, require_one_a_channel
 from napari_tv.models.regularised import Regularised
 from napari_tv.solving.arrays import read
-from napari_tv.solving.request import Request
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.statistics import ChannelStatistics
 
 Sigma = float | tuple[float, ...] | None
 
 
-def checked_sigma(sigma: Any, request: Request) -> Sigma:
+def checked_sigma(sigma: Any, plan: Plan) -> Sigma:
     """One noise level, one a channel, or None to estimate it."""
     value = checked_levels("sigma", sigma)
-    require_one_a_channel("sigma", value, request.layout.channels)
+    require_one_a_channel("sigma", value, plan.layout.channels)
     return value
 
 
@@ -29,11 +29,11 @@ def noise_levels(sigma: Sigma, statistics: list[ChannelStatistics]) -> np.ndarra
     return np.full(len(statistics), sigma)
 
 
-def residuals(request: Request, result: np.ndarray) -> np.ndarray:
+def residuals(plan: Plan, result: np.ndarray) -> np.ndarray:
     """RMS(result − image) in each channel, over the pixels that are there."""
-    sums, counts = np.zeros((2, request.layout.channels))
-    for channel, position, values in _pieces(request):
-        errors = np.subtract(values, request.layout.piece(result, channel, position), dtype=float)
+    sums, counts = np.zeros((2, plan.layout.channels))
+    for channel, position, values in _pieces(plan):
+        errors = np.subtract(values, plan.layout.piece(result, channel, position), dtype=float)
         missing = np.isnan(errors)
         errors[missing] = 0
         sums[channel] += np.square(errors, out=errors).sum()
@@ -41,14 +41,14 @@ def residuals(request: Request, result: np.ndarray) -> np.ndarray:
     return np.sqrt(sums / np.maximum(counts, 1))
 
 
-def flattest(request: Request, model: Regularised) -> np.ndarray:
+def flattest(plan: Plan, model: Regularised) -> np.ndarray:
     """What the result nears as the weight grows."""
-    out = np.empty(request.layout.shape, request.dtype)
-    for channel, position, values in _pieces(request):
+    out = np.empty(plan.layout.shape, plan.dtype)
+    for channel, position, values in _pieces(plan):
         flat = np.where(np.isnan(values), np.nan, model.flattest(values))
-        request.layout.piece(out, channel, position)[...] = flat
-    if request.layout.alpha:
-        out[..., -1] = request.image[..., -1]
+        plan.layout.piece(out, channel, position)[...] = flat
+    if plan.layout.alpha:
+        out[..., -1] = plan.image[..., -1]
     return out
 
 
@@ -57,7 +57,7 @@ def pooled(levels: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(levels))))
 
 
-def _pieces(request: Request) -> Iterator[tuple[int, dict[int, int], np.ndarray]]:
-    layout = request.layout
+def _pieces(plan: Plan) -> Iterator[tuple[int, dict[int, int], np.ndarray]]:
+    layout = plan.layout
     for position, channel in itertools.product(layout.positions(), range(layout.channels)):
-        yield channel, position, read(layout.piece(request.image, channel, position))
+        yield channel, position, read(layout.piece(plan.image, channel, position))

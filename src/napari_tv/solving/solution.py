@@ -1,11 +1,12 @@
 """What a solve reports, while it runs and at its end."""
 
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from napari_tv.models.inverse.observations import Observation
+from napari_tv.models.microscope.lens import Lens
 from napari_tv.models.model import Model
 from napari_tv.noise.parameters import Noise
 from napari_tv.solving.axes.layout import Layout
@@ -43,8 +44,10 @@ class Solution:
     maps: dict[str, np.ndarray] = field(repr=False)
     noise: Noise | None = None
     findings: str = ""
-    _observation: Observation | None = field(default=None, repr=False)
     _layout: Layout = field(repr=False)
+    _observation: Observation | None = field(default=None, repr=False)
+    _optics: tuple[Lens, ...] = field(default=(), repr=False)
+    _labels: Any = field(default=None, repr=False)  # of the image, if `tv.read` gave it
     _states: tuple[object, ...] = field(repr=False)  # one a piece, for warm starts
 
     def __array__(self, *args: object, **kwargs: object) -> NoReturn:

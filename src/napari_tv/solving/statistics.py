@@ -9,11 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_tv.models.defects import mended, padding_in
 from napari_tv.models.intensities import Intensities, despeckled, usual_ends
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.rule_of_thumb import Scene
+from napari_tv.models.rule_of_thumb import Content
 from napari_tv.models.statistics import Impulses
-from napari_tv.models.wiener.defects import mended, padding_in
 from napari_tv.noise.anscombe import Anscombe
 from napari_tv.noise.fit import NoiseFit, fit_noise, without_shared
 from napari_tv.noise.impulse_density import impulses_in
@@ -92,6 +92,11 @@ class ChannelStatistics:
         return self._as_given(dataclasses.replace(profile, **defects))
 
     @property
+    def has_slight_noise(self) -> bool:
+        """Whether there is next to nothing to remove."""
+        return self.profile.sigma <= self.range / 500 and not self.profile.defects
+
+    @property
     def values(self) -> np.ndarray:
         """Those of its sample that hold data."""
         return np.concatenate([block[~np.isnan(block)] for block in self._data], dtype=float)
@@ -108,9 +113,9 @@ class ChannelStatistics:
         return Anscombe(noise.sigma, noise.gain, noise.offset)
 
     @property
-    def scene(self) -> Scene | None:
+    def content(self) -> Content | None:
         """How its picture stands to that noise, if it is large enough to tell."""
-        return self.noise.scene
+        return self.noise.content
 
     @once
     def roughness(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_tv.models.inverse.observations import Mosaic
+from napari_tv.solving.arrays import fetched
 from napari_tv.solving.axes.layout import Index
 
 
@@ -38,7 +39,7 @@ class WithHoles(View):
         holes = np.asarray(self._mask[tuple(index[axis] for axis in self._axes)]) != 0
         kept = [axis for axis, part in enumerate(index) if isinstance(part, slice)]
         spread = tuple(slice(None) if axis in self._axes else None for axis in kept)
-        return np.asanyarray(self.base[index]), holes[spread]
+        return fetched(self.base[index]), holes[spread]
 
 
 class InColour(View):
@@ -49,7 +50,7 @@ class InColour(View):
         self._mosaic, self._axes = mosaic, axes
 
     def _read(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
-        raw = np.asanyarray(self.base[index[:-1]])
+        raw = fetched(self.base[index[:-1]])
         pixels = [np.atleast_1d(np.arange(n)[i]) for n, i in zip(self.shape, index, strict=True)]
         places = np.ix_(*pixels)
         unseen = self._mosaic.channels_at(*(places[axis] for axis in self._axes)) != places[-1]

@@ -1,1 +1,1 @@
-"""Estimates of error, the search for a strength, and the automatic mode."""
+"""Estimates of the noise and of the error, and the search for a strength."""

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from napari_tv.models import TVWiener
 from napari_tv.noise.parameters import Noise, of_channels
-from napari_tv.solving.request import Request
+from napari_tv.planning.arguments import plan_for
 from napari_tv.solving.statistics import ChannelStatistics
 
 
@@ -30,10 +31,9 @@ def estimate_noise(
     >>> round(noise.gain), round(noise.offset, -1), noise.impulse_density
     (4, 100.0, 0.0)
     """
-    request = Request.checked(
-        image, channel_axis=channel_axis, axes=axes, spacing=spacing, dims=dims
-    )
-    return of_channels(list(map(noise_in, request.statistics())))
+    layout = {"dims": dims, "channel_axis": channel_axis, "axes": axes, "spacing": spacing}
+    # As a model that measures the noise sees the image, which is as the automatic mode does.
+    return of_channels(list(map(noise_in, plan_for(image, TVWiener(), **layout).statistics)))
 
 
 def noise_in(known: ChannelStatistics) -> Noise:

@@ -4,7 +4,6 @@ This is the constrained problem (9) of Gilboa, Darbon, Osher and Chan. Where the
 this takes secant steps on logarithmic scales, and halves only if those stray.
 """
 
-import dataclasses
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
@@ -16,9 +15,11 @@ import numpy as np
 from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
 from napari_tv.models.regularised import Regularised
+from napari_tv.planning.arguments import plan_for
+from napari_tv.running.whole import minimising
 from napari_tv.solving.axes.boxes import sample
 from napari_tv.solving.loop import Callback, finish, warn_if_short
-from napari_tv.solving.request import Request
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.residual import (
     Sigma,
     checked_sigma,
@@ -28,8 +29,6 @@ from napari_tv.solving.residual import (
     residuals,
 )
 from napari_tv.solving.solution import Progress
-from napari_tv.solving.solve import minimising
-from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.steps import reported
 from napari_tv.tuning.secant import PROMISE, StrengthSearch
 
@@ -80,8 +79,8 @@ def match_residual(
     >>> round(tv.match_residual([0.0, 0.0, 9.0, 9.0], tv.ROF(), sigma=1.5).weight, 1)
     3.0
     """
-    request = Request.checked(image, model, **options)
-    match = finish(matching(request, checked_sigma(sigma, request)), progress)
+    plan = plan_for(image, model, **options)
+    match = finish(matching(plan, checked_sigma(sigma, plan)), progress)
     warn_if_short(match.met, describe_miss(match))
     return cast(Kind, match.model)
 
@@ -94,31 +93,24 @@ def describe_miss(match: Match) -> str:
     )
 
 
-def matching(
-    request: Request,
-    sigma: Sigma,
-    statistics: list[ChannelStatistics] | None = None,
-    *,
-    rough: bool = False,
-) -> Generator[Progress, None, Match]:
+def matching(plan: Plan, sigma: Sigma, *, rough: bool = False) -> Generator[Progress, None, Match]:
     """`match_residual`, yielding after each burst of work.
 
     A `rough` match never fails. Where σ is zero or out of reach, it takes one that is not.
     """
-    require_memory(2 * request.memory(keep_state=True))
-    statistics = statistics or request.statistics()
-    name, levels = request.model.strengths()[0], noise_levels(sigma, statistics)
-    model, channels = request.by_rule(statistics)
+    require_memory(2 * plan.memory(keep_state=True))
+    name, levels = plan.model.strengths()[0], noise_levels(sigma, plan.statistics)
+    model, channels = plan.by_rule()
     ceilings = np.full(len(levels), np.inf)
     if isinstance(model, Regularised):
-        flat = flattest(request, model)
-        ceilings, gaps = residuals(request, flat), bool(np.isnan(flat).any())
+        flat = flattest(plan, model)
+        ceilings, gaps = residuals(plan, flat), bool(np.isnan(flat).any())
         if rough:
             levels = np.where(levels, np.minimum(levels, 0.9 * ceilings), ceilings / 4)
         elif gaps and (levels > ceilings).any():  # each island is flat at a level of its own
-            heavy = dataclasses.replace(request, model=model.fastest().edited(name, 1e150))
-            steps = minimising(heavy, None, False, statistics)
-            ceilings = residuals(request, (yield from steps).image)
+            heavy = plan.changed(model=model.fastest().edited(name, 1e150))
+            steps = minimising(heavy, None, False)
+            ceilings = residuals(plan, (yield from steps).image)
         del flat
     searches = [StrengthSearch(levels, channel.index, rough) for channel in channels]
     for search in searches:
@@ -136,10 +128,10 @@ def matching(
         tried = at_factors([search.factor for search in searches]).fastest()
         for search in searches:
             limits[search.index] = search.tol(resumes=isinstance(model, Regularised))
-        attempt = dataclasses.replace(request, model=tried, tol_limits=tuple(limits.tolist()))
-        steps = minimising(attempt, result, True, statistics)
+        attempt = plan.changed(model=tried, tol_limits=tuple(limits.tolist()))
+        steps = minimising(attempt, result, True)
         result = yield from reported(steps, partial(_share, solves))
-        found, solves = residuals(request, result.image), solves + 1
+        found, solves = residuals(plan, result.image), solves + 1
         for search in searches:
             search.note(found, bounded=model.reach is not None)
     yield Progress(fraction=1.0, iterations=0)
@@ -149,15 +141,15 @@ def matching(
     return Match(chosen, worst.sigma, residual, solves, met)
 
 
-def on_sample(request: Request, pixels: int) -> Request:
-    """The request on a sample of so many pixels, if the image has more than twice as many."""
-    layout, model = request.layout, request.model
+def on_sample(plan: Plan, pixels: int) -> Plan:
+    """The plan on a sample of so many pixels, if the image has more than twice as many."""
+    layout, model = plan.layout, plan.model
     if math.prod(layout.shape[axis] for axis in layout.spatial) <= 2 * pixels:
-        return request
-    image, layout = sample(request.image, layout, pixels)
+        return plan
+    image, layout = sample(plan.image, layout, pixels)
     if model.border != "neumann":  # the boxes' sides are not the image's
         model = model.edited("boundary", "neumann")
-    return dataclasses.replace(request, image=image, layout=layout, model=model)
+    return plan.changed(image=image, layout=layout, model=model)
 
 
 def _share(solves: int, step: Progress) -> Progress:

@@ -1,6 +1,5 @@
 """Ways to tell a denoiser's mean squared error on a sample, with or without the truth."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from typing import Any, cast
@@ -10,22 +9,21 @@ import numpy as np
 from napari_tv.models import ROF, RNLp
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.noise.probe import probe_for
-from napari_tv.solving.request import Request
-from napari_tv.solving.solve import solving
+from napari_tv.planning.sample import Sample
+from napari_tv.running.run import run
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.steps import reported
 from napari_tv.tuning.estimate_noise import noise_in
-from napari_tv.tuning.sample import Sample
 
 Scoring = Generator[None, None, np.ndarray]  # yields after each burst, and returns one a channel
-Statistics = list[ChannelStatistics]
 
 # Of the probe, in units of the noise. A model with a threshold notices that it adds to the noise.
 _NUDGE, _NUDGE_IF_JUMPY = 0.15, 0.05
 
 
 class Risk(ABC):
-    """Scores any number of requests on one image."""
+    """Scores any number of plans on one image."""
 
     knows_truth = False
 
@@ -34,22 +32,19 @@ class Risk(ABC):
         self._scored = sample.scored() & ~np.isnan(data)
 
     @abstractmethod
-    def risks(self, request: Request, statistics: Statistics) -> Scoring:
-        """Each channel's mean squared error. `statistics` are the request's own."""
+    def risks(self, plan: Plan) -> Scoring:
+        """Each channel's mean squared error."""
 
-    def errors(self, request: Request, statistics: Statistics) -> Scoring:
+    def errors(self, plan: Plan) -> Scoring:
         """The same, as a figure to show: it is never negative."""
-        return self.risks(request, statistics)
+        return self.risks(plan)
 
-    def _denoised(self, request: Request, statistics: Statistics, data: np.ndarray) -> Scoring:
-        request = self._sample.request(request, data)
-        if request.tol is None and request.model.continuous and not request.model.replays:
+    def _denoised(self, plan: Plan, data: np.ndarray) -> Scoring:
+        plan = self._sample.plan(plan, data)
+        if plan.tol is None and plan.model.continuous and not plan.model.replays:
             # The true error is far below its bound, and this one moves a score by about 0.02 dB.
-            request = dataclasses.replace(
-                request, tol=min(c.sigma for c in statistics) / 25 or None
-            )
-        steps = solving(request, keep_state=False, statistics=statistics)
-        return (yield from reported(steps, lambda _: None)).image.astype(float)
+            plan = plan.changed(tol=min(known.sigma for known in plan.statistics) / 25 or None)
+        return (yield from reported(run(plan), lambda _: None)).image.astype(float)
 
     def _means(self, values: np.ndarray) -> np.ndarray:
         layout = self._sample.source
@@ -68,8 +63,8 @@ class TrueRisk(Risk):
         self._truth = truth
         self._scored &= ~np.isnan(truth)
 
-    def risks(self, request: Request, statistics: Statistics) -> Scoring:
-        result = yield from self._denoised(request, statistics, self._data)
+    def risks(self, plan: Plan) -> Scoring:
+        result = yield from self._denoised(plan, self._data)
         return self._means(np.square(result - self._truth))
 
 
@@ -94,35 +89,33 @@ class SteinRisk(Risk):
             probe = probe_for(lines, profile, random).reshape(planes.shape)
             self._probe[index] = np.moveaxis(probe, last, plane)
 
-    def risks(self, request: Request, statistics: Statistics) -> Scoring:
-        return (yield from self._terms(request, statistics))[0]
+    def risks(self, plan: Plan) -> Scoring:
+        return (yield from self._terms(plan))[0]
 
-    def errors(self, request: Request, statistics: Statistics) -> Scoring:
-        return (yield from self._terms(request, statistics)).max(axis=0)
+    def errors(self, plan: Plan) -> Scoring:
+        return (yield from self._terms(plan)).max(axis=0)
 
-    def _terms(self, request: Request, statistics: Statistics) -> Scoring:
+    def _terms(self, plan: Plan) -> Scoring:
         """The estimate; and the noise that comes through, below which the error cannot lie."""
-        result = yield from self._denoised(request, statistics, self._data)
-        nudge, probe = _NUDGE if request.model.continuous else _NUDGE_IF_JUMPY, self._probe
+        result = yield from self._denoised(plan, self._data)
+        nudge, probe = _NUDGE if plan.model.continuous else _NUDGE_IF_JUMPY, self._probe
         data = (self._data + nudge * probe).astype(self._data.dtype)
-        passed = ((yield from self._denoised(request, statistics, data)) - result) / nudge
+        passed = ((yield from self._denoised(plan, data)) - result) / nudge
         risk = np.square(result - self._data) + 2 * probe * passed - np.square(probe)
         return np.array([self._means(risk), self._means(np.square(passed))])
 
 
-def risk_for(
-    request: Request, known: Statistics, pixels: int, truth: Any = None
-) -> Generator[None, None, Risk]:
-    """The estimate that suits an image. `known` are the statistics of `request.original`."""
-    sample = Sample.of(request, pixels)
-    data = sample.cut(request.original)
+def risk_for(plan: Plan, pixels: int, truth: Any = None) -> Generator[None, None, Risk]:
+    """The estimate that suits an image."""
+    sample, known = Sample.of(plan, pixels), plan.original_statistics
+    data = sample.cut(plan.original)
     if truth is not None:
         return TrueRisk(sample, data, sample.cut(truth))
     if not any(has_impulses(channel) for channel in known):
         return SteinRisk(
             sample, data, [channel.noise_without_impulses.profile for channel in known]
         )
-    return (yield from _rehearsal(request, sample, data, known))
+    return (yield from _rehearsal(plan, sample, data))
 
 
 def has_impulses(known: ChannelStatistics) -> bool:
@@ -133,18 +126,16 @@ def has_impulses(known: ChannelStatistics) -> bool:
     )
 
 
-def _rehearsal(
-    request: Request, sample: Sample, data: np.ndarray, known: Statistics
-) -> Generator[None, None, Risk]:
+def _rehearsal(plan: Plan, sample: Sample, data: np.ndarray) -> Generator[None, None, Risk]:
     """For impulses: mend the sample, take that as the truth, and damage it anew."""
-    layout, random = request.layout, np.random.default_rng(0)
-    noises = list(map(noise_in, known))
+    layout, random = plan.layout, np.random.default_rng(0)
+    noises = list(map(noise_in, plan.original_statistics))
 
     def denoised(values: np.ndarray, model: Any) -> Generator[None, None, Any]:
         # The caller's limit is for the model on trial, and would spoil the truth.
-        unlimited = dataclasses.replace(request, model=model, given_max_iter=None)
-        plain = unlimited.with_noise(None).on_planes()
-        steps = solving(sample.request(plain, values), keep_state=False, statistics=known)
+        unlimited = plan.changed(model=model, given_max_iter=None)
+        plain = unlimited.unstabilised().changed(layout=layout.on_planes())
+        steps = run(sample.plan(plain, values))
         return (yield from reported(steps, lambda _: None)).image
 
     densities = tuple(float(np.min([noise.impulse_density, 0.9])) for noise in noises)

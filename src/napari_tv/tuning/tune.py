@@ -1,6 +1,5 @@
 """`tune`: the strength of least error, by a search on a logarithmic scale."""
 
-import dataclasses
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -9,10 +8,11 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from napari_tv.models.model import Model
+from napari_tv.planning.arguments import plan_for
 from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.loop import Callback, creeping, finish
-from napari_tv.solving.request import Request
-from napari_tv.tuning.risk import Risk, Statistics, risk_for
+from napari_tv.solving.plan import Plan
+from napari_tv.tuning.risk import Risk, risk_for
 
 Kind = TypeVar("Kind", bound=Model)
 
@@ -29,7 +29,7 @@ class Tuned:
 
 
 @dataclass(frozen=True)
-class Search:
+class Bracket:
     """Where to look, as factors on the rule of thumb."""
 
     start: np.ndarray | float = 1.0  # for each channel
@@ -71,45 +71,38 @@ def tune(
     """
     if model is None:
         raise TypeError("model must be a model such as tv.ROF(): tv.solve(image) chooses one")
-    request = Request.checked(image, model, **options)
-    truth = checked_truth(truth, request)
+    plan = plan_for(image, model, **options)
+    truth = checked_truth(truth, plan)
 
     def work() -> Generator[None, None, Tuned]:
         pixels = _PIXELS_IF_SLOW if (model.preview_tile or 999) < 256 else _PIXELS
-        statistics = request.statistics()
-        known = request.stabilised.known if request.stabilised else statistics
-        estimator = yield from risk_for(request, known, pixels * (1 + (truth is not None)), truth)
+        estimator = yield from risk_for(plan, pixels if truth is None else 2 * pixels, truth)
         # A model that jumps has a narrow best.
-        search = Search(ratio=1.2 if model.continuous else 1.08)
-        return (yield from tuning(request, statistics, estimator, search))
+        search = Bracket(ratio=1.2 if model.continuous else 1.08)
+        return (yield from tuning(plan, estimator, search))
 
     return cast(Kind, finish(creeping(work(), 100), progress).model)
 
 
-def checked_truth(truth: Any, request: Request) -> Any:
-    """None, or a clean image for this request."""
+def checked_truth(truth: Any, plan: Plan) -> Any:
+    """None, or a clean image for this plan."""
     if truth is None:
         return None
     truth = checked_image(truth, "truth")
-    if tuple(truth.shape) != request.layout.shape:
+    if tuple(truth.shape) != plan.layout.shape:
         raise ValueError(
-            f"truth has shape {tuple(truth.shape)}, but the image has {request.layout.shape}"
+            f"truth has shape {tuple(truth.shape)}, but the image has {plan.layout.shape}"
         )
     return truth
 
 
-def tuning(
-    request: Request,
-    statistics: Statistics,
-    estimator: Risk,
-    search: Search,
-) -> Generator[None, None, Tuned]:
+def tuning(plan: Plan, estimator: Risk, search: Bracket) -> Generator[None, None, Tuned]:
     """`tune`, yielding after each burst of work."""
-    name, count = request.model.strengths()[0], request.layout.channels
-    model, channels = request.by_rule(statistics)
+    name, count = plan.model.strengths()[0], plan.layout.channels
+    model, channels = plan.by_rule()
     first = np.atleast_1d(getattr(model, name))
     if estimator.knows_truth:  # which can tell of noise where none was found
-        ends = [model.span(name, known.range) for known in statistics[: len(first)]]
+        ends = [model.span(name, known.range) for known in plan.statistics[: len(first)]]
         first = np.where(first > 0, first, [10 * low for low, _ in ends])
     parts = [np.atleast_1d(np.arange(count)[channel.index]) for channel in channels]
     starts = [float(np.log(np.broadcast_to(search.start, count)[part]).mean()) for part in parts]
@@ -123,8 +116,8 @@ def tuning(
 
     lowest = math.inf
     while not all(descent.done for descent in descents):
-        tried = dataclasses.replace(request, model=at([descent.next for descent in descents]))
-        risks = yield from estimator.risks(tried, statistics)
+        tried = plan.changed(model=at([descent.next for descent in descents]))
+        risks = yield from estimator.risks(tried)
         for descent, part in zip(descents, parts, strict=True):
             descent.note(float(risks[part].mean()))
         if (lowest := min(lowest, risks.sum())) > search.hopeless:

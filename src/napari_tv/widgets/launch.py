@@ -1,7 +1,7 @@
 """The ways in: the `napari-tv` command, and napari's Layers ▸ Filter menu."""
 
 import gc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,19 +10,7 @@ import npe2
 from qtpy.QtWidgets import QApplication
 
 from napari_tv.formats.image_file import UnsuitedError
-from napari_tv.models import (
-    ROF,
-    SLTV,
-    TVL1,
-    LocalTV,
-    Model,
-    NLMeans,
-    NLMedian,
-    NonlocalROF,
-    RNLp,
-    TVMeans,
-    TVWiener,
-)
+from napari_tv.models import MODELS, Model
 from napari_tv.widgets.controls.frames import PLUGIN, open_dock
 from napari_tv.widgets.deconvolve.dock import SAMPLE
 from napari_tv.widgets.files import reader
@@ -71,58 +59,12 @@ def _open(viewer: napari.Viewer, files: list[Path]) -> None:
         getattr(viewer, f"add_{kind}")(data, **settings)
 
 
-def denoise_with_rof(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on ROF."""
-    _denoise_with(ROF, viewer)
+def _opener(kind: type[Model]) -> Callable[[napari.Viewer], None]:
+    def denoise_with(viewer: napari.Viewer) -> None:
+        """Open the Denoise dock on one method. napari finds the viewer by its annotation."""
+        open_dock(viewer, "Denoise").settings.choose_method(kind)
 
-
-def denoise_with_local_tv(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on Local TV."""
-    _denoise_with(LocalTV, viewer)
-
-
-def denoise_with_nl_means(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on NL-means."""
-    _denoise_with(NLMeans, viewer)
-
-
-def denoise_with_tv_means(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on TV-means."""
-    _denoise_with(TVMeans, viewer)
-
-
-def denoise_with_nonlocal_rof(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on nonlocal ROF."""
-    _denoise_with(NonlocalROF, viewer)
-
-
-def denoise_with_sltv(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on semi-local TV."""
-    _denoise_with(SLTV, viewer)
-
-
-def denoise_with_tv_l1(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on TV-L1."""
-    _denoise_with(TVL1, viewer)
-
-
-def denoise_with_nl_median(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on NL-median."""
-    _denoise_with(NLMedian, viewer)
-
-
-def denoise_with_rnlp(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on RNLp."""
-    _denoise_with(RNLp, viewer)
-
-
-def denoise_with_tv_wiener(viewer: napari.Viewer) -> None:
-    """Open the Denoise dock on TV-Wiener."""
-    _denoise_with(TVWiener, viewer)
-
-
-def _denoise_with(kind: type[Model], viewer: napari.Viewer) -> None:
-    open_dock(viewer, "Denoise").settings.choose_method(kind)
+    return denoise_with
 
 
 def _make_room(viewer: napari.Viewer) -> None:
@@ -132,3 +74,17 @@ def _make_room(viewer: napari.Viewer) -> None:
         width, height = min(1400, screen.width()), min(860, screen.height() - 40)
         left, top = screen.center().x() - width // 2, screen.center().y() - height // 2
         viewer.window.set_geometry(left + 1, top + 1, width, height)
+
+
+# The entries of napari's Filter menu.
+_OPENERS = {kind.__name__: _opener(kind) for kind in MODELS}
+denoise_with_rof = _OPENERS["ROF"]
+denoise_with_local_tv = _OPENERS["LocalTV"]
+denoise_with_nl_means = _OPENERS["NLMeans"]
+denoise_with_tv_means = _OPENERS["TVMeans"]
+denoise_with_nonlocal_rof = _OPENERS["NonlocalROF"]
+denoise_with_sltv = _OPENERS["SLTV"]
+denoise_with_tv_l1 = _OPENERS["TVL1"]
+denoise_with_nl_median = _OPENERS["NLMedian"]
+denoise_with_rnlp = _OPENERS["RNLp"]
+denoise_with_tv_wiener = _OPENERS["TVWiener"]

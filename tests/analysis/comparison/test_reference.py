@@ -4,11 +4,11 @@ from skimage import data
 
 from napari_tv.analysis.comparison.reference import Exposure, exposure_of
 from napari_tv.models import ROF
-from napari_tv.solving.request import Request
+from napari_tv.planning.arguments import plan_for
 from tests.helpers import noisy_photograph, with_impulses
 
 CLEAN, NOISY = data.camera(), noisy_photograph()
-LAYOUT = Request.checked(CLEAN, ROF()).layout
+LAYOUT = plan_for(CLEAN, ROF()).layout
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(3, 100), (1 / 255, 0), (1, -12), (1.1, 0)])

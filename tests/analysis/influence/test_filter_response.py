@@ -7,7 +7,7 @@ import pytest
 
 import napari_tv as tv
 from napari_tv.analysis.influence.survey import surveying
-from napari_tv.solving.request import Request
+from napari_tv.planning.arguments import plan_for
 from tests.helpers import CountingArray, blocks, noisy_photograph
 
 GREY_LEVELS = [sign * 2.0**n for n in range(10) for sign in (1, -1)]
@@ -118,9 +118,9 @@ def test_a_survey_gives_the_radii_of_pixels_that_are_not_missing():
     # In a hard window at this weight, every pixel reaches the window's corners.
     model, image = tv.LocalTV(weight=1e5, window=3, width=math.inf), IMAGE.astype(float)
     image[:, 15:] = np.nan
-    reports = [radii for radii in surveying(Request.checked(image, model), 12, 0.01) if radii]
+    reports = [radii for radii in surveying(plan_for(image, model), 12, 0.01) if radii]
     assert list(map(len, reports)) == list(range(1, 13))
     assert [radius for _, radius in reports[-1]] == pytest.approx([math.sqrt(2)] * 12)
     assert not any(np.isnan(image[tuple(pixel)]) for pixel, _ in reports[-1])
     with pytest.raises(ValueError, match="nearly all pixels are missing"):
-        list(surveying(Request.checked(image * np.nan, model), 2, 0.01))
+        list(surveying(plan_for(image * np.nan, model), 2, 0.01))

@@ -19,7 +19,7 @@ WEIGHTS = {"tv": 9, "smooth": 9, "quadratic": 1.5}
 
 
 def graph_of(image, spacing=(1, 1), **fields):
-    graph = finish(tv.NonlocalROF(**fields).plan(spacing).building(image))
+    graph = finish(tv.NonlocalROF(**fields).wiring(spacing).building(image))
     ends = [np.transpose(np.unravel_index(end, image.shape)) for end in (graph.tails, graph.heads)]
     pairs = [tuple(sorted(map(tuple, pair))) for pair in np.stack(ends, axis=1).tolist()]
     assert len(set(pairs)) == len(pairs)

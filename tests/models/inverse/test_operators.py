@@ -5,7 +5,7 @@ import pytest
 
 import napari_tv as tv
 from napari_tv.kernels import wavefront
-from napari_tv.models.inverse.blur_fit import Blur
+from napari_tv.models.inverse.blur_fit import BlurOperator
 from napari_tv.models.inverse.sampling_fit import SamplingFit
 from napari_tv.models.solver import Problem
 from napari_tv.models.variation.stencil import Stencil
@@ -51,7 +51,7 @@ def test_a_regulariser_s_operator_and_its_adjoint(model, shape, spacing):
 )
 def test_the_blur_and_its_adjoint(shape, sides):
     psf, seen = RANDOM.random(sides), RANDOM.random((2, *shape)) > 0.2
-    blur, (matrix, extent, _) = Blur(psf, seen, np.float64), convex.blur_matrix(shape, psf)
+    blur, (matrix, extent, _) = BlurOperator(psf, seen, np.float64), convex.blur_matrix(shape, psf)
     x, r = RANDOM.normal(size=(2, *extent)), RANDOM.normal(size=seen.shape)
     forward = blur.forward(blur.spectrum(x))
     np.testing.assert_allclose(

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_tv as tv
-from napari_tv.models.wiener import candidates, solver
+from napari_tv.models.wiener import candidates, solver, tv_wiener
 from tests import scenes
 from tests.helpers import blocks, noisy_photograph, rms
 
@@ -97,7 +97,7 @@ def test_a_new_strength_filters_no_group_again(monkeypatch):
 def test_a_large_problem_is_solved_in_tiles_that_do_not_show(shape, monkeypatch):
     image = blocks(shape)
     whole = tv.denoise(image, MODEL, axes=range(len(shape)))
-    monkeypatch.setattr(solver, "LARGEST", image.size // 4)
+    monkeypatch.setattr(tv_wiener, "LARGEST", image.size * 3 // 8)
     misses = np.abs(tv.denoise(image, MODEL, axes=range(len(shape))) - whole)
     assert misses.any()
     assert np.quantile(misses, 0.999) < 1
@@ -140,7 +140,7 @@ def test_a_senseless_profile_or_blend_is_refused(fields, words):
 
 
 def test_a_finished_tile_is_freed_without_a_collection(monkeypatch):
-    monkeypatch.setattr(solver, "LARGEST", 1000)
+    monkeypatch.setattr(tv_wiener, "LARGEST", 1500)
     gc.collect()
     gc.disable()
     try:
@@ -149,3 +149,9 @@ def test_a_finished_tile_is_freed_without_a_collection(monkeypatch):
     finally:
         gc.enable()
     assert not left
+
+
+@pytest.mark.parametrize("shape", [(4, 2, 16, 16), (2, 2, 34, 36), (3, 2, 9, 40)])
+def test_a_short_film_of_thin_volumes_fills_every_group(shape):
+    noisy = np.random.default_rng(0).normal(100, 10, shape)
+    assert rms(tv.denoise(noisy, tv.TVWiener(sigma=10), dims="TZYX"), 100) < 2

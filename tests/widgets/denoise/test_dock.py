@@ -131,7 +131,7 @@ def test_apply_adds_a_layer_with_the_look_and_the_recipe(viewer, dock):
     assert (result.colormap, result.gamma) == (source.colormap, 0.7)
     assert result.contrast_limits == [20, 200]
     recipe = json.loads(json.dumps(result.metadata["recipe"]))
-    assert (recipe["version"], recipe["model"]) == (1, "ROF")
+    assert (recipe["version"], recipe["model"]) == (4, "ROF")
     again = tv.denoise(image, tv.ROF(**recipe["parameters"]), axes=recipe["axes"])
     assert np.array_equal(result.data, again)
 

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_tv as tv
 from napari_tv.cli.main import main
-from napari_tv.widgets.live import results
+from napari_tv.running import lazy
 from tests import scenes
 from tests.helpers import CountingArray, blocks, rms
 from tests.widgets.driving import apply, click, settle
@@ -84,8 +84,8 @@ def test_a_lazy_layer_gives_a_lazy_one_unless_a_slice_is_too_much(viewer, dock, 
     assert isinstance(layer.data, da.Array)
     assert image.pixels_read < 200 * plane.size
     assert rms(layer.data[777], tv.denoise(plane, layer.metadata["recipe"].model)) < 0.1
-    monkeypatch.setattr(results, "_BROWSABLE", 1000)
-    monkeypatch.setattr(results, "fits", lambda _: False)
+    monkeypatch.setattr(lazy, "_BROWSABLE", 1000)
+    monkeypatch.setattr(lazy, "fits", lambda _: False)
     click(denoise.action_bar.apply_button)
     settle(denoise)
     assert "press Save…" in denoise.status.text()

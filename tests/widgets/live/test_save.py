@@ -7,7 +7,6 @@ import tifffile
 import zarr
 
 import napari_tv as tv
-from napari_tv.formats import image_file
 from napari_tv.widgets.live import results
 from tests.helpers import blocks, noisy_photograph, rms
 from tests.widgets.driving import apply, click, set_weight, settle, wait_until
@@ -23,7 +22,7 @@ def save(dock):
 def test_a_large_layer_goes_through_a_scratch_file_to_ome_zarr(
     viewer, dock, chosen, monkeypatch, rgb
 ):
-    monkeypatch.setattr(image_file, "IN_MEMORY", 1000)
+    monkeypatch.setattr("napari_tv.widgets.live.save.ROOM_FOR_FILES", 1000)
     image = blocks((40, 1100, 3)).astype(np.uint8) if rgb else blocks((6, 40, 50))
     scale = (2, 0.5, 0.5)[rgb:]
     viewer.add_image(da.from_array(image, 25), scale=scale, units="um")
@@ -70,7 +69,7 @@ def test_what_apply_made_is_saved_as_it_is_unless_the_source_was_edited(
     result = apply(denoise)
     chosen("out.tif")
     with monkeypatch.context() as patch:
-        patch.delattr(results, "solving")
+        patch.delattr(results, "run")
         save(denoise)
     np.testing.assert_array_equal(tifffile.imread("out.tif"), result.data.astype("f"))
     image[:10] = 0

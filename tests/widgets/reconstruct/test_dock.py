@@ -46,7 +46,7 @@ def test_a_blur_is_undone_with_a_gaussian_or_a_layer(viewer, dock):
 
     psf[1, 1] = 9
     viewer.layers["<b>point</b>"].refresh()
-    assert widget.settings.source.template.observation.psf.max() == 9 / 11
+    assert widget.settings.source.plan.observation.psf.max() == 9 / 11
     viewer.layers["<b>point</b>"].data = 0 * psf
     settle(widget)
     assert "psf sums to zero" in widget.findings.text()
@@ -139,7 +139,7 @@ def test_each_task_has_a_sample_that_sets_it_up(viewer, dock):
         viewer.open_sample("napari-tv", key)
         task = widget.settings.task
         assert (task.kind, task.layer and task.layer.name) == (kind, other)
-        assert widget.settings.source.template.observation.verb == kind
+        assert widget.settings.source.plan.observation.verb == kind
     click(widget.task_form.sample_button)
     assert widget.settings.layer.name == "photograph (blurred) [1]"
     viewer.add_image(np.ones((3, 3)), name="another psf")

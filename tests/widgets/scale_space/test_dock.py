@@ -3,10 +3,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from napari.layers import Image
 
 import napari_tv as tv
 from napari_tv.analysis.scale_space.evolution import FLOW, Run
+from napari_tv.planning.description import Description
+from napari_tv.planning.options import Options
 from napari_tv.widgets.scale_space import jobs
 from napari_tv.widgets.viewer.source import Source
 from tests.helpers import CountingArray, blocks, noisy_photograph, rms
@@ -150,8 +151,10 @@ def test_the_step_is_an_axis_of_its_own_beside_a_stack(viewer, dock):
 def test_a_long_run_changes_its_layer_only_twice_a_second(monkeypatch):
     ticks = itertools.count()  # a clock that gains 10 ms at each look
     monkeypatch.setattr(jobs, "time", SimpleNamespace(perf_counter=lambda: next(ticks) / 100))
-    source = Source.of(Image(IMAGE), (0, 1))
-    reports = list(jobs.filming(source, Run(source.request(tv.ROF(weight=1)), FLOW, 200, None)))
+    source = Source.of(Description.of_array(IMAGE), Options(), rgb=False)
+    reports = list(
+        jobs.filming(source, Run(source.plan.with_model(tv.ROF(weight=1)), FLOW, 200, None))
+    )
     films = [report for report in reports if isinstance(report, jobs.Film)]
     assert len(films) <= 2 * films[-1].seconds + 2
     assert len(films[-1].images) == 201

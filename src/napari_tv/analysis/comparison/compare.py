@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 
 from napari_tv.analysis.comparison.scores import scores
-from napari_tv.models import TVWiener
 from napari_tv.models.checks import checked_number
 from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
+from napari_tv.planning import planner
+from napari_tv.planning.arguments import from_arguments, plan_for
 from napari_tv.recipes.recipe import Result, with_recipe
+from napari_tv.running.run import run, shortfall
 from napari_tv.solving.loop import Callback, finish, warn_if_short
-from napari_tv.solving.request import Request
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.residual import pooled, residuals
 from napari_tv.solving.solution import Progress
-from napari_tv.solving.solve import shortfall, solving
 from napari_tv.steps import reported
-from napari_tv.tuning.automatic import Choice, choosing, described
 from napari_tv.tuning.risk import Risk, risk_for
 from napari_tv.tuning.tune import checked_truth
 
-SCORED_PIXELS = 2**17
+_SCORED_PIXELS = 2**17
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,59 +88,62 @@ def compare(
     models = list(models)
     if not models:
         raise ValueError("models is empty: give a list such as [tv.ROF(), tv.NLMeans()]")
-    requests = [Request.checked(image, model, **options) for model in models]
-    truth = checked_truth(truth, requests[0])
+    named = [plan_for(image, model, **options) for model in models]
+    truth = checked_truth(truth, named[0])
     peak = None if data_range is None else checked_number("data_range", data_range)
-    require_memory(sum(request.memory(keep_state=False) for request in requests))
+    require_memory(sum(plan.memory(keep_state=False) for plan in named))
 
-    def work() -> Generator[Progress, None, list[tuple[Comparison, Request]]]:
-        widest = max(requests, key=lambda request: len(request.layout.axes))
-        known = widest.stabilised.known if widest.stabilised else widest.statistics()
-        estimator = yield from reported(risk_for(widest, known, SCORED_PIXELS), partial(share, 0))
-        rows = []
-        for number, (model, request) in enumerate(zip(models, requests, strict=True)):
-            choice = Choice(request, request.statistics())
+    def work() -> Generator[Progress, None, list[tuple[Comparison, Plan]]]:
+        rows, scorer = [], Scorer(max(named, key=lambda plan: len(plan.layout.axes)))
+        for number, (model, plan) in enumerate(zip(models, named, strict=True)):
             if model is None:
-                plain = Request.checked(image, TVWiener(), **options)
-                plain, notes = described(plain, keep_axes=options.get("axes") is not None)
-                steps = choosing(plain, options.get("noise"), None, notes)
-                choice = yield from reported(steps, partial(share, number))
-            own = estimator
-            if choice.request.layout.channels != widest.layout.channels:
-                scoring = risk_for(choice.request, choice.statistics, SCORED_PIXELS)
-                own = yield from reported(scoring, partial(share, number))
-            row = yield from reported(comparing(choice, own), partial(share, number))
+                steps = planner.plan(*from_arguments(image, None, options))
+                plan = yield from reported(steps, partial(share, number))
+            row = yield from reported(scorer.comparing(plan), partial(share, number))
             if truth is not None:
-                found = scores(row.result.image, truth, request.layout, peak)
+                found = scores(row.result.image, truth, named[number].layout, peak)
                 row = dataclasses.replace(row, psnr=found.psnr, ssim=found.ssim)
-            rows.append((row, choice.request))
+            rows.append((row, plan))
         return rows
 
     def share(number: int, fraction: float | None) -> Progress:
-        return Progress(fraction=(number + (fraction or 0)) / len(requests), iterations=0)
+        return Progress(fraction=(number + (fraction or 0)) / len(named), iterations=0)
 
     rows = finish(work(), progress)
-    for row, request in rows:
-        warn_if_short(row.result.converged, shortfall(row.result, request))
+    for row, plan in rows:
+        warn_if_short(row.result.converged, shortfall(row.result, plan))
     return [row for row, _ in rows]
 
 
-def comparing(choice: Choice, estimator: Risk) -> Generator[float | None, None, Comparison]:
-    """One row, without its scores. It yields the fraction done, where that is known."""
-    request, statistics = dataclasses.replace(choice.request, states=()), choice.statistics
-    # This comes first, so that the kernels are compiled before the clock starts.
-    errors = yield from estimator.errors(request, statistics)
-    steps, seconds = solving(request, keep_state=False, statistics=statistics), 0.0
-    while True:
-        began = time.perf_counter()
-        try:
-            fraction = next(steps).fraction
-        except StopIteration as end:
-            result = with_recipe(dataclasses.replace(end.value, findings=choice.findings))
-            break
-        finally:
-            seconds += time.perf_counter() - began
-        yield fraction
-    residual = pooled(residuals(request.with_noise(None), result.image))
-    error = float(np.sqrt(errors.mean()))
-    return Comparison(result=result, seconds=seconds, residual=residual, estimated_error=error)
+class Scorer:
+    """Rows whose errors are estimated alike: by `base`, unless they have other channels."""
+
+    def __init__(self, base: Plan) -> None:
+        self._base, self._risks = base, dict[tuple[int | None, int], Risk]()
+
+    def comparing(self, plan: Plan) -> Generator[float | None, None, Comparison]:
+        """One row, without its scores. It yields the fraction done, where that is known."""
+        plan, key = plan.changed(states=()), _channels(plan)
+        if key not in self._risks:
+            like = self._base if key == _channels(self._base) else plan
+            self._risks[key] = yield from risk_for(like, _SCORED_PIXELS)
+        # This comes first, so that the kernels are compiled before the clock starts.
+        errors = yield from self._risks[key].errors(plan)
+        steps, seconds = run(plan), 0.0
+        while True:
+            began = time.perf_counter()
+            try:
+                fraction = next(steps).fraction
+            except StopIteration as end:
+                result = with_recipe(end.value)
+                break
+            finally:
+                seconds += time.perf_counter() - began
+            yield fraction
+        residual = pooled(residuals(plan.unstabilised(), result.image))
+        error = float(np.sqrt(errors.mean()))
+        return Comparison(result=result, seconds=seconds, residual=residual, estimated_error=error)
+
+
+def _channels(plan: Plan) -> tuple[int | None, int]:
+    return plan.layout.channel_axis, plan.layout.channels

@@ -56,7 +56,7 @@ class _Crop:
 
     @classmethod
     def of(cls, probe: Probe, box: tuple[range, ...]) -> "_Crop":
-        model, layout = cast(Filter, probe.channel.model), probe.request.layout
+        model, layout = cast(Filter, probe.channel.model), probe.plan.layout
         window = Window.around(layout, box, (model.reach,) * len(box), "neumann")
         read = (range(1), *window.spans)[-2:]
         values = probe.read(window).reshape(-1, *map(len, read))
@@ -67,12 +67,12 @@ class _Crop:
 
     def moves(self, changes: list[Change]) -> Generator[float, None, Response]:
         """For each change, how far the box moves for each unit of δ."""
-        probe, model, request = self.probe, self.model, self.probe.request
+        probe, model, plan = self.probe, self.model, self.probe.plan
         # Where the result can jump, a tighter tolerance gives another map and no better one.
         tol = probe.channel.tol
-        if model.continuous and not request.tol:
+        if model.continuous and not plan.tol:
             tol = _LOOSENESS * probe.accuracy * min(abs(change[3]) for change in changes)
-        problem = Problem(self.values, request.layout.spacing, tol, np.float64, request.max_iter)
+        problem = Problem(self.values, plan.layout.spacing, tol, np.float64, plan.max_iter)
         rows, columns = (slice(model.reach, n - model.reach) for n in self.values.shape[1:])
         count = max(1, model.batch // self.values.size - 1)
         moves, converged = [], True

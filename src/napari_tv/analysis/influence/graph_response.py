@@ -39,21 +39,21 @@ class GraphResponse:
     @classmethod
     def solving(cls, probe: Probe, values: np.ndarray) -> Generator[float, None, Self | None]:
         """For the window's `values`, if the kernel serves here."""
-        model, request = probe.channel.model, probe.request
+        model, plan = probe.channel.model, probe.plan
         is_usual = isinstance(model, NonlocalROF) and model.penalty == "tv"
-        if not is_usual or request.tol or request.given_max_iter or values.shape[:-2] != (1,):
+        if not is_usual or plan.tol or plan.given_max_iter or values.shape[:-2] != (1,):
             return None
         trial = Trial(probe, values, _LEEWAY * probe.accuracy * probe.least_delta, None)
         while trial.advance():
             yield 0.0
         state, image = trial.solver.state(), trial.image.ravel()
-        if not (isinstance(state, GraphState) and isinstance(state.plan, PatchGraph)):
+        if not (isinstance(state, GraphState) and isinstance(state.wiring, PatchGraph)):
             return None
         graph, weight = state.graph, state.energy.weight
         limits = weight * graph.affinities
         edges = (graph.tails, graph.heads, limits, (state.flow * state.unit).clip(-limits, limits))
         ends = incidence(graph.tails, graph.heads, image.size)
-        return cls(probe, state.plan, weight, values[0], image, edges, ends, trial.converged)
+        return cls(probe, state.wiring, weight, values[0], image, edges, ends, trial.converged)
 
     def moving(self, channels: list[int], pixel: tuple[int, ...]) -> Responding:
         """The largest move of each pixel, for each unit of a change."""
@@ -113,7 +113,7 @@ class GraphResponse:
             new,
             (own, float(delta)),
             error,
-            probe.request.max_iter,
+            probe.plan.max_iter,
             image,
         )
         return np.abs((image - self.image) / delta), converged

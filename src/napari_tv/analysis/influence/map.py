@@ -16,10 +16,11 @@ from napari_tv.analysis.influence.probe import Probe, Response
 from napari_tv.analysis.influence.window import searching
 from napari_tv.models.checks import checked_integer, checked_number, checked_switch
 from napari_tv.models.model import Model
+from napari_tv.planning.arguments import plan_for
 from napari_tv.solving.axes.layout import Layout
 from napari_tv.solving.axes.window import Window
 from napari_tv.solving.loop import Callback, finish, warn_if_short
-from napari_tv.solving.request import Request
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.solution import Progress
 from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.steps import reported
@@ -123,30 +124,27 @@ def influence_map(
     >>> tv.influence_map(steps, [2], tv.ROF(weight=5), deltas=[1]).values.round(2)
     array([0. , 0. , 0.5, 0.5, 0. , 0. ])
     """
-    request = Request.checked(image, model, **options)
+    plan = plan_for(image, model, **options)
     reciprocal = checked_switch("reciprocal", reciprocal)
-    result = finish(
-        mapping_influence(request, pixel, deltas, threshold, None, reciprocal), progress
-    )
+    result = finish(mapping_influence(plan, pixel, deltas, threshold, reciprocal), progress)
     warn_if_short(
-        result.converged, f"A solve stopped at {request.max_iter} iterations. Raise max_iter."
+        result.converged, f"A solve stopped at {plan.max_iter} iterations. Raise max_iter."
     )
     return result
 
 
 def mapping_influence(
-    request: Request,
+    plan: Plan,
     pixel: Sequence[int],
     deltas: Sequence[float] | None = None,
     threshold: float = 0.01,
-    statistics: list[ChannelStatistics] | None = None,
     reciprocal: bool = False,
 ) -> Generator[Progress, None, InfluenceMap]:
     """`influence_map`, yielding after each burst of work."""
-    position = _checked_pixel(pixel, request.layout)
+    position = _checked_pixel(pixel, plan.layout)
     threshold = checked_number("threshold", threshold)
     changes = None if deltas is None else _checked_deltas(deltas)
-    probes = _probes(request, position, changes, threshold, statistics or request.statistics())
+    probes = _probes(plan, position, changes, threshold)
     steps = searching(probes, reciprocal)
     window, found = yield from reported(steps, lambda done: Progress(fraction=done, iterations=0))
     yield Progress(fraction=1.0, iterations=0)
@@ -154,24 +152,20 @@ def mapping_influence(
 
 
 def _probes(
-    request: Request,
-    position: dict[int, int],
-    changes: tuple[float, ...] | None,
-    threshold: float,
-    statistics: list[ChannelStatistics],
+    plan: Plan, position: dict[int, int], changes: tuple[float, ...] | None, threshold: float
 ) -> list[Probe]:
     """A probe for each problem that the pixel is part of, on a window of that pixel alone."""
-    layout, probes = request.layout, []
+    layout, probes = plan.layout, []
     core = tuple(range(position[axis], position[axis] + 1) for axis in layout.axes)
     window = Window(layout, core, "neumann")
     chosen = None if layout.channel_axis is None else position.get(layout.channel_axis)
-    for channel in request.channels(statistics):
+    for channel in plan.channels:
         numbers = np.atleast_1d(np.arange(layout.channels)[channel.index]).tolist()
         own = [place for place, number in enumerate(numbers) if chosen in (None, number)]
-        levels = [grey_level(request, statistics[number]) for number in numbers]
+        levels = [grey_level(plan, plan.statistics[number]) for number in numbers]
         deltas = [changes or tuple(level * n for n in _GREY_LEVELS) for level in levels]
         accuracy = min(_NEGLIGIBLE, threshold / 10)
-        probe = Probe(request, channel, window, position, own, deltas, accuracy)
+        probe = Probe(plan, channel, window, position, own, deltas, accuracy)
         if own := [place for place in own if not np.isnan(probe.read(window)[place]).all()]:
             probes.append(dataclasses.replace(probe, own=own))
     if not probes:
@@ -179,9 +173,9 @@ def _probes(
     return probes
 
 
-def grey_level(request: Request, statistics: ChannelStatistics) -> float:
+def grey_level(plan: Plan, statistics: ChannelStatistics) -> float:
     """The unit of the changes that are tried by default."""
-    if request.original.dtype == np.uint8:
+    if plan.original.dtype == np.uint8:
         return 1.0
     return (statistics.range or statistics.magnitude or 1.0) / 255
 
@@ -208,7 +202,7 @@ def _placed(
         influence = np.moveaxis(found.values, 0, sorted(spans).index(layout.channel_axis))
     shape = [len(spans[axis]) if axis in spans else 1 for axis in position]
     return InfluenceMap(
-        values=influence.reshape(shape).astype(probe.request.dtype),
+        values=influence.reshape(shape).astype(probe.plan.dtype),
         origin=tuple(spans[axis].start if axis in spans else at for axis, at in position.items()),
         reciprocal=reciprocal,
         pixel=tuple(position.values()),

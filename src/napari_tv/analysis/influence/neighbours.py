@@ -6,20 +6,18 @@ import numpy as np
 
 from napari_tv.models import NonlocalROF
 from napari_tv.solving.axes.window import Window
-from napari_tv.solving.request import Channel, Request
+from napari_tv.solving.plan import Plan
 
 Pixel = tuple[int, ...]
 
 
-def neighbours(
-    request: Request, channels: list[Channel], pixel: Pixel
-) -> Generator[float, None, dict[Pixel, float]]:
+def neighbours(plan: Plan, pixel: Pixel) -> Generator[float, None, dict[Pixel, float]]:
     """The pixels that `pixel` is joined to, and each edge's g: the greatest, over the channels."""
-    layout, found = request.layout, dict[Pixel, float]()
+    layout, found = plan.layout, dict[Pixel, float]()
     axes = range(len(pixel)) if len(pixel) == len(layout.shape) else layout.spatial
     position = dict(zip(axes, pixel, strict=True))
     own_channel = position.get(layout.channel_axis) if layout.channel_axis is not None else None
-    channels = [channel for channel in channels if own_channel in (None, channel.index)]
+    channels = [channel for channel in plan.channels if own_channel in (None, channel.index)]
     core = tuple(range(position[axis], position[axis] + 1) for axis in layout.axes)
     for channel in channels:
         model = channel.model
@@ -27,8 +25,8 @@ def neighbours(
         # Any pixel in reach may choose this one, from among all that are in its own reach.
         margins = (2 * model.link + model.patch // 2,) * len(core)
         window = Window.around(layout, core, margins, "neumann")
-        values = window.read(request.image, channel.index, {a: position[a] for a in layout.looped})
-        graph = yield from model.plan(layout.spacing).building(values)
+        values = window.read(plan.image, channel.index, {a: position[a] for a in layout.looped})
+        graph = yield from model.wiring(layout.spacing).building(values)
         own = np.ravel_multi_index([part.start for part in window.locate(core)], values.shape)
         for ends, others in ((graph.tails, graph.heads), (graph.heads, graph.tails)):
             for other, g in zip(others[ends == own], graph.affinities[ends == own], strict=True):

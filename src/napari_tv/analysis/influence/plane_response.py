@@ -36,7 +36,7 @@ class PlaneResponse:
         if not _serves(probe, values):
             return None
         weight = float(cast(Any, probe.channel.model).weight)
-        plane = _plane(values[0] / weight, probe.request.layout.spacing)
+        plane = _plane(values[0] / weight, probe.plan.layout.spacing)
         box = np.array([1, plane.rows + 2, MARGIN, MARGIN + round_up(plane.columns + 1, LANES)])
         error, done, look = _LEEWAY * probe.accuracy * probe.least_delta / weight, 0, _FIRST_LOOK
         while look <= _LAST_LOOK:
@@ -62,15 +62,15 @@ class PlaneResponse:
         work = aligned_zeros(5 * plane.d.size, np.float32).reshape(5, -1)
         work[:2], work[2] = plane.p, plane.rest
         own, out = plane._replace(p=work[:2], rest=work[2], d=work[3]), work[4]
-        accuracy, max_iter = probe.accuracy / _CAUTION, probe.request.max_iter
+        accuracy, max_iter = probe.accuracy / _CAUTION, probe.plan.max_iter
         converged = respond(own, y, x, np.array(deltas, float), accuracy, max_iter, out)
         values = np.where(self.missing, np.nan, _pixels(plane, out).astype(float))
         return Response(values[None], converged)
 
 
 def _serves(probe: Probe, values: np.ndarray) -> bool:
-    model, request = probe.channel.model, probe.request
-    if not isinstance(model, ROF) or request.tol or request.given_max_iter:
+    model, plan = probe.channel.model, probe.plan
+    if not isinstance(model, ROF) or plan.tol or plan.given_max_iter:
         return False
     is_usual = (model.scheme, model.boundary) == ("isotropic", "neumann")
     is_plane = values.ndim == 3 and len(values) == 1 and values.size <= _LARGEST

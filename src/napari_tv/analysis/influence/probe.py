@@ -7,15 +7,15 @@ from typing import Protocol
 import numpy as np
 
 from napari_tv.solving.axes.window import Window
-from napari_tv.solving.request import Channel, Request
+from napari_tv.solving.plan import ChannelPlan, Plan
 
 
 @dataclass(frozen=True)
 class Probe:
     """One pixel, and a window round it."""
 
-    request: Request
-    channel: Channel
+    plan: Plan
+    channel: ChannelPlan
     window: Window
     position: dict[int, int]  # of the pixel, along each axis
     own: list[int]  # which of the joined channels count as the pixel's
@@ -25,7 +25,7 @@ class Probe:
     @property
     def pixel(self) -> tuple[int, ...]:
         """Its indices along the smoothed axes."""
-        return tuple(self.position[axis] for axis in self.request.layout.axes)
+        return tuple(self.position[axis] for axis in self.plan.layout.axes)
 
     @property
     def rim(self) -> int:
@@ -39,9 +39,9 @@ class Probe:
 
     def read(self, window: Window) -> np.ndarray:
         """The values on a window, in float64, with a first axis for the channels."""
-        request = self.request
-        looped = {axis: self.position[axis] for axis in request.layout.looped}
-        values = window.read(request.image, self.channel.index, looped).astype(np.float64)
+        plan = self.plan
+        looped = {axis: self.position[axis] for axis in plan.layout.looped}
+        values = window.read(plan.image, self.channel.index, looped).astype(np.float64)
         return values.reshape(-1, *values.shape[-len(window.spans) :])
 
 

@@ -93,16 +93,16 @@ class Trial:
         start: Start | None,
         replay: tuple[np.ndarray, int] | None = None,
     ) -> None:
-        request = probe.request
+        plan = probe.plan
         self.values, self.replay = values, replay
         values = values if isinstance(probe.channel.index, slice) else values[0]
         # An RMS this small proves the error at every pixel.
-        self._tol = request.tol or error / np.sqrt(values.size)
+        self._tol = plan.tol or error / np.sqrt(values.size)
         if probe.channel.model.replays:
-            self._tol = request.tol or probe.channel.tol / 4
-        self._error = -1.0 if request.tol else error
-        self._max_iter = request.max_iter
-        problem = request.problem(values, self._tol, window=probe.window)
+            self._tol = plan.tol or probe.channel.tol / 4
+        self._error = -1.0 if plan.tol else error
+        self._max_iter = plan.max_iter
+        problem = plan.problem(values, self._tol, window=probe.window)
         problem = dataclasses.replace(problem, dtype=np.float64)
         if replay:
             problem = dataclasses.replace(problem, replay=(replay[0][0], replay[1]))

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_tv.analysis.influence.map import MissingPixelError, mapping_influence
-from napari_tv.solving.request import Request
-from napari_tv.solving.statistics import ChannelStatistics
+from napari_tv.solving.plan import Plan
 from napari_tv.steps import reported
 
 Surveyed = tuple[list[int], float]  # a pixel, and its map's radius
@@ -17,22 +16,16 @@ Surveyed = tuple[list[int], float]  # a pixel, and its map's radius
 _TRIES = 50  # for each pixel wanted, in case most are missing
 
 
-def surveying(
-    request: Request,
-    count: int,
-    threshold: float,
-    statistics: list[ChannelStatistics] | None = None,
-) -> Iterator[list[Surveyed] | None]:
+def surveying(plan: Plan, count: int, threshold: float) -> Iterator[list[Surveyed] | None]:
     """Yield None after each burst, and all that is found so far after each pixel.
 
     The pixels are the same in every survey of an image, so that two can be compared.
     """
-    shape = [request.layout.shape[axis] for axis in request.layout.spatial]
-    statistics = statistics or request.statistics()
+    shape = [plan.layout.shape[axis] for axis in plan.layout.spatial]
     random, radii = np.random.default_rng(0), []
     for _ in range(_TRIES * count):
         pixel = random.integers(shape).tolist()
-        steps = mapping_influence(request, pixel, None, threshold, statistics)
+        steps = mapping_influence(plan, pixel, None, threshold)
         try:
             radii.append((pixel, (yield from reported(steps, lambda _: None)).radius))
         except MissingPixelError:

@@ -10,7 +10,7 @@ from napari_tv.analysis.influence import filter_response, response
 from napari_tv.analysis.influence.probe import Probe, Responding, Response
 from napari_tv.models.memory import require_memory
 from napari_tv.solving.axes.window import Window
-from napari_tv.solving.request import Channel
+from napari_tv.solving.plan import ChannelPlan
 from napari_tv.steps import rescaled
 
 _WIDEST_FIRST_WINDOW = 96  # radius on a plane
@@ -20,15 +20,15 @@ _Searching = Generator[float, None, tuple[Window, Response]]
 
 def searching(probes: list[Probe], reciprocal: bool) -> _Searching:
     """A window that holds the probes' influence, and that influence."""
-    bounded = probes[0].request.model.reach is not None
+    bounded = probes[0].plan.model.reach is not None
     return (_within_reach if bounded else _growing)(probes, reciprocal)
 
 
 def _within_reach(probes: list[Probe], reciprocal: bool) -> _Searching:
     """The influence on all that a filter reaches."""
     first = probes[0]
-    margins = (first.request.model.reach or 0,) * len(first.pixel)
-    window = Window.around(first.request.layout, first.window.spans, margins, "neumann")
+    margins = (first.plan.model.reach or 0,) * len(first.pixel)
+    window = Window.around(first.plan.layout, first.window.spans, margins, "neumann")
     ask = filter_response.reciprocal if reciprocal else filter_response.forward
     return window, (yield from _asking(ask, probes, window))
 
@@ -36,7 +36,7 @@ def _within_reach(probes: list[Probe], reciprocal: bool) -> _Searching:
 def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
     """The influence on a window that grows until there is next to none at its rim."""
     first = probes[0]
-    layout, model = first.request.layout, first.request.model
+    layout, model = first.plan.layout, first.plan.model
     radius = max(_first_radius(probe.channel, len(layout.axes)) for probe in probes)
     left = 1.0  # of the progress; each window takes most of it, in case it is not the last
     # The forward map is cheap, and about as wide as the reciprocal one.
@@ -71,7 +71,7 @@ def _asking(ask: Callable[[Probe], Responding], probes: list[Probe], window: Win
     return Response(values, converged, any(each.feels_cut for each in found))
 
 
-def _first_radius(channel: Channel, ndim: int) -> float:
+def _first_radius(channel: ChannelPlan, ndim: int) -> float:
     """A radius at which the cut no longer disturbs the middle. Volumes need less than planes."""
     on_plane = min(channel.model.influence_radius(channel.statistics), _WIDEST_FIRST_WINDOW)
     return on_plane ** (2 / ndim)

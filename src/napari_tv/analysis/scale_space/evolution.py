@@ -21,12 +21,12 @@ import numpy as np
 from napari_tv.models.checks import checked_integer
 from napari_tv.models.model import Model
 from napari_tv.models.regularised import Regularised
+from napari_tv.running.run import run
+from napari_tv.running.sink import Sink
 from napari_tv.solving.arrays import read
-from napari_tv.solving.request import Request
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.residual import Sigma, flattest, noise_levels, pooled, residuals
 from napari_tv.solving.solution import Progress
-from napari_tv.solving.solve import solving
-from napari_tv.solving.statistics import ChannelStatistics
 from napari_tv.steps import reported
 from napari_tv.tuning.match_residual import matching, on_sample
 
@@ -90,14 +90,14 @@ class Step:
 class Run:
     """An evolution of an image. Making one reads no pixel."""
 
-    request: Request
+    plan: Plan
     evolution: Evolution
     steps: int
     sigma: Sigma
 
     def __post_init__(self) -> None:
-        if not isinstance(self.request.model, Regularised):
-            name = type(self.request.model).__name__
+        if not isinstance(self.plan.model, Regularised):
+            name = type(self.plan.model).__name__
             raise TypeError(f"model must be tv.ROF, tv.SLTV or tv.NonlocalROF, not tv.{name}")
         if checked_integer("steps", self.steps) < 1:
             raise ValueError(f"steps must be 1 or more, not {self.steps}")
@@ -105,29 +105,27 @@ class Run:
 
     def memory(self) -> int:
         """The bytes that it takes, with all its images kept."""
-        image = math.prod(self.request.layout.shape) * np.dtype(self.request.dtype).itemsize
-        return (self.steps + 6) * image + 2 * self.request.memory(keep_state=True)
+        image = math.prod(self.plan.layout.shape) * np.dtype(self.plan.dtype).itemsize
+        return (self.steps + 6) * image + 2 * self.plan.memory(keep_state=True)
 
-    def resolving(
-        self, statistics: list[ChannelStatistics]
-    ) -> Generator[Progress, None, Regularised]:
+    def weighing(self) -> Generator[Progress, None, Regularised]:
         """The model with its automatic values."""
-        asked, channels = self.request.model, self.request.channels(statistics)
-        model = cast(Regularised, self.request.filled(channels))
+        asked, model = self.plan.model, cast(Regularised, self.plan.full_model)
         if cast(Regularised, asked).weight is not None:
             return model
-        steps = matching(on_sample(self.request, _SAMPLE), self.sigma, statistics, rough=True)
+        steps = matching(on_sample(self.plan, _SAMPLE), self.sigma, rough=True)
         match = yield from reported(steps, lambda step: Progress(fraction=0.0, iterations=0))
         matched = model.edited("weight", cast(Regularised, match.model).weight)
         return _scaled(matched, self.evolution.automatic(self.steps))
 
-    def evolving(self, statistics: list[ChannelStatistics]) -> Iterator[Progress | Step]:
+    def evolving(self) -> Iterator[Progress | Step]:
         """Yield each step from 0 on, and the progress after each burst between them."""
-        evolution, model = self.evolution, (yield from self.resolving(statistics))
-        f = read(self.request.image[...]).astype(self.request.dtype, copy=False)
-        original = dataclasses.replace(self.request, image=f)
+        evolution, model = self.evolution, (yield from self.weighing())
+        statistics = self.plan.statistics
+        f = read(self.plan.image[...]).astype(self.plan.dtype, copy=False)
+        original = self.plan.changed(image=f)
         # Every solve has the graph of f, and the tolerance that goes with f.
-        request = dataclasses.replace(original, model=_scaled(model, evolution.share), guide=f)
+        plan = original.changed(model=_scaled(model, evolution.share), guide=f)
         sigma, ranges = pooled(noise_levels(self.sigma, statistics)), [s.range for s in statistics]
         u = flattest(original, model) if evolution.inverse else f
         recurrence, result, stop, converged = evolution.recurrence(f, u), None, None, True
@@ -143,17 +141,17 @@ class Run:
             if evolution.inverse:
                 # The tolerance must stay small beside a falling residual.
                 limits = np.maximum(left / 50, np.divide(ranges, 30_000))
-                request = dataclasses.replace(request, tol_limits=tuple(limits.tolist()))
+                plan = plan.changed(tol_limits=tuple(limits.tolist()))
             elif result is not None:
                 # A solve may keep a start that is within its tolerance, so that must move on too.
-                result = dataclasses.replace(result, image=u + (data - request.image))
-            request = dataclasses.replace(request, image=data)
-            steps = solving(request, result, keep_state=True, statistics=statistics)
+                result = dataclasses.replace(result, image=u + (data - plan.image))
+            plan = plan.changed(image=data)
+            steps = run(plan, Sink(keeps_state=True), result)
             result = yield from reported(steps, partial(self._share, number))
             u, converged = result.image, converged and result.converged
 
     def _restored(self, image: np.ndarray) -> np.ndarray:
-        if stabilised := self.request.stabilised:
+        if stabilised := self.plan.stabilised:
             image = image.copy()
             list(stabilised.restoring(image))
         return image

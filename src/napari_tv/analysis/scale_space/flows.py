@@ -9,8 +9,8 @@ import numpy as np
 from napari_tv.analysis.scale_space.evolution import BREGMAN, FLOW, INVERSE, Evolution, Run, Step
 from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
+from napari_tv.planning.arguments import plan_for
 from napari_tv.solving.loop import Callback, finish, warn_if_short
-from napari_tv.solving.request import Request
 from napari_tv.solving.residual import checked_sigma
 from napari_tv.solving.solution import Progress
 
@@ -149,12 +149,12 @@ def inverse_scale_space(
 def _collecting(
     evolution: Evolution, image: Any, model: Model | None, steps: int, sigma: Any, options: Any
 ) -> Generator[Progress, None, ScaleSpace]:
-    request = Request.checked(image, model, **options)
-    run = Run(request, evolution, steps, checked_sigma(sigma, request))
+    plan = plan_for(image, model, **options)
+    run = Run(plan, evolution, steps, checked_sigma(sigma, plan))
     require_memory(run.memory(), FEWER)
-    images = np.empty((run.steps + 1, *request.layout.shape), request.dtype)
+    images = np.empty((run.steps + 1, *plan.layout.shape), plan.dtype)
     left = np.empty(len(images))
-    for step in run.evolving(request.statistics()):
+    for step in run.evolving():
         if isinstance(step, Step):
             images[step.number], left[step.number], last = step.image, step.residual, step
         else:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.cutting import grid
 from napari_tv.formats.image_file import cast
-from napari_tv.solving.tiling import grid
 
 _BLOCK = 2**24  # values that are read at once, unless one chunk needs more
 

@@ -22,6 +22,7 @@ from napari_tv.formats.image_file import (
     require_plausible,
 )
 from napari_tv.formats.units import in_micrometres, in_seconds
+from napari_tv.notes.kinds import Fact, Note
 
 _LETTERS = {"time": "T", "channel": "C"}
 _LARGEST_CHUNK = 2**32  # bytes
@@ -41,8 +42,8 @@ class Image:
 def read(path: Path, stack: ExitStack) -> ImageFile:
     """Its arrays are lazy."""
     images = images_in(path)
-    note = "A group of it describes several pyramids, of which only the first is taken."
-    return ImageFile([it.series for it in images], notes=[note] * any(it.others for it in images))
+    notes: list[Note] = [Fact.FIRST_PYRAMID_ONLY] if any(it.others for it in images) else []
+    return ImageFile([it.series for it in images], notes=notes)
 
 
 def images_in(path: Path) -> list[Image]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import zarr
 
+from napari_tv.cutting import grid
 from napari_tv.formats import arrange, image_file
 from napari_tv.formats.annotation import OURS, annotation_of
 from napari_tv.formats.image_file import Series
@@ -18,9 +19,10 @@ from napari_tv.formats.ome_zarr import pyramid
 from napari_tv.formats.ome_zarr.reader import Image
 from napari_tv.formats.ome_zarr.store import DurableStore
 from napari_tv.formats.tiff.ome import type_name
-from napari_tv.solving.tiling import grid
+from napari_tv.version import __version__
 
 _TYPES = {"T": "time", "C": "channel", "S": "channel"} | dict.fromkeys("ZYX", "space")
+_CREATOR = {"name": "napari-tv", "version": __version__}
 _BLOCK = {"Y": 2048, "X": 2048, "Z": 32}  # that is copied at once
 
 
@@ -49,6 +51,7 @@ def _current(content: bytes) -> Any:
     described = attributes.get("ome", attributes)
     if "multiscales" in described and "image-label" not in described:
         del described["multiscales"][1:]
+        attributes["_creator"] = _CREATOR
     return fields
 
 
@@ -133,7 +136,8 @@ def begin(
         levels.append((array, scale))
         shape, scale = -(-shape // halves), scale * halves
     described = _described(series, dtype, [scale for _, scale in levels])
-    group.attrs.put({"ome": described} | ({OURS: ours} if (ours := annotation_of(series)) else {}))
+    own = {OURS: ours} if (ours := annotation_of(series)) else {}
+    group.attrs.put({"ome": described, "_creator": _CREATOR} | own)
     return levels
 
 

@@ -7,8 +7,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from napari_tv.formats.annotation import OURS, annotation_of, with_recipes
-from napari_tv.formats.image_file import Channel, Lens, Series
+from napari_tv.formats.image_file import PROGRAM, Channel, Series
 from napari_tv.formats.units import in_micrometres, in_seconds, micrometres_in
+from napari_tv.models.microscope.lens import Lens
 
 
 def type_name(dtype: Any) -> str:
@@ -111,7 +112,10 @@ def fields_in(root: Any, image: Any) -> dict[str, Any]:
 
 def metadata_of(series: Series) -> dict[str, Any]:
     """The reverse, as tifffile takes it."""
-    unit, fields = "µm" if series.unit else "pixel", dict[str, Any](axes=series.axes)
+    unit, fields = (
+        "µm" if series.unit else "pixel",
+        dict[str, Any](axes=series.axes, Creator=PROGRAM),
+    )
     for axis, size in series.sizes.items():
         fields |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
     if series.origin:

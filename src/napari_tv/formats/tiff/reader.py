@@ -19,7 +19,6 @@ from tifffile import PHOTOMETRIC
 from napari_tv.formats.arrange import scenes
 from napari_tv.formats.image_file import (
     IN_MEMORY,
-    WARNING,
     ImageFile,
     Series,
     UnsuitedError,
@@ -28,6 +27,7 @@ from napari_tv.formats.image_file import (
     require_plausible,
 )
 from napari_tv.formats.tiff import file_sets, metadata, ome, rewriter, writer
+from napari_tv.notes.kinds import Fact, Note, PlanesMissing
 
 _MOST_COMPRESSED = 50_000  # times, which zeros can be
 _LARGEST_SEGMENT = 2**32  # bytes that a compressed strip or tile may hold
@@ -42,7 +42,7 @@ _REFUSED = {
 
 def read(path: Path, stack: ExitStack) -> ImageFile:
     """Every series in this file. Planes of its set that lie in other files are left to them."""
-    notes = set[str]()
+    notes = list[Note]()
     with _complaints() as complaints:
         file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False))
         part = file_sets.own_part(path, file)
@@ -63,7 +63,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     if not part.is_grid or (not file.is_ome and file.pages.first.is_ome):
         write = writer.write  # for its XML does not describe it
     if not part.is_whole:
-        notes.add("It holds only some planes of its OME set, and is taken alone.")
+        notes.append(Fact.PART_OF_A_SET)
     page = file.pages.first
     own = any(
         kind in _OWN_COLOURS and (kind != PHOTOMETRIC.YCBCR or not rewriter.is_jpeg(page))
@@ -71,7 +71,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     )
     is_calibrated = "cf" in (file.imagej_metadata or {})
     orientation = int(page.tags.valueof(274, 1))
-    return ImageFile(series, write, sorted(notes), orientation, not own, is_calibrated)
+    return ImageFile(series, write, notes, orientation, not own, is_calibrated)
 
 
 def set_of(path: Path) -> list[Path]:
@@ -92,39 +92,35 @@ def read_set(path: Path, stack: ExitStack) -> ImageFile:
         if complaints:
             raise ValueError(f"it is cut short or damaged ({complaints[0]})")
         missing = sum(page is None for each in found.values() for page in each)
-        notes = (
-            {f"{WARNING}{missing} planes of its set are missing, and stay blank."}
-            if missing
-            else set()
-        )
-        return ImageFile(_each_series(file, found, notes), notes=sorted(notes))
+        notes: list[Note] = [PlanesMissing(missing)] if missing else []
+        return ImageFile(_each_series(file, found, notes), notes=notes)
 
 
-def _all_series(file: Any, notes: set[str]) -> dict[int, Any]:
+def _all_series(file: Any, notes: list[Note]) -> dict[int, Any]:
     """By their numbers in the file. tifffile takes any page of half the size for a pyramid's."""
     found = {
         n: it for n, it in enumerate(file.series) if not (file.is_lsm and it.keyframe.is_reduced)
     }
     for level in [level for each in found.values() for level in each.levels[1:]]:
         if level.keyframe.is_reduced or level.keyframe.is_subifd or level.kind != "generic":
-            notes.add("Only the full resolution of its pyramid is written.")
+            notes.append(Fact.FULL_RESOLUTION_ONLY)
         else:
             found[max(found) + 1] = level
     if len(found) > 1 and not file.is_ome:
         places = [page.treeindex for each in found.values() for page in each if page is not None]
         if places != sorted(places):
-            notes.add("Its pages of each size are written together, which changes their order.")
+            notes.append(Fact.PAGES_REORDERED)
     return found
 
 
-def _each_series(file: Any, found: dict[int, Any], notes: set[str]) -> list[Series]:
+def _each_series(file: Any, found: dict[int, Any], notes: list[Note]) -> list[Series]:
     series = []
     for each, fields in zip(found.values(), metadata.fields_in(file, found), strict=True):
         page, axes, data = each.keyframe, each.axes.replace("I", "Q"), _pixels(file, each)
         if rewriter.is_indexed(file, page):
             table = page.colormap.T
             data, axes = (table >> 8 * (table.max() > 255)).astype(np.uint8)[data[...]], axes + "S"
-            notes.add("Its palette is looked up, so the result is RGB.")
+            notes.append(Fact.PALETTE)
         elif each.levels[0] is each:
             lower = (
                 n for n, it in enumerate(each.levels) if not any(it is f for f in found.values())

@@ -12,6 +12,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from napari_tv.formats.image_file import Series
 from napari_tv.formats.tiff import imagej, ome
 from napari_tv.formats.tiff.writer import is_large, samples_of, write_series
+from napari_tv.notes.cures import CurableError, Cure
 
 _LOSSLESS = (COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
 _COLOUR_MAP = 320
@@ -37,7 +38,7 @@ def write_like(file: Any, originals: dict[int, Any], path: Path, series: list[Se
     """A file like the open `file`, with `series` in place of its `originals`."""
     kind, dtype = next(iter(originals.values())).kind, np.dtype(series[0].data.dtype)
     if kind == "imagej" and dtype.name not in imagej.TYPES:
-        raise ValueError(f"ImageJ's files cannot hold {dtype.name}: give --dtype float32")
+        raise CurableError(f"ImageJ's files cannot hold {dtype.name}", Cure.FLOAT32)
     if kind == "imagej" and is_large(series):
         _write_large_imagej(file, path, series[0])
         return

@@ -9,7 +9,7 @@ import numpy as np
 import tifffile
 
 from napari_tv.formats import arrange
-from napari_tv.formats.image_file import Series, pages
+from napari_tv.formats.image_file import PROGRAM, Series, pages
 from napari_tv.formats.lazy import mapped
 from napari_tv.formats.tiff import imagej, ome
 
@@ -69,7 +69,7 @@ def is_large(series: list[Series]) -> bool:
 
 def write_series(writer: Any, series: Series, **options: Any) -> None:
     """A lazy one goes a page at a time."""
-    data = series.data
+    data, options = series.data, {"software": PROGRAM} | options
     if isinstance(data, np.ndarray):
         writer.write(data, **options)
         return

@@ -11,6 +11,7 @@ from napari_tv.formats.arrange import scenes
 from napari_tv.formats.image_file import Channel, ImageFile, Series
 from napari_tv.formats.units import in_micrometres, in_seconds
 from napari_tv.formats.vendors.libraries import library
+from napari_tv.notes.kinds import ItemsLeftOut, Note
 
 _COLOURS = {
     **{"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "gray": (255, 255, 255)},
@@ -23,7 +24,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     file = stack.enter_context(library("liffile", "LIF").LifFile(path))
     images = [it for it in file.images if not it.is_flim and "X" in it.sizes and it.ndim > 1]
     left_out = len(file.images) - len(images)
-    notes = [f"{left_out} of its items hold no plain image, and are left out."] * bool(left_out)
+    notes: list[Note] = [ItemsLeftOut(left_out)] if left_out else []
     is_large = sum(image.nbytes for image in images) > image_file.IN_MEMORY
     series = [scene for image in images for scene in scenes(_series(image, is_large))]
     return ImageFile(series, notes=notes)

@@ -12,6 +12,7 @@ from napari_tv.formats.image_file import ImageFile, Series, pages
 from napari_tv.formats.lazy import loaded, mapped
 from napari_tv.formats.units import in_micrometres
 from napari_tv.formats.vendors.libraries import library
+from napari_tv.notes.cures import CurableError, Cure
 
 _MODES = {"int8": 0, "int16": 1, "float32": 2, "uint16": 6, "float16": 12}
 _ANEW = ("mode", "map", "machst", "dmin", "dmax", "dmean", "rms", "nsymbt")  # of the header
@@ -36,7 +37,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
 def _write(like: Any, path: Path, series: list[Series]) -> None:
     (data,) = (each.data for each in series)
     if data.dtype.name not in _MODES:
-        raise ValueError(f"MRC files cannot hold {data.dtype.name}: give --dtype float32")
+        raise CurableError(f"MRC files cannot hold {data.dtype.name}", Cure.FLOAT32)
     extended = like.extended_header if like.header.nsymbt else None
     new = library("mrcfile", "MRC").new_mmap
     with new(

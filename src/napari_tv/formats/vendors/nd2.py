@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from napari_tv.formats.arrange import scenes
-from napari_tv.formats.image_file import Channel, ImageFile, Lens, Series
+from napari_tv.formats.image_file import Channel, ImageFile, Series
 from napari_tv.formats.lazy import by_planes, loaded
 from napari_tv.formats.units import in_micrometres, in_seconds
 from napari_tv.formats.vendors.libraries import library
+from napari_tv.models.microscope.lens import Lens
 
 
 def read(path: Path, stack: ExitStack) -> ImageFile:

@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from napari_tv.kernels.graphs import cuts
-from napari_tv.models.graphs.graph import Plan
+from napari_tv.models.graphs.graph import Wiring
 from napari_tv.models.graphs.iterate import Energy, GraphIterate
 from napari_tv.models.graphs.solver import GraphWork
 from napari_tv.models.solver import Problem, Start
@@ -26,10 +26,10 @@ class GraphCuts(GraphWork):
     gradual = False
 
     def __init__(
-        self, problem: Problem, weight: float, plan: Plan, start: Start | None, grounded: bool
+        self, problem: Problem, weight: float, wiring: Wiring, start: Start | None, grounded: bool
     ) -> None:
         """If `grounded`, the pixels along the border are joined to zeros beyond it."""
-        super().__init__(problem, Energy(weight), plan, start)
+        super().__init__(problem, Energy(weight), wiring, start)
         self._grounded = grounded
 
     def solving(self) -> Iterator[None]:

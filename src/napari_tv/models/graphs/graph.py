@@ -29,7 +29,7 @@ class Graph:
 Building = Generator[float, None, Graph]  # yields the fraction done after each burst
 
 
-class Plan(Protocol):
+class Wiring(Protocol):
     """How to make a graph. Equal plans make the same graph of the same image."""
 
     def building(self, image: np.ndarray) -> Building:

@@ -109,7 +109,7 @@ class NonlocalROF(Cuttable):
             return 0.01, 100.0
         return super().span(name, intensity_range)
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         chosen: dict[str, Any] = {}
         if self.weight is None:
             # The rule is for about 11 edges a pixel.
@@ -117,7 +117,7 @@ class NonlocalROF(Cuttable):
             chosen["weight"] = share * (
                 1.2
                 if self.penalty == "quadratic"
-                else _RULE.in_sigmas(statistics.scene) * statistics.sigma
+                else _RULE.in_sigmas(statistics.content) * statistics.sigma
             )
         if self.h is None:
             chosen["h"] = math.sqrt(2) * statistics.sigma
@@ -149,20 +149,20 @@ class NonlocalROF(Cuttable):
         per_edge = 6 if self.algorithm == "auto" else 14
         return (16 + per_edge * (2 + self.neighbors)) * math.prod(shape)
 
-    def plan(self, spacing: tuple[float, ...]) -> PatchGraph:
+    def wiring(self, spacing: tuple[float, ...]) -> PatchGraph:
         """How its graph is made."""
         return PatchGraph(spacing, cast(float, self.h), self.patch, self.search, self.neighbors)
 
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
-        plan, extent = self.plan(problem.spacing), problem.extent
+        wiring, extent = self.wiring(problem.spacing), problem.extent
         reach = min(self._pull(extent) * self.search**2, extent) if extent > 0 else 0.0
         untouched = Unchanged(problem, reach)
         if untouched.distance <= max(problem.tol, 2 * untouched.rounding):
             return untouched
         if self.algorithm == "graph_cut":
-            return GraphSolver(GraphCuts(problem, self._weight, plan, start, grounded=False))
+            return GraphSolver(GraphCuts(problem, self._weight, wiring, start, grounded=False))
         energy = Energy(self._weight, self.penalty, cast(float, self.epsilon))
-        return GraphSolver(GraphWork(problem, energy, plan, start))
+        return GraphSolver(GraphWork(problem, energy, wiring, start))
 
     def _pull(self, jump: float) -> float:
         """The most that one edge moves a pixel, across a jump of this size."""

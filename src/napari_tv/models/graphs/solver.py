@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_tv.kernels.graphs.matches import carry_over
-from napari_tv.models.graphs.graph import Graph, Plan
+from napari_tv.models.graphs.graph import Graph, Wiring
 from napari_tv.models.graphs.iterate import Energy, GraphIterate
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.steps import reported
@@ -24,7 +24,7 @@ _FLATTEN_FROM = 64  # iterations; trying flat regions costs about five
 class GraphState:
     """A graph, what it was made of, and a flow on it."""
 
-    plan: Plan
+    wiring: Wiring
     guide: np.ndarray
     graph: Graph
     energy: Energy
@@ -57,8 +57,10 @@ class GraphWork:
 
     gradual = True
 
-    def __init__(self, problem: Problem, energy: Energy, plan: Plan, start: Start | None) -> None:
-        self._problem, self._energy, self._plan = problem, energy, plan
+    def __init__(
+        self, problem: Problem, energy: Energy, wiring: Wiring, start: Start | None
+    ) -> None:
+        self._problem, self._energy, self._wiring = problem, energy, wiring
         self._start = start if start and isinstance(start.state, GraphState) else None
         self._shown: tuple[GraphIterate, np.ndarray] | None = None
         self.state: GraphState | None = self._start.state if self._start else None
@@ -85,11 +87,11 @@ class GraphWork:
     def _preparing(self) -> Generator[None, None, GraphIterate]:
         problem, old = self._problem, self.state
         guide = problem.image if problem.guide is None else problem.guide
-        if old and old.plan == self._plan and np.array_equal(old.guide, guide, equal_nan=True):
+        if old and old.wiring == self._wiring and np.array_equal(old.guide, guide, equal_nan=True):
             guide, graph = old.guide, old.graph
         else:
             guide = guide.copy()
-            graph = yield from reported(self._plan.building(guide), self._note_building)
+            graph = yield from reported(self._wiring.building(guide), self._note_building)
         iterate = GraphIterate(problem, self._energy, graph)
         if len(graph.tails) > _LARGE:
             yield
@@ -105,7 +107,9 @@ class GraphWork:
             iterate.start_from(self._start.image)
         else:
             self._start = None
-        self.state = GraphState(self._plan, guide, graph, self._energy, iterate.flow, iterate.unit)
+        self.state = GraphState(
+            self._wiring, guide, graph, self._energy, iterate.flow, iterate.unit
+        )
         return iterate
 
     def _note_building(self, fraction: float) -> None:

@@ -45,6 +45,7 @@ class ImpulseModel(Model):
     """A model for impulse noise. Its `tol` is a duality gap for each pixel."""
 
     replays: ClassVar[bool] = True
+    removes_impulses: ClassVar[bool] = True
 
     def default_tol(self, statistics: Statistics) -> float:
         return statistics.span / 10_000

@@ -79,7 +79,7 @@ class NLMedian(RobustPatches):
     patch: int = ROBUST_PATCH.field(7)
     search: int = ROBUST_SEARCH.field(15)
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         model, share = self, 1.0
         if self.density is None and statistics.impulses.hot:
             # At a lower density a hot pixel sets its patch apart from all, and so would stay.

@@ -101,7 +101,7 @@ class RNLp(RobustPatches):
         unit = self._unit(intensity_range) if name == "weight" else intensity_range
         return super().span(name, unit)
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         chosen = self._chosen(statistics, 0.4 if self.refine else 0.62)
         if self.weight is None:
             density: Any = chosen.get("density", self.density)

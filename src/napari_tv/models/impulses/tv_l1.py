@@ -51,7 +51,7 @@ class TVL1(ImpulseModel):
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         return super().span(name, 1.0)
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self
         # Fitted to the weights of best PSNR on planes, where a lone pixel goes above 0.25.

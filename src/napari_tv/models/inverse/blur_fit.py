@@ -25,7 +25,7 @@ _ETA = 10.0
 _LEAST_WEIGHT = 1e-5  # that γ is chosen for
 
 
-class Blur:
+class BlurOperator:
     """A, between the spectrum of x and data with a first axis for the channels."""
 
     def __init__(self, psf: np.ndarray, seen: np.ndarray, dtype: type[np.floating]) -> None:
@@ -78,7 +78,7 @@ class BlurFit(Fit):
         cells = np.prod(np.add(data.shape[1:], psf.shape), dtype=float)
         require_memory(int(cells * data.itemsize * (scheme.numbers + 14 * len(data))))
         dtype, turned = data.dtype.type, scheme.colour.turned(data)
-        self._blur = blur = Blur(psf, ~np.isnan(turned), dtype)
+        self._blur = blur = BlurOperator(psf, ~np.isnan(turned), dtype)
         self.stencil = Stencil(scheme, blur.extent, dtype, x=True)
         self.stencil.u[:] = np.nan
         self.cost = self.stencil.p.size + 30 * self.stencil.u.size

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from napari_tv.models.inverse import measured_psf
 from napari_tv.models.inverse.blur_fit import BlurFit
-from napari_tv.models.inverse.reconstruction import Fit, Reconstruction, Scale
+from napari_tv.models.inverse.reconstruction import Fit, Reconstruction, Units
 from napari_tv.models.inverse.sampling_fit import SamplingFit
 from napari_tv.models.patchwork import LARGEST_WHOLE, Patch, Patchwork, tiles
 from napari_tv.models.solver import Problem, Solver, Start
@@ -54,7 +54,7 @@ class Observation(ABC):
         """Whether each observed value is that of the result."""
         return not model.weight
 
-    def fit(self, data: np.ndarray, weight: float, scheme: Scheme, scale: Scale) -> Fit:
+    def fit(self, data: np.ndarray, weight: float, scheme: Scheme, scale: Units) -> Fit:
         """Its side of the iteration."""
         return SamplingFit(data, weight, scheme)
 
@@ -170,7 +170,7 @@ class Convolution(Observation):
     def keeps_samples(self, model: Variation) -> bool:
         return False
 
-    def fit(self, data: np.ndarray, weight: float, scheme: Scheme, scale: Scale) -> Fit:
+    def fit(self, data: np.ndarray, weight: float, scheme: Scheme, scale: Units) -> Fit:
         return BlurFit(self.psf, data, weight, scheme)
 
     def noise(self, statistics: Statistics) -> float:
@@ -204,7 +204,7 @@ def _around_holes(missing: np.ndarray, scheme: Scheme) -> list[Patch]:
     for number, blocks in zip(itertools.count(1), ndimage.find_objects(clusters)):
         ends = zip(blocks, missing.shape, strict=True)
         core = tuple(slice(_BLOCK * part.start, min(_BLOCK * part.stop, n)) for part, n in ends)
-        patch = Patch.around(core, scheme.reach, missing.shape)
+        patch = Patch.around(core, [scheme.reach] * missing.ndim, missing.shape)
         own = clusters[np.ix_(*(np.arange(part.start, part.stop) // _BLOCK for part in core))]
         patches.append(Patch(patch.window, patch.kept, own == number))
     return patches

@@ -49,9 +49,9 @@ class Fit(ABC):
         """All the arrays that an iteration changes, and the next goes on from."""
 
 
-Scale = tuple[float, float]  # the value that is 0 in a fit's units, and the span that is 1
+Units = tuple[float, float]  # the value that is 0 in a fit's units, and the span that is 1
 # It is given the data, the weight in their units, the scheme, and those units.
-FitMaker = Callable[[np.ndarray, float, Scheme, Scale], Fit]
+FitMaker = Callable[[np.ndarray, float, Scheme, Units], Fit]
 
 
 @dataclass(frozen=True)

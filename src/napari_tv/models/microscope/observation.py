@@ -11,9 +11,10 @@ from typing import Any, Self
 import numpy as np
 
 from napari_tv.models.checks import checked_integer
+from napari_tv.models.defects import hot_pixels_in
 from napari_tv.models.inverse.blur_fit import CountsFit
 from napari_tv.models.inverse.observations import Convolution
-from napari_tv.models.inverse.reconstruction import Fit, Reconstruction, Scale
+from napari_tv.models.inverse.reconstruction import Fit, Reconstruction, Units
 from napari_tv.models.microscope.camera import Camera
 from napari_tv.models.microscope.richardson_lucy import RichardsonLucy
 from napari_tv.models.parameters import Record
@@ -21,8 +22,6 @@ from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
 from napari_tv.models.unchanged import Unchanged
 from napari_tv.models.variation.scheme import Scheme
-from napari_tv.models.wiener.defects import hot_pixels_in
-from napari_tv.models.wiener.tv_wiener import TVWiener
 
 _STORED = "<f2"  # a PSF's values in a recipe, over its brightest
 
@@ -80,7 +79,7 @@ class Microscope(Convolution):
         missing, camera = np.isnan(problem.image), self.camera
         if missing.all() or math.prod(problem.shape) == 1:
             return Unchanged(problem, certified=False)
-        if isinstance(model, TVWiener):
+        if model.deconvolves_in_rounds:
             # The strength sets how far the blur is undone, and the noise is always removed whole.
             rounds = math.ceil(camera.rounds / max(float(np.mean(model.strength or 0)), 1e-3))
             denoiser = model.edited("strength", 1.0)
@@ -96,7 +95,7 @@ class Microscope(Convolution):
             problem, weight, scheme, self.fit, start, exact=False, blank=missing, least=least
         )
 
-    def fit(self, data: np.ndarray, weight: float, scheme: Scheme, scale: Scale) -> Fit:
+    def fit(self, data: np.ndarray, weight: float, scheme: Scheme, scale: Units) -> Fit:
         camera, (centre, unit) = self.camera, scale
         shot = None
         if camera.gain and camera.sigma:

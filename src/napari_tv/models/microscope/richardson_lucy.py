@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_tv.models.inverse.blur_fit import Blur
+from napari_tv.models.inverse.blur_fit import BlurOperator
 from napari_tv.models.inverse.sampling_fit import interpolated
 from napari_tv.models.memory import require_memory
 from napari_tv.models.microscope.camera import MOST_ROUNDS, Camera
@@ -115,7 +115,10 @@ class RichardsonLucy(Solver):
         if not (unit := float(np.mean(light, where=seen))):
             self._x = light + camera.background
             return
-        data, blur = (light / unit).astype(np.float32)[None], Blur(psf, seen[None], np.float32)
+        data, blur = (
+            (light / unit).astype(np.float32)[None],
+            BlurOperator(psf, seen[None], np.float32),
+        )
         full = camera.is_saturated(self._problem.image)[None]
         del light
 

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from napari_tv.cutting import even_runs
 from napari_tv.models.model import Model
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
@@ -16,7 +17,7 @@ from napari_tv.steps import rescaled
 
 
 @dataclass(frozen=True)
-class Task:
+class Batch:
     """Images to filter, each with a margin of the filter's reach."""
 
     stack: np.ndarray  # (image, channel, row, column), in units of the strength; NaN if missing
@@ -57,7 +58,7 @@ class Filter(Model):
         """How many pixels to filter at once, margins and channels included."""
 
     @abstractmethod
-    def _filtering(self, task: Task) -> Filtering:
+    def _filtering(self, batch: Batch) -> Filtering:
         """Filter at a strength of 1."""
 
     def filtering(self, stack: np.ndarray, problem: Problem) -> Filtering:
@@ -88,8 +89,8 @@ class Filter(Model):
             if self.certified
             else problem.tol
         )
-        task = Task(values, gains, tol / unit, problem.max_iter, problem.dtype)
-        done = yield from self._filtering(task)
+        batch = Batch(values, gains, tol / unit, problem.max_iter, problem.dtype)
+        done = yield from self._filtering(batch)
         change[:, active] = done.change * scales
         return Filtered(change, done.iterations, done.distance * unit, done.maps)
 
@@ -150,8 +151,7 @@ def _tiles(spans: list[range], area: int, margin: int) -> list[tuple[slice, ...]
     square, cuts = math.isqrt(area), []
     for span, across in zip(spans, reversed(spans), strict=True):
         side = max(32, area // min(square, len(across) + 2 * margin) - 2 * margin)
-        ends = np.linspace(span.start, span.stop, math.ceil(len(span) / side) + 1).astype(int)
-        cuts.append([slice(*pair) for pair in itertools.pairwise(ends)])
+        cuts.append(even_runs(span.start, span.stop, math.ceil(len(span) / side)))
     return list(itertools.product(*cuts))
 
 

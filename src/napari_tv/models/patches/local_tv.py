@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from napari_tv.models.parameters import Choice, Count, Length, Mask, Shape, Strength
-from napari_tv.models.patches.filters import Filter, Filtered, Filtering, Task
+from napari_tv.models.patches.filters import Batch, Filter, Filtered, Filtering
 from napari_tv.models.patches.local_tv_windows import Windows
 from napari_tv.models.rule_of_thumb import Rule
 from napari_tv.models.statistics import Statistics
@@ -80,12 +80,12 @@ class LocalTV(Filter):
     def default_max_iter(self) -> int:
         return 20_000
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self
         factor = 0.8 if self.scheme == "anisotropic" else 1.0
         return dataclasses.replace(
-            self, weight=factor * _RULE.in_sigmas(statistics.scene) * statistics.sigma
+            self, weight=factor * _RULE.in_sigmas(statistics.content) * statistics.sigma
         )
 
     def _mask(self) -> np.ndarray:
@@ -95,14 +95,14 @@ class LocalTV(Filter):
         radius = self.window // 2 if self.shape == "disc" else math.inf
         return np.hypot(*np.ix_(k, k)) <= radius
 
-    def _filtering(self, task: Task) -> Filtering:
+    def _filtering(self, batch: Batch) -> Filtering:
         mask = self._mask()
         rows, columns = np.ix_(*(np.arange(length) - length // 2 for length in mask.shape))
         omega = np.exp(-(rows**2 + columns**2) / 2 / self.width / self.width)
         # Every window is flat at this weight, so a larger one would add nothing but rounding.
-        span = np.fmax.reduce(task.stack, None) - np.fmin.reduce(task.stack, None)
-        flattening = float(omega.sum() * span / min(task.gains))
+        span = np.fmax.reduce(batch.stack, None) - np.fmin.reduce(batch.stack, None)
+        flattening = float(omega.sum() * span / min(batch.gains))
         unit = flattening if 0 < flattening < 1 else 1.0
-        task = dataclasses.replace(task, stack=task.stack / unit, tol=task.tol / unit)
-        done = yield from Windows(task, mask, omega, self.scheme == "isotropic").solving()
+        batch = dataclasses.replace(batch, stack=batch.stack / unit, tol=batch.tol / unit)
+        done = yield from Windows(batch, mask, omega, self.scheme == "isotropic").solving()
         return Filtered(done.change * unit, done.iterations, done.distance * unit)

@@ -16,7 +16,7 @@ from napari_tv.kernels.lanes import LANES, aligned_zeros
 from napari_tv.kernels.patches import local_tv
 from napari_tv.kernels.patches.window_system import factored
 from napari_tv.kernels.pool import in_bursts
-from napari_tv.models.patches.filters import Filtered, Filtering, Task
+from napari_tv.models.patches.filters import Batch, Filtered, Filtering
 
 _RUNGS = (-8, 10)  # the penalty is 2·3^rung
 _FIRST_ROUND, _LONGEST_ROUND = 16, 400  # iterations
@@ -27,26 +27,26 @@ _SMALLEST_WEIGHT = 1e-30  # float32 holds it, and no error that it makes can be 
 
 
 class Windows:
-    """The windows of one task, each of `mask` with the weights `omega`."""
+    """The windows of one batch, each of `mask` with the weights `omega`."""
 
-    def __init__(self, task: Task, mask: np.ndarray, omega: np.ndarray, isotropic: bool) -> None:
-        self._task, self._isotropic, self._shape = task, isotropic, mask.shape
+    def __init__(self, batch: Batch, mask: np.ndarray, omega: np.ndarray, isotropic: bool) -> None:
+        self._batch, self._isotropic, self._shape = batch, isotropic, mask.shape
         self._reach = max(mask.shape) // 2
-        self._image = np.append(task.stack, np.zeros(LANES))
+        self._image = np.append(batch.stack, np.zeros(LANES))
         rows, columns = np.ix_(*(np.arange(length) - length // 2 for length in mask.shape))
-        self._offsets = (rows * task.stack.shape[-1] + columns).ravel()
+        self._offsets = (rows * batch.stack.shape[-1] + columns).ravel()
         self._omega = (omega * mask).ravel()
         self._outside = np.where(mask, 0.0, np.nan).ravel()
         cells = np.zeros((*mask.shape, 3))
         cells[..., 0] = np.where(mask, np.maximum(omega, _SMALLEST_WEIGHT), 1)
-        cells[:-1, :, 1] = task.gains[0] * (mask[:-1] & mask[1:])
-        cells[:, :-1, 2] = task.gains[1] * (mask[:, :-1] & mask[:, 1:])
+        cells[:-1, :, 1] = batch.gains[0] * (mask[:-1] & mask[1:])
+        cells[:, :-1, 2] = batch.gains[1] * (mask[:, :-1] & mask[:, 1:])
         self._cells = cells.reshape(-1, 3)
         self._iterations, self._distance = 0, 0.0
 
     def solving(self) -> Filtering:
         """Solve a part at a time, for a window's state is large."""
-        stack, reach = self._task.stack, self._reach
+        stack, reach = self._batch.stack, self._reach
         inner = np.s_[..., reach : stack.shape[2] - reach, reach : stack.shape[3] - reach]
         present = ~np.isnan(stack[inner])
         centres = np.arange(stack.size).reshape(stack.shape)[inner][present]
@@ -61,7 +61,7 @@ class Windows:
         return Filtered(change, self._iterations, self._distance)
 
     def _solve(self, centres: np.ndarray, changes: np.ndarray) -> Iterator[object]:
-        tol, max_iter = self._task.tol, self._task.max_iter
+        tol, max_iter = self._batch.tol, self._batch.max_iter
         moments = np.empty((len(centres), 3))
 
         def measure(part: slice) -> None:
@@ -82,7 +82,7 @@ class Windows:
             omega, gains = self._cells[:, :1], self._cells[:, 1:]
             cells = np.hstack([self._cells, rho * penalty * gains, 0.25 / omega]).astype(dtype)
             system = factored(self._cells.tobytes(), self._shape, penalty, dtype)
-            factors = np.array([*self._task.gains, rho], dtype)
+            factors = np.array([*self._batch.gains, rho], dtype)
 
             def work(part: slice) -> None:
                 local_tv.iterate(

@@ -13,7 +13,7 @@ import numpy as np
 from napari_tv.kernels.patches import offsets
 from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.parameters import Strength
-from napari_tv.models.patches.filters import Filtered, Filtering, Task
+from napari_tv.models.patches.filters import Batch, Filtered, Filtering
 from napari_tv.models.patches.patch_filter import PATCH, SEARCH, PatchFilter
 from napari_tv.models.rule_of_thumb import Rule
 from napari_tv.models.statistics import Statistics
@@ -62,18 +62,18 @@ class NLMeans(PatchFilter):
     def batch(self) -> int:
         return 2**19
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.h is not None:
             return self
-        return dataclasses.replace(self, h=_RULE.in_sigmas(statistics.scene) * statistics.sigma)
+        return dataclasses.replace(self, h=_RULE.in_sigmas(statistics.content) * statistics.sigma)
 
-    def _filtering(self, task: Task) -> Filtering:
-        stack = task.stack.astype(task.dtype)
-        taps = offsets.gaussian_taps(self.patch, widths=4).astype(task.dtype)
+    def _filtering(self, batch: Batch) -> Filtering:
+        stack = batch.stack.astype(batch.dtype, order="C")
+        taps = offsets.gaussian_taps(self.patch, widths=4).astype(batch.dtype)
         images, channels, rows, columns = stack.shape
         shape = (rows - 2 * self.reach, columns - 2 * self.reach)
-        change = np.empty((images, channels, *shape), task.dtype)
-        totals = np.empty((images, *shape), task.dtype)
+        change = np.empty((images, channels, *shape), batch.dtype)
+        totals = np.empty((images, *shape), batch.dtype)
         blocks = offsets.blocks(totals.shape)
         yield from in_bursts(
             lambda part: offsets.means(stack, blocks[part], taps, self.search, 0.0, change, totals),

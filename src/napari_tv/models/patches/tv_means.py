@@ -16,7 +16,7 @@ from scipy.ndimage import uniform_filter
 from napari_tv.kernels.patches import offsets
 from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.parameters import Count, Map, Strength, Switch
-from napari_tv.models.patches.filters import Filtered, Filtering, Task
+from napari_tv.models.patches.filters import Batch, Filtered, Filtering
 from napari_tv.models.patches.patch_filter import PATCH, SEARCH, PatchFilter
 from napari_tv.models.patches.tv_means_rare import RarePatches
 from napari_tv.models.rule_of_thumb import Rule
@@ -101,19 +101,19 @@ class TVMeans(PatchFilter):
         """How far from its centre a patch's estimate is used."""
         return self.patch // 2 if self.aggregate else 0
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         sigma = self.sigma
         if sigma is None:
-            sigma = _RULE.in_sigmas(statistics.scene) * statistics.sigma
+            sigma = _RULE.in_sigmas(statistics.content) * statistics.sigma
         replicas = self.replicas or (6 if self.aggregate else 10)
         return dataclasses.replace(self, sigma=sigma, replicas=replicas)
 
     def default_tol(self, statistics: Statistics) -> float:
         return cast(float, self.sigma) / 200
 
-    def _filtering(self, task: Task) -> Filtering:
+    def _filtering(self, batch: Batch) -> Filtering:
         # Rounding in float32 keeps a patch's duality gap above about this.
-        stack = task.stack.astype(np.float32 if task.tol > 2e-3 else np.float64)
+        stack = batch.stack.astype(np.float32 if batch.tol > 2e-3 else np.float64, order="C")
         images, channels = stack.shape[:2]
         # Two noisy copies of a patch are this near 99 times in 100: (60).
         limit = 2 * (1 + 2.33 * math.sqrt(2) / self.patch)
@@ -142,10 +142,10 @@ class TVMeans(PatchFilter):
         else:
             change *= ~rare[:, None]
 
-        smoothing = RarePatches(task, stack, rare, self.patch, self.search, self._spread)
+        smoothing = RarePatches(batch, stack, rare, self.patch, self.search, self._spread)
         # At each λ, n₀·(1 − r·λ) replicas are enough. ROF's weight is λ/2.
         quotas = [-(-replicas * left // _LEVELS) for left in reversed(range(_LEVELS))]
-        yield from smoothing.settling(_STEP / 2, limit, quotas)
+        yield from smoothing.searching(_STEP / 2, limit, quotas)
         change = change + smoothing.change[kept]
         if self.aggregate:
             # Each pixel is the mean of the estimates from the patches over it.

@@ -13,7 +13,7 @@ from napari_tv.kernels.grid import round_up
 from napari_tv.kernels.lanes import LANES, aligned_zeros
 from napari_tv.kernels.patches import patch_rof, rare_patches
 from napari_tv.kernels.pool import in_bursts
-from napari_tv.models.patches.filters import Task
+from napari_tv.models.patches.filters import Batch
 
 _SPARE = 2 * LANES  # numbers at both ends of the flat images, for vectors that overhang
 
@@ -25,9 +25,15 @@ class RarePatches:
     """
 
     def __init__(
-        self, task: Task, stack: np.ndarray, rare: np.ndarray, patch: int, search: int, spread: int
+        self,
+        batch: Batch,
+        stack: np.ndarray,
+        rare: np.ndarray,
+        patch: int,
+        search: int,
+        spread: int,
     ) -> None:
-        self._task = task
+        self._batch = batch
         images, channels, rows, width = stack.shape
         self._shape = (images, rows, width)
         self.iterations, self.distance = 0, 0.0
@@ -63,7 +69,7 @@ class RarePatches:
         """The sum of the settled patches' changes, in the stack's shape."""
         return self._unflat(self._change).swapaxes(0, 1)
 
-    def settling(self, step: float, limit: float, quotas: list[int]) -> Iterator[float]:
+    def searching(self, step: float, limit: float, quotas: list[int]) -> Iterator[float]:
         """Raise the weight by `step`s. Settle the patches with their quota within `limit`."""
         yield from self._foreseeing(step, limit)
         waiting, marks = np.arange(len(self._rare)), np.zeros(len(self._slots), np.float32)
@@ -87,7 +93,7 @@ class RarePatches:
         near[(np.flatnonzero(near)[:, None] + shifts).clip(0, len(near) - 1)] = True
         starts = np.flatnonzero(near) * LANES
         starts = starts[(starts + offsets[0] >= 0) & (starts + offsets[-1] + LANES <= f.shape[1])]
-        gains = np.array(self._task.gains, f.dtype)
+        gains = np.array(self._batch.gains, f.dtype)
 
         def measure(part: slice) -> None:
             patch_rof.speeds(f, starts[part], offsets, gains, step, self._speeds)
@@ -107,8 +113,8 @@ class RarePatches:
                 yield 0.0
 
     def _smoothing(self, centres: np.ndarray, weight: float) -> Iterator[float]:
-        task, reports = self._task, [(self.iterations, self.distance)]
-        factors = np.array([*task.gains, weight], self._f.dtype)
+        batch, reports = self._batch, [(self.iterations, self.distance)]
+        factors = np.array([*batch.gains, weight], self._f.dtype)
         self._slots[centres] = np.arange(len(centres))
         if len(centres) > len(self._room):
             room = aligned_zeros(len(centres) * math.prod(self._row), self._f.dtype)
@@ -117,7 +123,7 @@ class RarePatches:
         def work(part: slice) -> None:
             reports.append(
                 patch_rof.smooth(
-                    *(self._f, centres[part], self._offsets, factors, task.tol, task.max_iter),
+                    *(self._f, centres[part], self._offsets, factors, batch.tol, batch.max_iter),
                     *(self._gaps, self._room[part]),
                 )
             )
@@ -135,7 +141,7 @@ class RarePatches:
             means = np.empty((len(rows[part]), *self._row), self._f.dtype)
             arguments: Any = (
                 *(self._rare, rows[part], self._window, self._speeds, self._slots, self._room),
-                *(cells, self._gaps, limit, self._task.tol, level, enough, self._earliest, means),
+                *(cells, self._gaps, limit, self._batch.tol, level, enough, self._earliest, means),
             )
             settled = rare_patches.settle(*arguments)
             found[part.start] = self._rare[settled], means

@@ -92,14 +92,14 @@ class ROF(Variation, Cuttable):
     def fastest(self) -> Self:
         return dataclasses.replace(self, algorithm="auto", multiscale=False)
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self
         # The rule is for a plane. More axes need less, and a coarsely sampled one counts for less.
         factor = (2 / sum(1 / step for step in spacing)) ** 0.7
         factor *= {"isotropic": 1.0, "anisotropic": 0.8, "upwind": 1.2}[self.scheme]
         return dataclasses.replace(
-            self, weight=factor * _RULE.in_sigmas(statistics.scene) * statistics.sigma
+            self, weight=factor * _RULE.in_sigmas(statistics.content) * statistics.sigma
         )
 
     def default_tol(self, statistics: Statistics) -> float:

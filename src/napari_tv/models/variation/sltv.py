@@ -72,12 +72,12 @@ class SLTV(Variation):
         low, high = super().span(name, intensity_range)
         return low * 20 / self._pairs, high * 20 / self._pairs
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self
         pairs = self._pairs if len(spacing) > 1 else self.radius
         return dataclasses.replace(
-            self, weight=_RULE.in_sigmas(statistics.scene) * statistics.sigma / pairs
+            self, weight=_RULE.in_sigmas(statistics.content) * statistics.sigma / pairs
         )
 
     def default_tol(self, statistics: Statistics) -> float:

@@ -17,7 +17,7 @@ from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.planes import box, filtered
 
 Sides = tuple[int, ...]  # along each of the four axes
-Filtering = Generator[float, None, np.ndarray]  # yields after each burst
+GroupPass = Generator[float, None, np.ndarray]  # yields after each burst
 
 _NEAR = 10  # rows, from which nearly all the groups that touch a pixel come
 _SMALL = 2**16  # pixels. An influence map solves many such windows, which share their layout
@@ -62,7 +62,7 @@ class Groups:
 
     def thresholding(
         self, noisy: np.ndarray, variance: np.ndarray, limits: np.ndarray
-    ) -> Filtering:
+    ) -> GroupPass:
         """Drop the small coefficients. `limits` has one for each cosine of a patch's plane."""
         forward, backward = _cosines(self._patch)
         flat, variances = _flat(noisy), self._patch_means(variance)
@@ -75,14 +75,14 @@ class Groups:
 
     def regressing(
         self, noisy: np.ndarray, pilot: np.ndarray, variance: np.ndarray, factor: float
-    ) -> Filtering:
+    ) -> GroupPass:
         """Replace each patch by the mix of its group that would best restore the pilot's."""
         images, variances = (_flat(noisy), _flat(pilot)), self._patch_means(variance)
         return self._averaging(
             lambda groups, average: filters.ridge(*images, variances, groups, average, factor)
         )
 
-    def _averaging(self, work: Callable[[np.ndarray, filters.Average], None]) -> Filtering:
+    def _averaging(self, work: Callable[[np.ndarray, filters.Average], None]) -> GroupPass:
         size, count = math.prod(self._shape), self.members.shape[1]
         average = filters.Average(self._runs, np.zeros(size, "f4"), np.zeros(size, "f4"))
         cost = count * (count + 48) * len(self._runs) * len(self.members) // len(self._parities)
@@ -119,7 +119,10 @@ def _laid_out(
     runs = pixels[::RUN].copy()
     # A guide is smooth, so every other pixel is as good to compare as all.
     pixels = pixels[np.indices(grouping.patch).sum(axis=0).ravel() % 2 == 0]
-    search = Search(strides, places, np.minimum(grouping.search, places), pixels)
+    sides = np.minimum(grouping.search, places)
+    # A short stack leaves few places across the plane, and a window must have one for each member.
+    sides[2] = max(sides[2], math.ceil(grouping.count * sides[2] / sides.prod()))
+    search = Search(strides, places, sides, pixels)
     grids = [
         np.unique([0, *range(-start % step, count, step), count - 1])
         for start, step, count in zip(origin, grouping.step, places, strict=True)

@@ -7,16 +7,21 @@ filtered as one, and the overlapping results are averaged. `passes` has the form
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Self, cast
 
+from napari_tv.cutting import tiles_for
 from napari_tv.models.model import Model
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.parameters import Choice, Record, Strength
+from napari_tv.models.patchwork import Patch, Patchwork
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
 from napari_tv.models.unchanged import Unchanged
 from napari_tv.models.wiener.candidates import Blend
-from napari_tv.models.wiener.solver import LARGEST, Plan, WienerSolver
+from napari_tv.models.wiener.solver import Goal, WienerSolver
+
+LARGEST = 3 * 2**20  # pixels that are solved at once
 
 _NUMBERS = 24  # that the solver holds for each pixel
 
@@ -50,7 +55,9 @@ class TVWiener(Model):
     purpose: ClassVar[str] = "The filter that Automatic uses, without its fitting."
     most_axes: ClassVar[int] = 4
     continuous: ClassVar[bool] = False
-    models_noise: ClassVar[bool] = True
+    measures_noise: ClassVar[bool] = True
+    uses_time: ClassVar[bool] = True
+    deconvolves_in_rounds: ClassVar[bool] = True
 
     strength: float | tuple[float, ...] | None = Strength(
         label="Strength",
@@ -97,7 +104,7 @@ class TVWiener(Model):
             profile=tuple(channel.profile for channel in channels),
         )
 
-    def resolved(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+    def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         profile = self.profile
         if profile is None:
             profile = (
@@ -113,9 +120,13 @@ class TVWiener(Model):
 
     @property
     def profiles(self) -> list[NoiseProfile]:
-        """Once it is resolved: each channel's noise, scaled to `sigma`."""
+        if self.profile is None or self.sigma is None:
+            return []
         each = self.per_channel(len(self.profile) if isinstance(self.profile, tuple) else 1)
         return [_scaled(model.profile, cast(float, model.sigma)) for model in each]
+
+    def without_noise(self) -> Self:
+        return dataclasses.replace(self, sigma=None, profile=None)
 
     def margins(self, ndim: int, *, preview: bool = False) -> tuple[int, int]:
         if preview:
@@ -127,22 +138,31 @@ class TVWiener(Model):
 
     def memory(self, shape: tuple[int, ...]) -> int:
         pixels = math.prod(shape)
-        return _NUMBERS * min(pixels, 2 * LARGEST) + pixels
+        return _NUMBERS * min(pixels, 2**22) + pixels
 
     def retained(self, shape: tuple[int, ...]) -> int:
         return 8 * math.prod(shape)
 
-    def plan(self, problem: Problem) -> Plan | None:
+    def goal(self, problem: Problem) -> Goal | None:
         """What its solver is to do with a problem, if anything."""
         profiles = self.profiles
         if not self.strength or not problem.extent or not any(map(_has_noise, profiles)):
             return None
-        plane, across = self.margins(sum(length > 1 for length in problem.shape))
-        return Plan(profiles, self.blend, (plane, across or 1), cast(float, self.strength))
+        return Goal(profiles, self.blend, cast(float, self.strength))
 
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
-        plan = self.plan(problem)
-        return WienerSolver(problem, plan, start) if plan else Unchanged(problem, certified=False)
+        shape, ndim = problem.shape, len(problem.shape)
+        if math.prod(shape) <= LARGEST:
+            return self._whole(start, problem)
+        plane, across = self.margins(sum(length > 1 for length in shape))
+        in_plane = problem.plane or range(ndim)[-2:]
+        margins = [plane if axis in in_plane else across or 1 for axis in range(ndim)]
+        patches = [Patch.around(it, margins, shape) for it in tiles_for(shape, margins, LARGEST)]
+        return Patchwork(problem, patches, partial(self._whole, None))
+
+    def _whole(self, start: Start | None, problem: Problem) -> Solver:
+        goal = self.goal(problem)
+        return WienerSolver(problem, goal, start) if goal else Unchanged(problem, certified=False)
 
 
 def _has_noise(profile: NoiseProfile) -> bool:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_tv.models.defects import filled, mended, padding_in
 from napari_tv.models.noise_profile import NoiseProfile, speck_area
 from napari_tv.models.planes import box, filtered, gaussian, mean_near
 from napari_tv.models.solver import Problem
 from napari_tv.models.variation.colour import Colour
-from napari_tv.models.wiener import candidates, defects
+from napari_tv.models.wiener import candidates
 from napari_tv.models.wiener.passes import Scale
 
 _GRID = 2 ** (candidates.LEVELS - 1)  # pixels that make one of the coarsest scale
@@ -44,7 +45,7 @@ class Working:
         self.present, self.data = ~np.isnan(data), data
         if not data.size:
             return
-        self.data = defects.filled(data)
+        self.data = filled(data)
         self.variance = np.stack(list(map(_variance, self.data, self.present, self.profiles)))
         self.colour = Colour.of("luma_chroma", len(profiles), 1.0)
         # A window is widened to start where a pixel of the coarsest scale does.
@@ -94,10 +95,10 @@ class Working:
         self, values: np.ndarray, given: NoiseProfile, centre: float, profile: NoiseProfile
     ) -> np.ndarray:
         data = (np.subtract(values, centre, dtype=float) / self.unit).clip(-1e9, 1e9).astype("f4")
-        data[defects.padding_in(values, given.padding, given.padding_area)] = np.nan
+        data[padding_in(values, given.padding, given.padding_area)] = np.nan
         if data.size > data[0, 0].size:
             data[np.ptp(data, axis=(2, 3)) == 0] = np.nan  # blank frames
-        return defects.mended(data, profile).astype(np.float32, copy=False)
+        return mended(data, profile).astype(np.float32, copy=False)
 
     def _padded(self, values: np.ndarray) -> np.ndarray:
         margins = [(0, 0)] * 3 + [(before, 0) for before in self._before]

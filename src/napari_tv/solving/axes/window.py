@@ -54,12 +54,10 @@ class Window:
         A cut is no border of the image. Where the model would treat it as one, a line of missing
         pixels is laid along it. `locate` allows for that.
         """
-        values = np.full(
-            [self.layout.channels] * isinstance(channel, slice)
-            + [len(span) + sum(pad) for span, pad in zip(self.spans, self._pads, strict=True)],
-            np.nan,
-            exact_dtype(image),
-        )
+        shape = [len(span) + sum(pad) for span, pad in zip(self.spans, self._pads, strict=True)]
+        if isinstance(channel, slice):
+            shape.insert(0, self.layout.channels)
+        values = np.full(shape, np.nan, exact_dtype(image))
         for runs in itertools.product(*map(_runs, self.spans, self.layout.piece_shape)):
             inside = map(_wrapped, runs, self.layout.piece_shape)
             box = {a: slice(r.start, r.stop) for a, r in zip(self.layout.axes, inside, strict=True)}

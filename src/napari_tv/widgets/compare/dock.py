@@ -81,7 +81,7 @@ class CompareDock(Dock):
         self.column.addWidget(self.profile)
         self.column.addWidget(self.status)
         self._connect()
-        self.keep_resolved()
+        self.keep_readout()
 
     def _connect(self) -> None:
         self._checking = soon(self, self._check_layers)

@@ -108,7 +108,7 @@ class SweepForm(QWidget):
             form.addRow(label, row)
         form.addRow("Steps", self.count)
         self.field.activated.connect(self._offer_ends)
-        for signal in (settings.model_changed, settings.resolved_changed, settings.source_changed):
+        for signal in (settings.model_changed, settings.readout_changed, settings.source_changed):
             signal.connect(self.refresh)
 
     def refresh(self) -> None:
@@ -137,10 +137,10 @@ class SweepForm(QWidget):
 
     def _offer_ends(self) -> None:
         settings, name = self._settings, self.field.currentData()
-        model, resolved = settings.model, settings.resolved
+        model, readout = settings.model, settings.readout
         parameter, value = model.parameters()[name], getattr(model, name)
-        if value is None and resolved and resolved.asked == model:
-            value = getattr(resolved.model, name, None)
+        if value is None and readout and readout.asked == model:
+            value = getattr(readout.model, name, None)
         subject = (settings.layer and settings.layer.unique_id, model, name)
         if subject == self._offered:  # so that what the user typed stays
             return

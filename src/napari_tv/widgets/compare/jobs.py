@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_tv.analysis.comparison.compare import SCORED_PIXELS, Comparison, comparing
+from napari_tv.analysis.comparison.compare import Comparison, Scorer
 from napari_tv.analysis.comparison.reference import exposure_of
 from napari_tv.analysis.comparison.scores import scores
 from napari_tv.analysis.comparison.synthetic_noise import Corruption
@@ -18,8 +18,6 @@ from napari_tv.noise.parameters import Noise
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.layout import Layout
 from napari_tv.steps import reported
-from napari_tv.tuning.automatic import Choice
-from napari_tv.tuning.risk import risk_for
 from napari_tv.widgets.viewer.source import Source
 from napari_tv.widgets.viewer.workers import Job
 
@@ -55,18 +53,12 @@ def running(base: Source, work: list[tuple[Entry, Source]]) -> Job:
         due = time.perf_counter() + _BETWEEN_REPORTS
         return float(number + (fraction or 0)) / len(work)
 
-    result = math.prod(base.template.layout.shape) * np.dtype(base.template.dtype).itemsize
-    require_memory(base.template.memory(keep_state=False) + 2 * len(work) * result)
-    estimator = yield from reported(risk_for(base.template, base.statistics, SCORED_PIXELS), report)
+    result = math.prod(base.plan.layout.shape) * np.dtype(base.plan.dtype).itemsize
+    require_memory(base.plan.memory(keep_state=False) + 2 * len(work) * result)
+    scorer = Scorer(base.plan)
     for entry, source in work:
-        source, model = yield from reported(source.settling(entry.model), report)
-        choice = Choice(source.request(model), source.statistics)
-        own = estimator
-        if choice.request.layout.channel_axis != base.template.layout.channel_axis:
-            own = yield from reported(
-                risk_for(choice.request, choice.statistics, SCORED_PIXELS), report
-            )
-        row = yield from reported(comparing(choice, own), report)
+        source = yield from reported(source.planned(entry.model), report)
+        row = yield from reported(scorer.comparing(source.plan), report)
         number += 1
         yield (done := Finished(entry, row, source.drawable(row.result.image)))
         # Adding a layer holds Python's lock, which would count towards the next one's time.
@@ -84,10 +76,10 @@ def scoring(images: list[tuple[Any, Any]], noisy: Any, truth: Any, layout: Layou
 
 def corrupting(source: Source, kind: Corruption, amount: float, seed: int) -> Job:
     """Yield the source with noise added. Alpha gets none."""
-    request = source.template
-    require_memory(5 * 8 * math.prod(request.layout.shape))
-    image = read(request.original[...]).astype(request.dtype)
-    colours = image[request.layout.index(slice(request.layout.channels), {})]
+    plan = source.plan
+    require_memory(5 * 8 * math.prod(plan.layout.shape))
+    image = read(plan.original[...]).astype(plan.dtype)
+    colours = image[plan.layout.index(slice(plan.layout.channels), {})]
     if np.isnan(colours).all():
         raise ValueError("every pixel is missing, so there is nothing to add noise to")
     colours[...] = kind.added(colours.astype(float), amount, np.random.default_rng(seed))

@@ -9,13 +9,15 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_tv.analysis.comparison.synthetic_noise import Corruption
 from napari_tv.models import ROF
+from napari_tv.planning.options import Options
 from napari_tv.widgets.compare.clean_box import CLEAN, origin_of
 from napari_tv.widgets.compare.jobs import Entry, Finished, corrupting, running
 from napari_tv.widgets.compare.results_grid import ResultsGrid
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.result_layers import result_layer
+from napari_tv.widgets.viewer.roles import Roles
 from napari_tv.widgets.viewer.settings import Settings
-from napari_tv.widgets.viewer.source import Source
+from napari_tv.widgets.viewer.source import Source, describe
 from napari_tv.widgets.viewer.workers import Job, Runner
 
 _DRAWING = 100  # milliseconds
@@ -46,7 +48,7 @@ class Runs(QObject):
         if not entries:
             raise ValueError("tick a method first.")
         base = self._begin()
-        axes = base.template.layout
+        axes = base.plan.layout
         new = [entry for entry in dict.fromkeys(entries) if not self._results.has(entry, axes)]
         self._results.stage.insist()
         if new:
@@ -79,7 +81,10 @@ class Runs(QObject):
                 self._results.stage.hide_for_good([clean])
             self._viewer.layers.append(layer)
 
-        source = Source.of(clean, (clean.ndim - 2, clean.ndim - 1))
+        axes = (clean.ndim - 2, clean.ndim - 1)
+        source = Source.of(
+            describe(clean, axes, Roles.of(clean, ())), Options(axes=axes), clean.rgb
+        )
         self._start(clean, corrupting(source, kind, amount, seed), 1, take, None)
 
     def cancel(self) -> None:
@@ -96,7 +101,7 @@ class Runs(QObject):
 
     def _begin(self) -> Source:
         base = self._settings.chosen.source_for(ROF(), False)
-        self._results.begin(self._settings.layer, base.template.layout)
+        self._results.begin(self._settings.layer, base.plan.layout)
         return base
 
     def _solve(self, base: Source, entries: list[Entry], take: Any, keep: Any) -> None:

@@ -45,7 +45,7 @@ class AxesForm(QWidget):
         self._timer = soon(self, self.refresh)  # a box must not be deleted while it reports
         self.button.toggled.connect(self._panel.setVisible)
         self.together_box.clicked.connect(self._on_together)
-        for signal in (settings.source_changed, settings.plane_changed, settings.resolved_changed):
+        for signal in (settings.source_changed, settings.plane_changed, settings.readout_changed):
             signal.connect(self._timer.start)
 
     def refresh(self) -> None:
@@ -59,12 +59,12 @@ class AxesForm(QWidget):
             self._build(lengths)
         if not lengths:
             return
-        known, resolved = axes.letters(chosen), chosen.resolved
-        used = resolved.choice.request.layout.axes if resolved and resolved.choice else chosen.axes
+        known, readout = axes.letters(chosen), chosen.readout
+        used = readout.plan.layout.axes if readout else chosen.axes
         for axis, box in self.boxes.items():
             box.setPlaceholderText("Depth or time (guessed)" if axis in used else "Not known")
             box.setCurrentIndex(box.findData(known[axis]))
-        usable = {axes.DEPTH, axes.UNKNOWN, *[axes.TIME] * (chosen.model.most_axes > 3)}
+        usable = {axes.DEPTH, axes.UNKNOWN} | ({axes.TIME} if chosen.model.uses_time else set())
         has_depth = any(known[axis] in usable | set("YX") for axis in chosen.depth_axes())
         self.together_box.setEnabled(has_depth and chosen.model.most_axes > 2)
         self.together_box.setChecked(len(used) > 2)

@@ -9,8 +9,9 @@ from qtpy.QtWidgets import QDockWidget, QOpenGLWidget, QScrollArea, QWidget
 
 from napari_tv.models import ROF, TVWiener
 from napari_tv.models.model import Model
-from napari_tv.solving.request import Request
-from napari_tv.solving.solve import solving
+from napari_tv.planning.arguments import plan_for
+from napari_tv.running.run import run
+from napari_tv.solving.plan import Plan
 from napari_tv.widgets.controls import frames
 from napari_tv.widgets.controls.model_form import ModelForm
 from napari_tv.widgets.controls.parts import button, column_of, soon
@@ -81,7 +82,7 @@ class Dock(QWidget):
         self._placing, self._arranging = soon(self, self._take_place), soon(self, self._arrange)
 
         self._coming = soon(self, self.come_forward)
-        self._resolving: Runner | None = None
+        self._reading_out: Runner | None = None
         self._warming, self._warm = Runner(self), set[type[Model]]()
         self.settings.model_changed.connect(self._warm_up)
         self.settings.source_changed.connect(self._show_page)
@@ -133,7 +134,7 @@ class Dock(QWidget):
         """Put the dock's own layers on the canvas, or take them away. Only the stage calls this."""
         self.is_front = in_front
         self.veil.setVisible(not in_front)
-        self._resolve()
+        self._read_out()
         self._warm_up()
 
     def scene(self) -> Scene:
@@ -144,21 +145,21 @@ class Dock(QWidget):
         """Open an image to try the dock on."""
         self.viewer.open_sample(frames.PLUGIN, "photograph")
 
-    def keep_resolved(self) -> None:
+    def keep_readout(self) -> None:
         """Find the automatic values. A dock with no preview needs this."""
-        self._resolving = Runner(self)
-        self._resolving.yielded.connect(self._learn)
-        self._resolving.failed.connect(self.status.complain)
-        self.settings.model_changed.connect(self._resolve)
-        self.settings.source_changed.connect(self._resolve)
+        self._reading_out = Runner(self)
+        self._reading_out.yielded.connect(self._learn)
+        self._reading_out.failed.connect(self.status.complain)
+        self.settings.model_changed.connect(self._read_out)
+        self.settings.source_changed.connect(self._read_out)
 
     @staticmethod
     def warming(model: Model) -> Job:
         """Do beforehand what would make the first answer slow."""
         # Numba compiles one kernel at a time, and the quick first picture must not wait its turn.
-        quick = [next(small_requests(ROF()))] if model.models_noise else []
-        for request in (*quick, *small_requests(model)):
-            for _ in solving(request, keep_state=False):
+        quick = [next(small_plans(ROF()))] if model.measures_noise else []
+        for plan in (*quick, *small_plans(model)):
+            for _ in run(plan):
                 yield None
 
     def _enter_frame(self) -> None:
@@ -192,15 +193,15 @@ class Dock(QWidget):
         if self.is_front:
             self.stage.insist()
 
-    def _resolve(self) -> None:
+    def _read_out(self) -> None:
         source, model = self.settings.source, self.settings.model
-        if self._resolving and self.is_front and source is not None:
-            self._resolving.start(_resolving(source, model))
-        elif self._resolving:
-            self._resolving.cancel()
+        if self._reading_out and self.is_front and source is not None:
+            self._reading_out.start(_reading_out(source, model))
+        elif self._reading_out:
+            self._reading_out.cancel()
 
-    def _learn(self, resolved: Any) -> None:
-        self.settings.chosen.learn(resolved)
+    def _learn(self, readout: Any) -> None:
+        self.settings.chosen.learn(readout)
 
     def _warm_up(self) -> None:
         model = self.settings.model
@@ -223,13 +224,13 @@ class Dock(QWidget):
         self.body.setVisible(self.settings.layer is not None)
 
 
-def _resolving(source: Source, model: Model) -> Job:
-    yield (yield from source.resolving(model))
+def _reading_out(source: Source, model: Model) -> Job:
+    yield (yield from source.reading_out(model))
 
 
-def small_requests(model: Model) -> Iterator[Request]:
+def small_plans(model: Model) -> Iterator[Plan]:
     """Work that takes no time, once it has had the kernels of this kind of model compiled."""
     for ndim in range(2, min(model.most_axes, 3) + 1):
         noise = np.random.default_rng(0).normal(size=(12,) * ndim).astype(np.float32)
         noise.flat[0] = 100  # a rare patch, and an impulse
-        yield Request.checked(noise, type(model)())
+        yield plan_for(noise, type(model)())

@@ -7,7 +7,6 @@ from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QLabel, QPushBut
 from superqt.utils import signals_blocked
 
 from napari_tv.models import Model
-from napari_tv.models.impulses.base import ImpulseModel
 from napari_tv.models.parameters import Fraction, Parameter, Record, Strength
 from napari_tv.widgets.controls.parameters import control_for
 from napari_tv.widgets.controls.parts import column_of, form_layout
@@ -35,7 +34,7 @@ class ShotNoiseBox(QCheckBox):
         with signals_blocked(self):
             self.setChecked(bool(self._settings.chosen.shot_noise))
         if self.parentWidget() is not None and not self._always:
-            self.setHidden(isinstance(model, ImpulseModel) or model.models_noise)
+            self.setHidden(model.removes_impulses or model.measures_noise)
 
 
 class ModelForm(QWidget):
@@ -61,7 +60,7 @@ class ModelForm(QWidget):
         column_of(self._folded, rows).setSpacing(4)
         column_of(self.advanced, self.fold, self._folded).setSpacing(3)
         self._unfold(False)
-        for signal in (settings.source_changed, settings.model_changed, settings.resolved_changed):
+        for signal in (settings.source_changed, settings.model_changed, settings.readout_changed):
             signal.connect(self.refresh)
 
     def add_advanced(self, *widgets: QWidget) -> None:
@@ -71,7 +70,7 @@ class ModelForm(QWidget):
 
     def refresh(self) -> None:
         """Show the settings."""
-        model, resolved = self._settings.model, self._settings.resolved
+        model, readout = self._settings.model, self._settings.readout
         if type(model) is not self._kind:
             self._build(type(model))
         source, parameters = self._settings.source, model.parameters()
@@ -81,8 +80,8 @@ class ModelForm(QWidget):
             for part in self._parts[name]:
                 part.setVisible(shown)
             value = asked = getattr(model, name)
-            if asked is None and resolved and resolved.asked == model:
-                value = getattr(resolved.model, name, None)
+            if asked is None and readout and readout.asked == model:
+                value = getattr(readout.model, name, None)
             if isinstance(control, StrengthControl):
                 control.display(value, asked == control.default, self._settings.chosen.span(name))
             elif isinstance(parameters[name], Fraction):

@@ -20,7 +20,7 @@ class NoiseBox(NumberBox):
         )
         self._follow()
         self.valueChanged.connect(settings.choose_sigma)
-        for signal in (settings.resolved_changed, settings.source_changed, settings.sigma_changed):
+        for signal in (settings.readout_changed, settings.source_changed, settings.sigma_changed):
             signal.connect(self._follow)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -30,13 +30,13 @@ class NoiseBox(NumberBox):
         super().keyPressEvent(event)
 
     def stepBy(self, steps: int) -> None:
-        if not self.value() and self._settings.resolved:
-            self.setValue(self._settings.resolved.sigma)
+        if not self.value() and self._settings.readout:
+            self.setValue(self._settings.readout.sigma)
         super().stepBy(steps)
 
     def _follow(self) -> None:
-        resolved, sigma = self._settings.resolved, self._settings.chosen.sigma or 0
-        text = f"auto: {rounded(resolved.sigma):g}" if resolved else "auto"
+        readout, sigma = self._settings.readout, self._settings.chosen.sigma or 0
+        text = f"auto: {rounded(readout.sigma):g}" if readout else "auto"
         if text != self.specialValueText():
             self.setSpecialValueText(text)
         if sigma != self.value():

@@ -1,6 +1,6 @@
 """The Deconvolve dock."""
 
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 from napari_tv.models import ROF, SLTV, Model
 from napari_tv.solving.inverse import FIXED_FIELDS
@@ -8,7 +8,6 @@ from napari_tv.widgets.controls.frames import PLUGIN
 from napari_tv.widgets.deconvolve.form import SetupForm
 from napari_tv.widgets.deconvolve.psf_view import PsfView
 from napari_tv.widgets.deconvolve.settings import BlurSettings
-from napari_tv.widgets.deconvolve.source import BlurredSource
 from napari_tv.widgets.live.dock import PreviewDock
 from napari_tv.widgets.live.pictures import RESULT, SPLIT
 from napari_tv.widgets.viewer.automatic import Automatic
@@ -47,7 +46,7 @@ class DeconvolveDock(PreviewDock):
         self.viewer.open_sample(PLUGIN, SAMPLE)
 
     def _show_psf(self) -> None:
-        self.psf_view.follow(cast(BlurredSource, self.settings.source) if self.is_open else None)
+        self.psf_view.follow(self.settings.source if self.is_open else None)
 
     def _centre(self) -> None:
         self.settings.choose_setup(centre=True)

@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDoubleSpinBox, QLabel, QWidget
 from superqt.utils import signals_blocked
 
-from napari_tv.batch.blur import usual_immersion
+from napari_tv.planning.blur import usual_immersion
 from napari_tv.widgets.controls.parts import combo, form_layout, row_of
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.deconvolve.settings import BlurSettings

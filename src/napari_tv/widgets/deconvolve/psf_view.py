@@ -1,6 +1,7 @@
 """The PSF as the dock shows it: two views, its width, and anything that is wrong with it."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from qtpy.QtCore import QEvent, Qt, Signal
@@ -8,10 +9,15 @@ from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_tv.models.inverse import measured_psf
-from napari_tv.tuning import deconvolution
+from napari_tv.notes.cures import Audience
+from napari_tv.notes.kinds import Note, PsfComputed, PsfOffCentre
+from napari_tv.notes.wording import Line, lines_for
+from napari_tv.planning.blur import Blur
+from napari_tv.planning.deconvolution import sizes_of
+from napari_tv.planning.psf import prepared
 from napari_tv.widgets.controls.parts import button, column_of, row_of
 from napari_tv.widgets.controls.status import StatusLine
-from napari_tv.widgets.deconvolve.source import BlurredSource
+from napari_tv.widgets.viewer.source import Source
 from napari_tv.widgets.viewer.workers import Job, Runner
 
 _SIDE = 64  # screen pixels
@@ -22,8 +28,8 @@ _SHOWN = 2.5  # widths, on either side of the brightest point
 class _Seen:
     views: list[np.ndarray]  # from above, and from the side
     width: str
-    notes: list[str]
-    cautions: tuple[str, ...]
+    lines: list[Line]
+    is_off_centre: bool = False
 
 
 class PsfView(QWidget):
@@ -46,13 +52,13 @@ class PsfView(QWidget):
         self.runner.yielded.connect(self._draw)
         self.runner.failed.connect(self._fail)
         self.centre_button.clicked.connect(self.centring)
-        self._draw(_Seen([], "", [], ()))
+        self._draw(_Seen([], "", []))
 
-    def follow(self, source: BlurredSource | None) -> None:
+    def follow(self, source: Source | None) -> None:
         """Show this source's PSF, or none."""
         if source is None:
             self.runner.cancel()
-            self._draw(_Seen([], "", [], ()))
+            self._draw(_Seen([], "", []))
         else:
             self.runner.start(_looking(source))
 
@@ -68,8 +74,9 @@ class PsfView(QWidget):
                 )
             )
         self.width_line.say(seen.width)
-        self.note.say(" ".join([*seen.notes, *seen.cautions]), error=bool(seen.cautions))
-        self.centre_button.setVisible(any("off centre" in each for each in seen.cautions))
+        is_error = any(line.is_warning for line in seen.lines)
+        self.note.say(" ".join(line.text for line in seen.lines), error=is_error)
+        self.centre_button.setVisible(seen.is_off_centre)
         self._keep_room()
 
     def resizeEvent(self, event: QEvent) -> None:
@@ -80,13 +87,14 @@ class PsfView(QWidget):
         self.setMinimumHeight(max(0, self.layout().totalHeightForWidth(self.width())))
 
     def _fail(self, message: str) -> None:
-        self._draw(_Seen([], "", [], (message,)))
+        self._draw(_Seen([], "", [Line(message, True)]))
 
 
-def _looking(source: BlurredSource) -> Job:
-    layout, (asked, notes) = source.template.layout, source.asked()
-    psfs, more = deconvolution.prepared(deconvolution.each_psf(asked.psf, layout), layout)
-    psf, sizes = psfs[0], np.array(source.sizes or layout.spacing)
+def _looking(source: Source) -> Job:
+    layout, notes = source.plan.layout, list[Note]()
+    microns = sizes_of(layout, source.description, source.options)
+    given, _ = cast(Blur, source.options.blur).psfs(layout, microns, (), notes)
+    psf, sizes = prepared(given[0], layout, notes), np.array(microns or layout.spacing)
     widths, peak = (
         sizes * np.array(measured_psf.widths_of(psf)),
         np.unravel_index(psf.argmax(), psf.shape),
@@ -104,7 +112,9 @@ def _looking(source: BlurredSource) -> Job:
             padded[peak[0] + 1][np.ix_(*along[1:])],
             padded[:, peak[1] + 1][np.ix_(*along[::2])],
         ]
-    unit, widths = ("µm", widths) if source.sizes else ("pixels", widths / sizes)
-    deep = f", and {widths[0]:.2g} {unit} deep" * (psf.ndim > 2)
+    unit, widths = ("µm", widths) if microns else ("pixels", widths / sizes)
+    deep = f", and {widths[0]:.2g} {unit} deep" if psf.ndim > 2 else ""
     words = f"At half its height the PSF is {widths[-2:].mean():.2g} {unit} wide{deep}."
-    yield _Seen(views, words, [*notes, *more], deconvolution.cautions_of(psfs, is_mended=True))
+    # The form above it shows what a PSF was computed from.
+    lines = lines_for((it for it in notes if not isinstance(it, PsfComputed)), Audience.DOCK)
+    yield _Seen(views, words, lines, any(isinstance(it, PsfOffCentre) for it in notes))

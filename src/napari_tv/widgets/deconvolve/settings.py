@@ -9,20 +9,21 @@ from typing import Any, ClassVar
 import numpy as np
 from qtpy.QtCore import Signal
 
-from napari_tv.batch.blur import Bead, Blur, usual_immersion
-from napari_tv.formats.image_file import LENS, Lens
+from napari_tv.formats.image_file import LENS
 from napari_tv.formats.units import micrometres_in
-from napari_tv.models import ROF, Model, TVWiener
+from napari_tv.models import ROF, Model
+from napari_tv.models.microscope.lens import Lens, usual_immersion
 from napari_tv.models.microscope.observation import Microscope
 from napari_tv.noise.parameters import Noise
+from napari_tv.planning.blur import Bead, Blur
+from napari_tv.planning.options import Options
 from napari_tv.recipes.recipe import Recipe
-from napari_tv.widgets.deconvolve.source import BlurredSource
 from napari_tv.widgets.viewer import axes, geometry, layers
 from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.layer_settings import LayerSettings, Needs
 from napari_tv.widgets.viewer.roles import Roles
 from napari_tv.widgets.viewer.settings import Settings
-from napari_tv.widgets.viewer.source import Source
+from napari_tv.widgets.viewer.source import Source, describe
 
 _LARGEST_BEAD = 2**25  # pixels
 _OWN = {"wavelength", "background"}  # fields that an edit sets for one channel alone
@@ -98,8 +99,8 @@ class LayerBlur(LayerSettings):
         each = model.per_channel(max(1, model.channel_count()))
         model = each[channel % len(each)]
         self.choose_model(
-            Automatic(strength=model.strength)
-            if isinstance(model, TVWiener)
+            Automatic(strength=getattr(model, model.strengths()[0]))
+            if model.deconvolves_in_rounds
             else model.edited("color", "independent")
         )
         bead = Bead(np.array(psf, float))
@@ -109,25 +110,25 @@ class LayerBlur(LayerSettings):
         """Time is never blurred, and a PSF that is a plane takes each plane alone."""
         bead, found = (
             self.setup.bead,
-            super()._needs(ROF() if model.most_axes > 3 else model, False),
+            super()._needs(ROF() if model.uses_time else model, False),
         )
         return (self.plane(), *found[1:]) if bead and bead.values.ndim < 3 else found
 
     def _new_source(
         self, axes: tuple[int, ...], noise: bool | Noise, roles: Roles, keeps_axes: bool
     ) -> Source:
-        plain, setup = Source.of(self.layer, axes, roles), self.setup
-        layout = plain.template.layout
-        letters = "".join(layout.dims[axis : axis + 1] for axis in layout.axes)
-        if layout.axes[-2:] != tuple(sorted(self.plane())) or "Z" in letters[-2:]:
+        description, setup, axes = (
+            describe(self.layer, axes, roles),
+            self.setup,
+            tuple(sorted(axes)),
+        )
+        letters = "".join(description.dims[axis : axis + 1] for axis in axes)
+        if axes[-2:] != tuple(sorted(self.plane())) or "Z" in letters[-2:]:
             raise ValueError("show its rows and columns on the screen, with depth on a slider.")
-        own = sizes_in(self.layer, layout.axes)
+        if own := sizes_in(self.layer, axes):
+            sizes = dict(zip(axes, own, strict=True))
+            description = dataclasses.replace(description, sizes=sizes, in_microns=True)
         typed = () if own or setup.bead else (setup.step, setup.pixel, setup.pixel)[-len(axes) :]
-        if typed:
-            layout = dataclasses.replace(
-                layout, spacing=tuple(it / min(typed) for it in typed), is_calibrated=True
-            )
-            plain = plain.with_template(dataclasses.replace(plain.template, layout=layout))
         blur = Blur(
             beads=(setup.bead,) if setup.bead else (),
             centre=setup.centre,
@@ -137,15 +138,11 @@ class LayerBlur(LayerSettings):
             depth=setup.depth,
             background=setup.background,
         )
-        return BlurredSource(
-            plain.template,
-            plain.statistics,
-            plain.preview,
-            plain.rgb,
-            blur=blur,
-            sizes=own or typed,
-            sizes_are_typed=bool(typed),
+        # "auto", so that a weight from the slider keeps the data term that the automatic one had.
+        options = Options(
+            axes=axes, pixel_sizes=typed, in_microns=bool(typed), blur=blur, noise="auto"
         )
+        return Source.of(description, options, bool(self.layer.rgb))
 
 
 class BlurSettings(Settings):

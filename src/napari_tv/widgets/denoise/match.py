@@ -2,7 +2,6 @@
 
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_tv.models.impulses.base import ImpulseModel
 from napari_tv.models.model import Model
 from napari_tv.tuning.match_residual import Match, describe_miss, matching, on_sample
 from napari_tv.widgets.controls.noise_box import NoiseBox
@@ -43,7 +42,7 @@ class MatchBar(QWidget):
     def offer(self) -> None:
         """Show it, unless the model is for impulses, which have no σ, or has a σ of its own."""
         model = self._settings.model
-        self.setHidden(isinstance(model, ImpulseModel) or "sigma" in model.parameters())
+        self.setHidden(model.removes_impulses or "sigma" in model.parameters())
 
     def cancel(self) -> None:
         """Stop, if at work, and take back what was said."""
@@ -76,7 +75,7 @@ class MatchBar(QWidget):
 
 
 def _matching(source: Source, model: Model, sigma: float | None) -> Job:
-    whole = source.request(model)
-    request = on_sample(whole, _SAMPLE)
-    match = yield from now_and_then(matching(request, sigma, source.statistics))
-    yield match, request is not whole
+    whole = source.plan.with_model(model)
+    plan = on_sample(whole, _SAMPLE)
+    match = yield from now_and_then(matching(plan, sigma))
+    yield match, plan is not whole

@@ -31,7 +31,7 @@ def series_of(data: Any, state: dict[str, Any], *, is_volume: bool = False) -> S
         unit,
         alpha=bool(state.get("rgb")) and first.shape[-1] == 4,
         name=str(state.get("name", "")),
-        channels=() if "C" in axes else (_channel(state),),
+        channels=_channels(state, first.shape[axes.index("C")] if "C" in axes else 0),
         origin=origin,
         time_step=in_seconds(*along.get("T", (0, ""))),
         levels=tuple(levels),
@@ -81,6 +81,14 @@ def _letters(labels: Any, scale: list[float], units: list[str], is_volume: bool)
         )
         letters[axis] = next((letter for letter in choices if letter not in letters), "Q")
     return "".join(letters)
+
+
+def _channels(state: dict[str, Any], count: int) -> tuple[Channel, ...]:
+    """The layer as one; or, if it has so many along an axis, only the recipe that they share."""
+    own = _channel(state)
+    if not count:
+        return (own,)
+    return (Channel(recipe=own.recipe),) if own.recipe else ()
 
 
 def _channel(state: dict[str, Any]) -> Channel:

@@ -1,8 +1,6 @@
 """The reader that napari is offered."""
 
-import weakref
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 
 from napari.utils import notifications
@@ -10,18 +8,13 @@ from napari.utils import notifications
 from napari_tv.batch.causes import cause_of
 from napari_tv.batch.listing import is_folder, within
 from napari_tv.formats import detect, sequence
-from napari_tv.formats.image_file import WARNING, UnsuitedError
+from napari_tv.formats.image_file import UnsuitedError
+from napari_tv.formats.lazy import Handle
 from napari_tv.formats.ome_zarr.reader import labels_in
+from napari_tv.notes.cures import Audience
+from napari_tv.notes.wording import lines_for
 from napari_tv.widgets.files.to_layers import LayerData, image_layers, labels_layer
 from napari_tv.widgets.viewer.layers import FILE
-
-
-class _Handle:
-    """Keeps files open for as long as a lazy layer holds it."""
-
-    def __init__(self) -> None:
-        self.stack = ExitStack()
-        weakref.finalize(self, self.stack.close)
 
 
 def reader_for(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
@@ -67,15 +60,15 @@ def _is_one_stack(group: list[Path]) -> bool:
 
 
 def _layers(paths: list[Path], *, alone: bool) -> list[LayerData]:
-    handle, first = _Handle(), paths[0]
+    handle, first = Handle(), paths[0]
     file = sequence.read(paths, handle.stack, _report)
     stem = sequence.name_of(paths) if len(paths) > 1 else detect.stem_of(first.resolve())
     found = image_layers(file, stem, handle, alone=alone)
     if not found:
         raise ValueError("it holds no image")
-    for note in file.notes:
-        if note.startswith(WARNING):
-            notifications.show_warning(f"{stem}: {note.removeprefix(WARNING)}")
+    for line in lines_for(file.notes, Audience.DOCK):
+        if line.is_warning:
+            notifications.show_warning(f"{stem}: {line.text}")
     for _, settings, _ in found if len(paths) == 1 else ():
         settings["metadata"][FILE] = str(first)
     if first.is_dir():

@@ -1,17 +1,15 @@
 """A file's images as napari's layers."""
 
-import dataclasses
 import math
 from contextlib import suppress
 from typing import Any
 from uuid import uuid4
 
-import dask.array as da
 import numpy as np
 
 from napari_tv.formats import arrange
-from napari_tv.formats.image_file import LENS, Channel, Colour, ImageFile, Lens, Series
-from napari_tv.formats.lazy import Lazy, loaded
+from napari_tv.formats.image_file import LENS, Channel, ImageFile, Rgb, Series
+from napari_tv.formats.lazy import Handle, for_users, loaded
 from napari_tv.recipes.recipe import Recipe
 from napari_tv.widgets.viewer.layers import CHANNEL, SERIES
 
@@ -23,10 +21,11 @@ _NAMED = {
 }
 _IN_TURN = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _LABELS = {"E": "wavelength", "R": "position", "P": "position"}
-_LARGEST_CHUNK = 2048  # pixels a side
 
 
-def image_layers(file: ImageFile, stem: str, handle: object, *, alone: bool) -> list[LayerData]:
+def image_layers(
+    file: ImageFile, stem: str, handle: Handle | None, *, alone: bool
+) -> list[LayerData]:
     """A layer for each channel of each series. Only the top series shows.
 
     Lazy ones hold on to `handle`. Unless the file is opened `alone`, every name has its `stem`.
@@ -37,12 +36,12 @@ def image_layers(file: ImageFile, stem: str, handle: object, *, alone: bool) -> 
         if series.length("S") not in (3, 4):
             series = arrange.with_samples_as_channels(series)
         parts = [it for each in arrange.split(series, "C") for it in _drawable(each)]
-        scene = (series.name or str(number + 1)) * (len(file.series) > 1)
+        scene = (series.name or str(number + 1)) if len(file.series) > 1 else ""
         together = {SERIES: (f"{stem} {scene}".strip(), uuid4().hex)} if len(parts) > 1 else {}
         for index, part in enumerate(parts):
             channel, several = part.each_channel()[0], len(parts) > 1
-            own = (channel.name or f"channel {index}") * several
-            words = (stem * (not (alone and several and channel.name)), scene, own)
+            own = (channel.name or f"channel {index}") if several else ""
+            words = ("" if alone and several and channel.name else stem, scene, own)
             settings = _placement(part) | {
                 "name": " ".join(filter(None, words)),
                 "rgb": "S" in part.axes,
@@ -85,7 +84,7 @@ def _dim_limits(data: Any, rgb: bool) -> tuple[float, float] | None:
 def _placement(series: Series) -> dict[str, Any]:
     axes = series.axes.removesuffix("S")
     steps = {"T": series.time_step or 1.0} | dict.fromkeys("ZYX", series.sizes.get("X", 1.0))
-    units = dict.fromkeys("ZYX", series.unit) | {"T": "second" * bool(series.time_step)}
+    units = dict.fromkeys("ZYX", series.unit) | {"T": "second" if series.time_step else ""}
     return {
         "axis_labels": tuple(_LABELS.get(axis, axis.lower()) for axis in axes),
         "scale": tuple((steps | series.sizes).get(axis, 1.0) for axis in axes),
@@ -97,13 +96,13 @@ def _placement(series: Series) -> dict[str, Any]:
 
 def _metadata(channel: Channel) -> dict[str, Any]:
     metadata: dict[str, Any] = {CHANNEL: channel.name} if channel.name else {}
-    metadata |= {LENS: dataclasses.asdict(channel.lens)} if channel.lens != Lens() else {}
+    metadata |= {LENS: channel.lens.known} if channel.lens.known else {}
     with suppress(TypeError, ValueError):  # the pixels are sound, whatever is wrong with the recipe
         metadata |= {"recipe": Recipe(channel.recipe)} if channel.recipe else {}
     return metadata
 
 
-def _colormap(colour: Colour | None) -> str | None:
+def _colormap(colour: Rgb | None) -> str | None:
     if not colour or not any(colour):
         return None
     return _NAMED.get(tuple(colour), f"#{bytes(colour).hex()}")  # type: ignore[arg-type]
@@ -113,22 +112,14 @@ def _levels(series: Series) -> list[Any]:
     """napari needs each to be smaller than the last."""
     levels = [series.data]
     for level in series.levels:
-        levels += [level] * (math.prod(level.shape) < math.prod(levels[-1].shape))
+        if math.prod(level.shape) < math.prod(levels[-1].shape):
+            levels.append(level)
     return levels
 
 
-def _data(series: Series, handle: object, count: int) -> Any:
+def _data(series: Series, handle: Handle | None, count: int) -> Any:
     levels = _levels(series)
     if len(levels) == 1 and count == 1:
         levels = [loaded(series.data)]
-    levels = [it if type(it) is np.ndarray else _as_dask(it, series.axes, handle) for it in levels]
-    levels = [it.astype(it.dtype.newbyteorder("="), copy=False) for it in levels]
+    levels = [for_users(it, series.axes, handle) for it in levels]
     return levels if len(levels) > 1 else levels[0]
-
-
-def _as_dask(data: Any, axes: str, handle: object) -> da.Array:
-    plane = len(axes) - 2 - axes.endswith("S")
-    chunks = tuple(1 if axis < plane else _LARGEST_CHUNK for axis in range(len(axes)))
-    held = Lazy(data.shape, data.dtype, lambda box: (data[box], handle)[0])
-    meta = np.empty((0,) * len(axes), data.dtype)
-    return da.from_array(held, chunks, f"file-{uuid4().hex}", fancy=False, meta=meta)

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 from napari.utils import notifications
 
-from napari_tv.batch.causes import cause_of
-from napari_tv.batch.output import Output
-from napari_tv.formats.detect import is_zarr
-from napari_tv.formats.image_file import Writer
+from napari_tv.batch.output import save
+from napari_tv.formats.image_file import Series, Writer
 from napari_tv.formats.ome_zarr import writer as zarr_writer
 from napari_tv.formats.tiff import writer as tiff_writer
+from napari_tv.recipes import channels
 from napari_tv.recipes.recipe import Recipe
 from napari_tv.widgets.files.from_layers import joined, series_of
 from napari_tv.widgets.files.to_layers import LayerData
@@ -35,26 +34,23 @@ def save_ome_zarr(path: str, layers: list[LayerData]) -> list[str]:
 
 def write_layers(path: Path, layers: list[LayerData], write: Writer) -> str:
     """What is there is replaced only once the new file is complete. It gives any warning."""
+    series = joined([series_of(data, state) for data, state, _ in layers])
+    save(path, write, series, [it for each in series for it in _recipes(each)], overwrite=True)
+    if any(_is_turned(state) for _, state, _ in layers):
+        return f"{path.name} cannot hold a rotation, a flip or an affine."
+    return ""
+
+
+def _recipes(series: Series) -> list[Recipe]:
+    """One for all its channels, unless they were restored so differently that none holds them."""
     recipes = []
-    if path.is_dir() and not is_zarr(path):
-        raise ValueError(f"{path.name} is a folder: choose another name")
-    for _, state, _ in layers:
-        with suppress(KeyError, TypeError, ValueError):
-            recipes.append(Recipe(state["metadata"]["recipe"]))
-    output = Output(path, "viewer", overwrite=True)
-    try:
-        with output.held():
-            output.discard()
-            try:
-                output.begin()
-                write(output.draft, joined([series_of(data, state) for data, state, _ in layers]))
-                output.finish(recipes)
-            finally:
-                output.discard()
-    except OSError as error:
-        raise OSError(f"Could not save {path.name}: {cause_of(error, path)}") from error
-    is_turned = any(_is_turned(state) for _, state, _ in layers)
-    return f"{path.name} cannot hold a rotation, a flip or an affine." * is_turned
+    for channel in series.channels:
+        with suppress(TypeError, ValueError):
+            recipes.append(Recipe(channel.recipe or {}))
+    if len(recipes) == series.length("C") > 1:
+        with suppress(ValueError):
+            return [channels.joined(recipes, series.axes.index("C"))]
+    return recipes
 
 
 def _save(name: str, layers: list[LayerData], write: Writer) -> list[str]:

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget
 
 from napari_tv.analysis.influence.map import mapping_influence
 from napari_tv.models.model import Model
-from napari_tv.widgets.controls.dock import Dock, small_requests
+from napari_tv.widgets.controls.dock import Dock, small_plans
 from napari_tv.widgets.controls.model_form import ShotNoiseBox
 from napari_tv.widgets.controls.number_box import NumberBox
 from napari_tv.widgets.influence.map_panel import MapPanel
@@ -51,7 +51,7 @@ class InfluenceDock(Dock):
         for part in (self.maps.maps, self.maps.exports):
             part.said.connect(self.status.say)
             part.failed.connect(self.status.complain)
-        self.keep_resolved()
+        self.keep_readout()
 
     def opened(self) -> None:
         self.shot_box.refresh()
@@ -69,8 +69,8 @@ class InfluenceDock(Dock):
     @staticmethod
     def warming(model: Model) -> Job:
         import_module("pandas")  # or napari would, on the GUI thread, for the first outline
-        for request in small_requests(model):
-            for _ in mapping_influence(request, (0,) * request.image.ndim, [1]):
+        for plan in small_plans(model):
+            for _ in mapping_influence(plan, (0,) * plan.image.ndim, [1]):
                 yield None
 
     def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:

@@ -10,10 +10,10 @@ from napari_tv.analysis.influence.figure import Figure
 from napari_tv.analysis.influence.map import grey_level, mapping_influence
 from napari_tv.models import ROF, NonlocalROF
 from napari_tv.models.model import Model
-from napari_tv.recipes.recipe import Recipe
+from napari_tv.recipes.recipe import Recipe, recipe_for
 from napari_tv.widgets.controls.progress import now_and_then
 from napari_tv.widgets.controls.status import duration, status
-from napari_tv.widgets.viewer.source import Resolved, Source
+from napari_tv.widgets.viewer.source import Readout, Source
 from napari_tv.widgets.viewer.workers import Job
 
 Pixel = tuple[int, ...]
@@ -44,7 +44,7 @@ class Answer:
 
     question: Question
     figure: Figure
-    resolved: Resolved
+    readout: Readout
     recipe: Recipe
     seconds: float
     is_rough: bool = False  # a first picture: the forward map, from two changes alone
@@ -91,7 +91,7 @@ def describe(answer: Answer) -> str:
             "else it is smoothed away altogether. Try another pixel, or a lower threshold."
         )
     return status(
-        f"{influence.pixel} {verb} {count:,} pixel{'s' * (count != 1)}",
+        f"{influence.pixel} {verb} {count:,} {'pixel' if count == 1 else 'pixels'}",
         f"radius {influence.radius:.3g}",
         duration(answer.seconds),
         "" if influence.converged else "stopped at the iteration limit",
@@ -101,19 +101,16 @@ def describe(answer: Answer) -> str:
 def _answering(
     source: Source, question: Question, *, rough: bool = False
 ) -> Generator[float | None, None, Answer]:
-    resolved = yield from source.resolving(question.model)
-    source, model = yield from source.settling(question.model)
-    began = time.perf_counter()
-    request = source.request(model)
-    change = _ROUGH * grey_level(request, source.statistics[0])
+    readout = yield from source.reading_out(question.model)
+    plan, began = readout.plan, time.perf_counter()
+    change = _ROUGH * grey_level(plan, plan.statistics[0])
     steps = mapping_influence(
-        request,
+        plan,
         question.pixel,
         (change, -change) if rough else None,
         question.threshold,
-        source.statistics,
         question.reciprocal and not rough,
     )
     figure = Figure.of((yield from now_and_then(steps, _QUICK)), question.plane)
     seconds = time.perf_counter() - began
-    return Answer(question, figure, resolved, source.recipe(model), seconds, rough)
+    return Answer(question, figure, readout, recipe_for(plan), seconds, rough)

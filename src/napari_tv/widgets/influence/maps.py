@@ -182,7 +182,7 @@ class Maps(QObject):
             self.advanced.emit(step)
             return
         if type(step.question.model) is type(self._settings.model):
-            self._settings.chosen.learn(step.resolved)
+            self._settings.chosen.learn(step.readout)
         self._answers[step.question.key] = step
         self._outdated.discard(step.question.key)
         self._report()

@@ -116,5 +116,5 @@ class NeighbourLayers(QObject):
 
 
 def _finding(source: Source, model: Model, pixel: Pixel) -> Job:
-    steps = neighbours(source.request(model), source.channels(model), pixel)
+    steps = neighbours(source.plan.with_model(model), pixel)
     yield pixel, (yield from reported(steps, lambda _: None))

@@ -13,8 +13,9 @@ from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.controls.status import StatusLine, status
 from napari_tv.widgets.influence.export import Exports, writing_table
 from napari_tv.widgets.influence.histogram import Histogram
+from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.settings import Settings
-from napari_tv.widgets.viewer.source import Resolved, Source
+from napari_tv.widgets.viewer.source import Readout, Source
 from napari_tv.widgets.viewer.workers import Job, Runner
 
 
@@ -69,9 +70,9 @@ class SurveyPanel(QWidget):
             job = _surveying(settings.source, settings.model, self.count.value(), threshold)
             self.runner.start(job)
 
-    def _on_step(self, step: Resolved | list[Surveyed]) -> None:
-        if isinstance(step, Resolved):
-            method = caption(step.asked if step.choice else step.model)
+    def _on_step(self, step: Readout | list[Surveyed]) -> None:
+        if isinstance(step, Readout):
+            method = caption(step.asked if isinstance(step.asked, Automatic) else step.model)
             self._subject, self._row = status(method, self._subject), [*self._row, method]
         else:
             self._show(step)
@@ -104,6 +105,6 @@ class SurveyPanel(QWidget):
 
 
 def _surveying(source: Source, model: Model, count: int, threshold: float) -> Job:
-    yield (yield from source.resolving(model))
-    source, model = yield from source.settling(model)
-    yield from surveying(source.request(model), count, threshold, source.statistics)
+    yield (yield from source.reading_out(model))
+    source = yield from source.planned(model)
+    yield from surveying(source.plan, count, threshold)

@@ -14,13 +14,13 @@ from qtpy.QtWidgets import (
 from napari_tv.widgets.controls.parts import button, column_of, form_layout, row_of
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.controls.status import StatusLine
-from napari_tv.widgets.live.folder_job import Report, Run, running
+from napari_tv.widgets.live.folder_job import FolderOrder, FolderState, running
 from napari_tv.widgets.live.results import Task
 from napari_tv.widgets.live.save import file_of
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.workers import Runner
 
-_RESUMING = "Run the same folder again to go on where it stopped."
+_RESUMING = "FolderOrder the same folder again to go on where it stopped."
 
 
 class FolderPanel(QWidget):
@@ -44,7 +44,7 @@ class FolderPanel(QWidget):
         self.stack_box.setToolTip("Take files that are numbered alike as the planes of one stack.")
         self.replace_box.setToolTip("Write every result again, in place of any that is there.")
         self.run_button = button(
-            "Run", "Restore the files. Those that are done already are skipped."
+            "FolderOrder", "Restore the files. Those that are done already are skipped."
         )
         self.close_button = button("Close", "Fold these controls away.")
         self.bar = ProgressRow(f"Stop. {_RESUMING}", self.run_button, self.close_button)
@@ -60,7 +60,7 @@ class FolderPanel(QWidget):
         for row in (self.anew, self.exact, row_of(self.stack_box, self.replace_box)):
             form.addRow(row)
         column_of(self, self._controls, self.bar, self.status, self.problems).setSpacing(4)
-        self._show(Report("", None))
+        self._show(FolderState("", None))
 
         self.runner = Runner(self)
         self.runner.yielded.connect(self._show)
@@ -81,7 +81,7 @@ class FolderPanel(QWidget):
             folder = Path(name)
             self.inputs.setText(str(folder))
             self.outputs.setText(str(folder.parent / f"{folder.name} {task.adjective}".strip()))
-            self._show(Report("", None))
+            self._show(FolderState("", None))
             self.show()
 
     def cancel(self) -> None:
@@ -114,11 +114,11 @@ class FolderPanel(QWidget):
             options = (box.isChecked() for box in (self.exact, self.stack_box, self.replace_box))
             tasks = list(map(Task.of, settings.group))
             self.runner.start(
-                running(Run(inputs, outputs, *options), tasks, Task.of(settings.chosen))
+                running(FolderOrder(inputs, outputs, *options), tasks, Task.of(settings.chosen))
             )
-            self._show(Report("Looking for images…", 0))
+            self._show(FolderState("Looking for images…", 0))
 
-    def _show(self, report: Report) -> None:
+    def _show(self, report: FolderState) -> None:
         self.bar.show_fraction(report.fraction)
         self._controls.setEnabled(report.fraction is None)
         self.status.say(report.words)

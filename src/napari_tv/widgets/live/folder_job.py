@@ -5,35 +5,26 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_tv.batch import job as batch
 from napari_tv.batch.causes import cause_of
+from napari_tv.batch.flags import Flags
 from napari_tv.batch.listing import listed
-from napari_tv.batch.runner import Runner
-from napari_tv.batch.settings import Settings
-from napari_tv.formats.image_file import WARNING
+from napari_tv.batch.pool import TilePool
+from napari_tv.notes.cures import Audience
+from napari_tv.notes.kinds import Note
+from napari_tv.notes.wording import lines_for
 from napari_tv.recipes import channels
 from napari_tv.widgets.live.results import Task, recipes_of
 from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.workers import Job, interruptible
 
-_IN_PLACE_OF_FLAGS = {
-    "give --overwrite": "tick Replace, or choose another folder",
-    " Raise --max-iter or --tol.": "",
-    "Leave out --recipe": 'Choose "Measure each file anew"',
-    "give --spacing in µm, or --psf": 'choose "Use these exact settings"',
-    "--wavelength has": "the dock's Emission has",
-    "--spacing has": "the dock's pixel size has",
-    "--centre-psf mends": '"Centre the PSF" mends',
-    "Give --dtype float32": "The napari-tv command can write it as float32",
-    "name them with --axes": "the napari-tv command can name them",
-}
-
 
 @dataclass(frozen=True)
-class Run:
+class FolderOrder:
     """What the user asks for."""
 
     inputs: Path
@@ -44,7 +35,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Report:
+class FolderState:
     """How a run stands."""
 
     words: str
@@ -52,30 +43,34 @@ class Report:
     problems: tuple[str, ...] = ()  # failures and warnings, each with its file's name
 
 
-def running(run: Run, tasks: list[Task], chosen: Task) -> Job:
+def running(run: FolderOrder, tasks: list[Task], chosen: Task) -> Job:
     """Yield a report now and then, and at the end."""
     if run.exact:
-        settings = Settings(recipe=channels.joined((yield from recipes_of(tasks))))
+        flags = Flags(recipe=channels.joined((yield from recipes_of(tasks))))
     else:
-        settings = chosen.source.for_files(_measuring(chosen), [task.source for task in tasks])
-    yield from interruptible(lambda report: _all_files(run, settings, report))
+        flags = _measuring(chosen, [task.source.options.blur for task in tasks])
+    yield from interruptible(lambda report: _all_files(run, flags, report))
 
 
-def _measuring(task: Task) -> Settings:
+def _measuring(task: Task, blurs: list[Any]) -> Flags:
     """The task's method, with all that depends on an image left to be found."""
-    model, template = task.model, task.source.template
-    planes = task.source.keeps_axes and len(template.layout.axes) < 3
+    model, plan, options = task.model, task.source.plan, task.source.options
+    flags = Flags(planes=options.guesses_axes != "always" and len(plan.layout.axes) < 3)
+    if options.blur:
+        beads = tuple(bead for blur in blurs for bead in blur.beads)
+        lenses = tuple(lens for blur in blurs for lens in blur.lenses)
+        blur = dataclasses.replace(options.blur, beads=beads, lenses=lenses)
+        flags = dataclasses.replace(flags, blur=blur, spacing=options.pixel_sizes or None)
     if isinstance(model, Automatic):
-        return Settings(planes=planes, strength=float(np.mean(model.strength or 0)))
+        return dataclasses.replace(flags, strength=float(np.mean(model.strength or 0)))
     blank = dict.fromkeys(name for name in model.channel_fields() if name != "strength")
-    return Settings(
-        model=dataclasses.replace(model, **blank),
-        noise="poisson" if template.stabilised else None,
-        planes=planes,
-    )
+    noise = "poisson" if plan.stabilised else None
+    return dataclasses.replace(flags, model=dataclasses.replace(model, **blank), noise=noise)
 
 
-def _all_files(run: Run, settings: Settings, report: Callable[[Report], None]) -> Report:
+def _all_files(
+    run: FolderOrder, flags: Flags, report: Callable[[FolderState], None]
+) -> FolderState:
     files = listed([run.inputs], run.outputs, as_folder=True, stack=run.stack).files
     if not files:
         raise ValueError(f"there is no image in {run.inputs}.")
@@ -87,29 +82,24 @@ def _all_files(run: Run, settings: Settings, report: Callable[[Report], None]) -
 
         def advance(fraction: float) -> None:
             words = f"File {number + 1} of {len(files)}: {name}"
-            report(Report(words, (number + fraction) / len(files), tuple(problems)))
+            report(FolderState(words, (number + fraction) / len(files), tuple(problems)))
 
-        def say(text: str) -> None:
-            problems.extend([f"{name}: {_for_a_dock(text)}"] * text.startswith(WARNING))
+        def say(notes: list[Note]) -> None:
+            lines = lines_for(notes, Audience.DOCK)
+            problems.extend(f"{name}: {line.text}" for line in lines if line.is_warning)
             advance(0)
 
         advance(0)
         try:
             listener = batch.Listener(say, advance)
-            made = batch.Job(
-                files[target], target, settings, listener, Runner(), run.overwrite
+            made = batch.FileJob(
+                files[target], target, flags, listener, TilePool(), run.overwrite
             ).run()
         except Exception as error:  # a decoder can raise anything
-            problems.append(f"{name} failed: {_for_a_dock(cause_of(error, source))}")
+            problems.append(f"{name} failed: {cause_of(error, source)}")
             return "failed"
         return "written" if made else "already done"
 
     ends.update(one(number, target) for number, target in enumerate(files))
     counts = ", ".join(f"{count} {end}" for end, count in sorted(ends.items(), reverse=True))
-    return Report(f"Done: {counts}. The results are in {run.outputs}.", None, tuple(problems))
-
-
-def _for_a_dock(text: str) -> str:
-    for flag, words in _IN_PLACE_OF_FLAGS.items():
-        text = text.replace(flag, words)
-    return text
+    return FolderState(f"Done: {counts}. The results are in {run.outputs}.", None, tuple(problems))

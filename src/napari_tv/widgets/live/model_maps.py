@@ -54,7 +54,7 @@ class MapLayers(QWidget):
                 self.boxes[name].setChecked(False)
             if not (
                 picture
-                and picture.resolved
+                and picture.readout
                 and name in picture.frame.maps
                 and self.boxes[name].isChecked()
             ):
@@ -67,7 +67,7 @@ class MapLayers(QWidget):
             overlay.show(
                 values,
                 above,
-                name=f"{picture.resolved.model.maps[name].label} of {source.name}",
+                name=f"{picture.readout.model.maps[name].label} of {source.name}",
                 visible=preview.is_showing,
                 **settings,
                 **geometry.placement_of_box(source, picture.frame.box),

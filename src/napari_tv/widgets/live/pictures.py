@@ -12,7 +12,7 @@ from napari_tv.models.model import Model
 from napari_tv.preview.frames import Frame
 from napari_tv.preview.tiles import Box
 from napari_tv.widgets.viewer.automatic import Automatic
-from napari_tv.widgets.viewer.source import Resolved, Source
+from napari_tv.widgets.viewer.source import Readout, Source
 from napari_tv.widgets.viewer.workers import Job
 
 RESULT, SPLIT, REMOVED = VIEWS = ("Result", "Split", "Removed")
@@ -39,7 +39,7 @@ class Picture:
     """A frame, made ready to draw."""
 
     frame: Frame
-    resolved: Resolved | None  # None for a quick first picture, which is not yet the method's
+    readout: Readout | None  # None for a quick first picture, which is not yet the method's
     view: str
     limit: float | None  # of the contrast, if it shows what was removed
     before: np.ndarray | None  # the input's samples, for a split view
@@ -49,8 +49,8 @@ class Picture:
     @property
     def brightening(self) -> float:
         """How many times as wide as its source's its contrast limits have to be."""
-        choice = self.resolved and self.resolved.choice
-        return choice.brightening if choice and self.frame.image.dtype.kind == "f" else 1.0
+        is_float = self.frame.image.dtype.kind == "f"
+        return self.readout.plan.brightening if self.readout and is_float else 1.0
 
 
 def pictures(order: Order) -> Job:
@@ -65,38 +65,34 @@ def pictures(order: Order) -> Job:
 
 
 def _solving(order: Order) -> Job:
-    if order.model.models_noise and order.view != REMOVED:
+    if order.model.measures_noise and order.view != REMOVED:
         yield from _quickly(order)
-    source, model = yield from order.source.settling(order.model)
-    resolved = yield from order.source.resolving(order.model)
-    box = source.without_channels(order.box)
-    frames = source.preview.frames(source.request(model), source.channels(model), box)
-    yield from _made_ready(frames, source, order, resolved)
+    readout = yield from order.source.reading_out(order.model)
+    source = dataclasses.replace(order.source, plan=readout.plan)
+    frames = source.preview.frames(source.plan, source.without_channels(order.box))
+    yield from _made_ready(frames, source, order, readout)
 
 
 def _quickly(order: Order) -> Job:
     """Plain TV on planes, wherever there is no picture yet. It needs no fit of the noise."""
-    source = order.source.as_settled() if isinstance(order.model, Automatic) else order.source
-    box, layout = source.without_channels(order.box), source.template.layout
-    if not source.preview.has_gaps(source.template, box):
+    source = order.source.as_guessed() if isinstance(order.model, Automatic) else order.source
+    box, layout = source.without_channels(order.box), source.plan.layout
+    if not source.preview.has_gaps(source.plan, box):
         return
     axes = tuple(axis for axis in layout.axes if len(box[axis]) > 1)[-2:] or layout.plane
-    weights = tuple(_QUICK_WEIGHT * each.roughness for each in source.statistics)
-    request = dataclasses.replace(
-        source.template,
+    weights = tuple(_QUICK_WEIGHT * each.roughness for each in source.plan.statistics)
+    plan = source.plan.changed(
         model=ROF(weight=weights),
-        layout=dataclasses.replace(layout, axes=axes, spacing=(1.0,) * len(axes)),
+        layout=layout.along(dict.fromkeys(axes, 1.0)),
         tol=max(weights) / 20 or None,
         states=(),
     )
-    frames = source.preview.frames(
-        request, request.channels(source.statistics), box, gaps_only=True
-    )
+    frames = source.preview.frames(plan, box, gaps_only=True)
     yield from _made_ready(frames, source, order, None)
 
 
 def _made_ready(
-    frames: Iterator[Frame | None], source: Source, order: Order, resolved: Resolved | None
+    frames: Iterator[Frame | None], source: Source, order: Order, readout: Readout | None
 ) -> Job:
     before = None
     for frame in frames:
@@ -118,7 +114,7 @@ def _made_ready(
         maps = {name: source.in_layer(values) for name, values in frame.maps.items()}
         yield Picture(
             dataclasses.replace(frame, image=_drawn(image, source, limit), maps=maps, box=box),
-            resolved,
+            readout,
             order.view,
             limit,
             _drawn(before, source, None) if before is not None and order.view == SPLIT else None,
@@ -128,9 +124,8 @@ def _made_ready(
 
 def _removed(before: np.ndarray, image: np.ndarray, source: Source) -> tuple[np.ndarray, float]:
     """The difference, evened out by the noise's level at each brightness; and its usual limit."""
-    layout, removed = source.template.layout, before - image
-    stabilised = source.template.stabilised
-    for channel, known in enumerate(stabilised.known if stabilised else source.statistics):
+    layout, removed = source.plan.layout, before - image
+    for channel, known in enumerate(source.plan.original_statistics):
         profile, index = known.profile, layout.index(channel, {})
         if profile.gain and profile.sigma:
             level = np.sqrt(profile.variance(image[index])) / profile.sigma
@@ -144,7 +139,7 @@ def _drawn(image: np.ndarray, source: Source, limit: float | None) -> np.ndarray
     """napari draws a NaN colour as black, so alpha must mark what is not solved."""
     if not source.rgb:
         return image
-    known, dtype = ~np.isnan(image[..., 0]), source.template.original.dtype
+    known, dtype = ~np.isnan(image[..., 0]), source.plan.original.dtype
     opaque = np.iinfo(dtype).max if dtype.kind in "iu" and not limit else 1
     colour = image[..., :3] / (2 * limit) + 0.5 if limit else image[..., :3]
     alpha = image[..., 3] if image.shape[-1] == 4 and not limit else opaque

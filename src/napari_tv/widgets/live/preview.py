@@ -215,8 +215,8 @@ class LivePreview(QObject):
             self._take_away()
         before, self.picture = self.picture, picture
         self._drawn = cast(Source, self.settings.source).preview
-        if picture.resolved:
-            self.settings.learn(picture.resolved)
+        if picture.readout:
+            self.settings.learn(picture.readout)
         if before is None:
             appearance = self._appearance(picture) | {"rgb": cast(Source, self.settings.source).rgb}
             self.overlay.show(self._pixels(picture), self._place(), **appearance)

@@ -113,7 +113,7 @@ class Previews(QObject):
             return "The preview's layer is hidden. Change a setting to see it again.", False
         pictures = [it.picture for it in seen if it.picture and it.is_current]
         is_other = any(
-            it.picture.resolved and type(it.picture.resolved.asked) is not type(it.settings.model)
+            it.picture.readout and type(it.picture.readout.asked) is not type(it.settings.model)
             for it in seen
             if it.picture
         )

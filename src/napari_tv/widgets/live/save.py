@@ -2,7 +2,8 @@
 
 import math
 import tempfile
-from collections.abc import Callable, Generator
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,17 @@ import numpy as np
 import zarr
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from napari_tv.formats import image_file, lazy
+from napari_tv.formats import lazy
 from napari_tv.formats.detect import stem_of
 from napari_tv.formats.disk import identity
 from napari_tv.formats.ome_zarr import writer as zarr_writer
 from napari_tv.formats.tiff import writer as tiff_writer
-from napari_tv.solving.solution import Progress
-from napari_tv.solving.tiling import Tiling, grid
-from napari_tv.steps import reported, rescaled
+from napari_tv.running.sink import ROOM_FOR_FILES, Sink
+from napari_tv.running.solved import Solved
+from napari_tv.running.tiling import Tiling
 from napari_tv.widgets.controls.progress import now_and_then
 from napari_tv.widgets.files.writer import write_layers
-from napari_tv.widgets.live.results import Restored, Task, one_of, recipe_for, restoring
+from napari_tv.widgets.live.results import Restored, Task, one_of, restoring
 from napari_tv.widgets.viewer import axes, layers
 from napari_tv.widgets.viewer.layer_settings import LayerSettings
 from napari_tv.widgets.viewer.workers import Job, interruptible
@@ -77,32 +78,24 @@ def saving(tasks: list[Task], states: list[dict[str, Any]], done: list[Any], pat
     with folder as scratch:
         results = []
         for number, (task, known) in enumerate(zip(tasks, done, strict=True)):
-            steps = one_of(
-                _restoring(task, Path(scratch, str(number))), number, len(tasks) / _SOLVING
-            )
+            sink = _Scratch(Path(scratch, str(number)), room=ROOM_FOR_FILES, shown=task.plane)
+            steps = one_of(restoring(task, sink), number, len(tasks) / _SOLVING)
             is_known = known is not None and known.is_intact()
             results.append(known if is_known else (yield from now_and_then(steps)))
         yield from interruptible(lambda report: _written(results, states, path, report))
 
 
-def _restoring(task: Task, scratch: Path) -> Generator[Progress, None, Restored]:
-    """A large result goes tile by tile to a scratch file."""
-    template = task.source.template
-    if template.result_memory() <= image_file.IN_MEMORY or template.observation:
-        return (yield from restoring(task))
-    source, model = yield from task.settling()
-    tiling, shape = Tiling.of(source.request(model), source.statistics), template.layout.shape
-    tiles, converged = grid(shape, sides := tiling.sides_for(None)), True
-    chunks = [side if axis in task.plane else 1 for axis, side in enumerate(sides)]
-    dtype = source.drawable(np.zeros(1, template.dtype)).dtype
-    out = zarr.create_array(scratch, shape=shape, chunks=tuple(chunks), dtype=dtype)
-    for number, tile in enumerate(tiles):
-        steps = rescaled(
-            tiling.solving(template.original, tile), number / len(tiles), 1 / len(tiles)
-        )
-        solved = yield from reported(steps, lambda at: Progress(fraction=at, iterations=0))
-        out[tile], converged = source.drawable(solved.image), converged and solved.converged
-    return Restored(task, out, recipe_for(tiling), converged, brightening=source.brightening)
+@dataclass(frozen=True)
+class _Scratch(Sink):
+    """A large result goes tile by tile to a file, whose chunks each lie in a plane."""
+
+    path: Path
+
+    def blank(self, tiling: Tiling, sides: tuple[int, ...]) -> Solved:
+        plan = tiling.plan
+        chunks = tuple(side if axis in self.shown else 1 for axis, side in enumerate(sides))
+        out = zarr.create_array(self.path, shape=plan.layout.shape, chunks=chunks, dtype=plan.dtype)
+        return Solved(out)
 
 
 def _written(
@@ -127,5 +120,5 @@ def _written(
     warning = write_layers(
         path, found, zarr_writer.write if path.suffix.lower() == ".zarr" else write
     )
-    short = "It stopped short of the tolerance." * (not all(it.converged for it in results))
+    short = "" if all(it.converged for it in results) else "It stopped short of the tolerance."
     return " ".join(filter(None, (f"Saved {path}.", warning, short))), bool(warning or short)

@@ -7,11 +7,11 @@ import numpy as np
 
 from napari_tv.models import Model
 from napari_tv.noise.parameters import Noise
-from napari_tv.widgets.reconstruct.task import DECONVOLVE, DEMOSAIC, Task
+from napari_tv.widgets.reconstruct.task import DECONVOLVE, DEMOSAIC, Inversion
 from napari_tv.widgets.viewer import layers
 from napari_tv.widgets.viewer.layer_settings import LayerSettings
 from napari_tv.widgets.viewer.roles import Roles
-from napari_tv.widgets.viewer.source import Source
+from napari_tv.widgets.viewer.source import Source, describe
 
 _EDITS = {"paint", "set_data"}  # events of a layer whose array has changed in place
 
@@ -22,9 +22,9 @@ class LayerTask(LayerSettings):
     refusal = "This cannot be done"
 
     def __init__(
-        self, viewer: Any, layer: Any, method: type[Model], task: Task | None = None
+        self, viewer: Any, layer: Any, method: type[Model], task: Inversion | None = None
     ) -> None:
-        self.task = task or Task()
+        self.task = task or Inversion()
         super().__init__(viewer, layer, method)
         self._watched: Any = None
         self._of_kind: dict[str, dict[Any, Model]] = {}
@@ -58,7 +58,7 @@ class LayerTask(LayerSettings):
         apart = self.task.kind == DEMOSAIC and getattr(model, "color", "") == "independent"
         super().choose_model(model.edited("color", "luma_chroma") if apart else model)
         if apart:
-            self.resolved_changed.emit()  # so that the control goes back
+            self.readout_changed.emit()  # so that the control goes back
 
     def choose_task(self, **changes: Any) -> None:
         """Change these fields of the task."""
@@ -83,8 +83,9 @@ class LayerTask(LayerSettings):
     def _new_source(
         self, axes: tuple[int, ...], noise: bool | Noise, roles: Roles, keeps_axes: bool
     ) -> Source:
-        plain = super()._new_source(axes, False, roles, keeps_axes)
-        return plain.with_template(self.task.request(plain.template, self.plane()))
+        description = describe(self.layer, axes, roles)
+        options = self.task.options(description.image.shape, axes, self.plane())
+        return Source.of(description, options, bool(self.layer.rgb))
 
     def _rebuild(self) -> None:
         self._sources = {}
@@ -118,7 +119,7 @@ class LayerTask(LayerSettings):
 
     def _has_same_psf(self) -> bool:
         """napari tells of a new slice as it does of an edit."""
-        known = getattr(self.source and self.source.template.observation, "psf", None)
+        known = getattr(self.source and self.source.plan.observation, "psf", None)
         if known is None or not isinstance(self._watched.data, np.ndarray):
             return known is not None
         values = self._watched.data.astype(float).ravel()

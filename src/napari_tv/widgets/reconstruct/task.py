@@ -1,4 +1,4 @@
-"""What the Reconstruct dock is to undo, and the request that makes of a layer."""
+"""What the Reconstruct dock is to undo, and the options that say so."""
 
 import dataclasses
 import math
@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_tv.models.inverse.observations import PATTERNS
-from napari_tv.solving.inverse import Inverse, demosaicing, with_holes, with_psf
-from napari_tv.solving.request import Request
+from napari_tv.models.inverse.observations import PATTERNS, Convolution, Holes, Mosaic
+from napari_tv.planning.options import Options
 from napari_tv.widgets.viewer import geometry
 
 DECONVOLVE, INPAINT, DEMOSAIC = KINDS = ("deconvolve", "inpaint", "demosaic")
@@ -19,7 +18,7 @@ _GAUSSIAN_REACH = 4  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Inversion:
     """Only the fields of its kind count."""
 
     kind: str = DECONVOLVE
@@ -34,29 +33,30 @@ class Task:
         """The other layer that it reads, if any."""
         return {DECONVOLVE: self.psf, INPAINT: self.holes}.get(self.kind)
 
-    def changed(self, **changes: Any) -> "Task":
+    def changed(self, **changes: Any) -> "Inversion":
         """With these fields changed."""
         return dataclasses.replace(self, **changes)
 
-    def request(self, plain: Request, plane: tuple[int, ...]) -> Inverse:
-        """From the request to denoise a layer whose axes `plane` span the screen."""
-        layout = plain.layout
+    def options(
+        self, shape: tuple[int, ...], axes: tuple[int, ...], plane: tuple[int, ...]
+    ) -> Options:
+        """For a layer of this shape, which is restored along `axes` and whose `plane` is shown."""
+        axes = tuple(sorted(axes))
         other = None if self.layer is None else geometry.full_resolution(self.layer)
         if self.kind == INPAINT:
-            return with_holes(plain, other)
+            return Options(axes=axes, observation=Holes(), mask=other)
         if self.kind == DEMOSAIC:
-            options = {"spacing": layout.spacing, "channel_axis": layout.channel_axis}
-            return demosaicing(plain.image, None, self.pattern, axes=layout.axes, **options)
+            return Options(axes=axes, observation=Mosaic(self.pattern))
         if other is None:
-            widths = [self.width if axis in plane else self.depth for axis in layout.axes]
-            other = reduce(np.multiply.outer, map(_gaussian, widths, layout.piece_shape))
-        elif len(other.shape) == 2 < len(layout.axes):  # it blurs each plane alone
-            other = np.expand_dims(other, [a in plane for a in layout.axes].index(False))
-        elif len(other.shape) == 3 > len(layout.axes):
+            taps = (_gaussian(self.width if a in plane else self.depth, shape[a]) for a in axes)
+            other = reduce(np.multiply.outer, taps)
+        elif len(other.shape) == 2 < len(axes):  # it blurs each plane alone
+            other = np.expand_dims(other, [a in plane for a in axes].index(False))
+        elif len(other.shape) == 3 > len(axes):
             raise ValueError(
                 "the PSF is a volume: choose ROF, and set the planes as depth in Axes…"
             )
-        return with_psf(plain, other)
+        return Options(axes=axes, observation=Convolution(other))
 
 
 def _gaussian(width: float, length: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from napari_tv.models import ROF, Model
 from napari_tv.recipes.recipe import Recipe
 from napari_tv.samples import TASK
 from napari_tv.widgets.reconstruct.layer_task import LayerTask
-from napari_tv.widgets.reconstruct.task import KINDS, Task
+from napari_tv.widgets.reconstruct.task import KINDS, Inversion
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.layer_settings import LayerSettings
 from napari_tv.widgets.viewer.settings import Settings
@@ -27,7 +27,7 @@ class TaskSettings(Settings):
     group: list[LayerTask]
 
     @property
-    def task(self) -> Task:
+    def task(self) -> Inversion:
         """The chosen layer's."""
         return self.chosen.task
 
@@ -66,7 +66,7 @@ class TaskSettings(Settings):
     def _new_settings(self, layer: Any) -> LayerSettings:
         kind = layer.metadata.get(TASK)
         named = (it for it in self.images() if _is_psf(it) and not layers.same(it, layer))
-        task = Task(
+        task = Inversion(
             kind if isinstance(kind, str) and kind in KINDS else self.task.kind,
             psf=next(named, None),
             holes=self._holes_in(layer),

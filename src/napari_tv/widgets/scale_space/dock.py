@@ -78,7 +78,7 @@ class ScaleSpaceDock(Dock):
         self.form.changed.connect(self._offer)
         for signal in (self.settings.images_changed, self.settings.group_changed):
             signal.connect(self._checking.start)
-        self.keep_resolved()
+        self.keep_readout()
 
     def opened(self) -> None:
         self.viewer.dims.events.point.connect(self._mark)
@@ -143,7 +143,7 @@ class ScaleSpaceDock(Dock):
         if self.shown:
             self.shown.extend(step)
             self._following.start()  # in a turn of its own, for each holds the window a while
-        elif step.run.request.layout.shape == geometry.full_resolution(self._source).shape:
+        elif step.run.plan.layout.shape == geometry.full_resolution(self._source).shape:
             self.shown = self._films[self._source.unique_id] = FilmLayer(
                 self.viewer, self._source, step
             )

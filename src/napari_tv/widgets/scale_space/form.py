@@ -62,7 +62,7 @@ class EvolutionForm(QWidget):
         self.weight.edited.connect(self._on_weight)
         for signal in (
             *(self.kind.currentIndexChanged, self.steps.valueChanged),
-            *(settings.source_changed, settings.model_changed, settings.resolved_changed),
+            *(settings.source_changed, settings.model_changed, settings.readout_changed),
             settings.sigma_changed,
         ):
             signal.connect(self.refresh)
@@ -72,9 +72,9 @@ class EvolutionForm(QWidget):
         source, model = self._settings.source, self._settings.model
         if source is None or not isinstance(model, Regularised):
             return None
-        request = source.request(model.edited("weight", self._weights.get(self._key())))
+        plan = source.plan.with_model(model.edited("weight", self._weights.get(self._key())))
         evolution = _EVOLUTIONS[self.kind.currentIndex()]
-        return Run(request, evolution, self.steps.value(), self._settings.chosen.sigma)
+        return Run(plan, evolution, self.steps.value(), self._settings.chosen.sigma)
 
     def refresh(self) -> None:
         """Show the settings."""
@@ -84,7 +84,7 @@ class EvolutionForm(QWidget):
             value = asked = self._weights.get(self._key())
             if asked is None and self._seek(source, run) and self._matched is not None:
                 value = self._matched * run.evolution.automatic(run.steps)
-            low, high = run.request.model.span("weight", self._settings.chosen.intensity_range())
+            low, high = run.plan.model.span("weight", self._settings.chosen.intensity_range())
             scale = 10 if run.evolution.inverse else 0.1
             usual = (
                 (self._matched or 0) * run.evolution.automatic(run.steps) * (source in self._sought)
@@ -100,10 +100,10 @@ class EvolutionForm(QWidget):
 
     def _seek(self, source: Source, run: Run) -> bool:
         """Have the automatic weight found, if the dock is open. Say whether it is."""
-        sought = (source, run.request.model, run.sigma)
+        sought = (source, run.plan.model, run.sigma)
         if sought != self._sought and self.isVisible():
             self._sought, self._matched = sought, None
-            self._runner.start(_seeking(source, run))
+            self._runner.start(_seeking(run))
         return sought == self._sought
 
     def _on_matched(self, weight: float) -> None:
@@ -120,6 +120,6 @@ class EvolutionForm(QWidget):
         self.refresh()
 
 
-def _seeking(source: Source, run: Run) -> Job:
-    model = yield from reported(run.resolving(source.statistics), lambda _: None)
+def _seeking(run: Run) -> Job:
+    model = yield from reported(run.weighing(), lambda _: None)
     yield float(np.mean(np.array(model.weight))) / run.evolution.automatic(run.steps)

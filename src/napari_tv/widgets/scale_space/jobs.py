@@ -38,7 +38,7 @@ def filming(source: Source, run: Run) -> Job:
     """Yield now and then the film so far, and in between the fraction done."""
     began = due = film_due = time.perf_counter()
     images, residuals, unseen = np.empty(0), list[float](), None
-    for step in run.evolving(source.statistics):
+    for step in run.evolving():
         if isinstance(step, Step):
             image = source.drawable(step.image)
             if not step.number:

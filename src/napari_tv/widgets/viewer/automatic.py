@@ -12,7 +12,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True, kw_only=True)
 class Automatic(TVWiener):
-    """It stands for the model that `Source.settling` finds, and is never solved itself."""
+    """It stands for the model that `Source.planned` finds, and is never solved itself."""
 
     title: ClassVar[str] = "Automatic"
     purpose: ClassVar[str] = "Best for most images. Keeps brightness."

@@ -6,15 +6,16 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from napari_tv.models import Model
-from napari_tv.models.impulses.base import ImpulseModel
+from napari_tv.models.by_channel import ByChannel
 from napari_tv.models.parameters import Strength
 from napari_tv.models.variation.base import Variation
 from napari_tv.noise.parameters import Noise, per_channel
+from napari_tv.planning.options import Options
 from napari_tv.recipes.recipe import Recipe
 from napari_tv.widgets.viewer import geometry
 from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.roles import Roles
-from napari_tv.widgets.viewer.source import Resolved, Source
+from napari_tv.widgets.viewer.source import Readout, Source, describe
 
 _RESHAPING = {"data", "scale", "rotate", "shear", "affine", "units"}  # events of a layer
 
@@ -28,7 +29,7 @@ class LayerSettings(QObject):
     layer_changed = Signal(str)  # anything else about the layer, by the event's name
     model_changed = Signal()
     retuned = Signal()  # what the source makes of its pixels, though not they or its axes
-    resolved_changed = Signal()
+    readout_changed = Signal()
     sigma_changed = Signal()
 
     refusal = "This layer cannot be denoised"
@@ -40,7 +41,7 @@ class LayerSettings(QObject):
         self.axes: tuple[int, ...] = ()
         self.source: Source | None = None
         self.problem = ""  # why it has no source
-        self.resolved: Resolved | None = None
+        self.readout: Readout | None = None
         self.sigma: float | None = None  # the noise level, if the user has given one
         self.shot_noise: bool | Noise = False  # whether it is made even; or what a recipe gave
         self.keeps_axes = False  # whether the user has chosen those to smooth along
@@ -99,10 +100,10 @@ class LayerSettings(QObject):
 
     def span(self, name: str) -> tuple[float, float]:
         """The ends of a strength's slider. Contrast limits stand in until a job has read pixels."""
-        resolved, parameter = self.resolved, self.model.parameters()[name]
-        alike = resolved and type(resolved.asked) is type(resolved.model) is type(self.model)
-        is_noise = resolved and name == "sigma" and type(resolved.asked) is type(self.model)
-        usual = resolved.usual.get(name) if resolved and (alike or is_noise) else None
+        readout, parameter = self.readout, self.model.parameters()[name]
+        alike = readout and type(readout.asked) is type(readout.model) is type(self.model)
+        is_noise = readout and name == "sigma" and type(readout.asked) is type(self.model)
+        usual = readout.usual.get(name) if readout and (alike or is_noise) else None
         if usual and isinstance(parameter, Strength):
             return usual / parameter.travel, usual * parameter.travel
         return self.model.span(name, self.intensity_range())
@@ -110,7 +111,7 @@ class LayerSettings(QObject):
     def intensity_range(self) -> float:
         """As a job found it, or else that of the contrast limits."""
         low, high = (0, 1) if self.layer is None else self.layer.contrast_limits
-        return self.resolved.range if self.resolved else abs(high - low)
+        return self.readout.range if self.readout else abs(high - low)
 
     def first_model(self, kind: type[Model]) -> Model:
         """A kind of model at the defaults that suit the layer."""
@@ -168,9 +169,11 @@ class LayerSettings(QObject):
         """Take a recipe's model and noise, and its volume. The spacing stays the layer's."""
         if "observation" in recipe:
             raise ValueError("this recipe is for the Deconvolve or the Reconstruct dock.")
+        if isinstance(recipe.model, ByChannel):
+            raise ValueError("this recipe has a method for each channel: choose Automatic.")
         if self.source is None:
             return
-        roles, axis, shape = self.roles, recipe["channel_axis"], self.source.template.layout.shape
+        roles, axis, shape = self.roles, recipe["channel_axis"], self.source.plan.layout.shape
         alike = recipe["ndim"] == len(shape) and axis is not None and axis not in self.plane()
         if alike and roles.channel_axis is None and shape[axis] == recipe.get("channels"):
             roles = dataclasses.replace(roles, channel_axis=axis)
@@ -185,14 +188,14 @@ class LayerSettings(QObject):
         self._roles = dataclasses.replace(roles, frames=tuple(depths[1:]))
         self._set_axes((*depths[:1], *self.plane()))
 
-    def learn(self, resolved: Resolved) -> None:
+    def learn(self, readout: Readout) -> None:
         """Take note of the automatic values that a job found."""
-        if resolved.choice and isinstance(self.model, Automatic):
-            layout = resolved.choice.request.layout
+        if isinstance(readout.asked, Automatic) and isinstance(self.model, Automatic):
+            layout = readout.plan.layout
             self._guessed = self._given_roles().like(layout, self._chosen_axes)
-        if resolved != self.resolved:
-            self.resolved = resolved
-            self.resolved_changed.emit()
+        if readout != self.readout:
+            self.readout = readout
+            self.readout_changed.emit()
 
     def follow_plane(self) -> None:
         """Called when other axes come to span the screen."""
@@ -215,22 +218,26 @@ class LayerSettings(QObject):
         is_automatic = isinstance(model, Automatic)
         roles = self._given_roles() if is_automatic else self.roles
         axes = tuple(a for a in self._chosen_axes if a != roles.channel_axis or a in self.plane())
-        if model.most_axes > 3:
+        if model.uses_time:
             axes = (*(axis for axis in roles.frames if axis not in axes), *axes)[-4:]
         elif len(axes) > model.most_axes:
             axes = self.plane()
-        noise = not (isinstance(model, ImpulseModel) or model.models_noise) and shot_noise
+        noise = not (model.removes_impulses or model.measures_noise) and shot_noise
         return axes, noise, roles, self.keeps_axes
 
     def _new_source(
         self, axes: tuple[int, ...], noise: bool | Noise, roles: Roles, keeps_axes: bool
     ) -> Source:
-        source = dataclasses.replace(Source.of(self.layer, axes, roles), keeps_axes=keeps_axes)
-        return source.stabilised(noise if isinstance(noise, Noise) else None) if noise else source
+        options = Options(
+            axes=axes,
+            noise="poisson" if noise is True else noise or None,
+            guesses_axes="usually" if keeps_axes else "always",
+        )
+        return Source.of(describe(self.layer, axes, roles), options, bool(self.layer.rgb))
 
     def _set_axes(self, axes: tuple[int, ...]) -> None:
         self._sources = {needs: source.rested() for needs, source in self._sources.items()}
-        self._chosen_axes, self.source, self.problem, self.resolved = axes, None, "", None
+        self._chosen_axes, self.source, self.problem, self.readout = axes, None, "", None
         if self._is_used:
             self.axes = self._needs(self.model, False)[0]
             try:

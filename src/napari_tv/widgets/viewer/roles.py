@@ -17,7 +17,7 @@ class Roles:
     dims: str | None
     channel_axis: int | None
     alpha: bool
-    frames: tuple[int, ...]  # axes that may be time, along which only TV-Wiener looks
+    frames: tuple[int, ...]  # axes that may be time, along which only a model that uses time looks
 
     @classmethod
     def of(cls, layer: Any, names: Sequence[str]) -> Self:

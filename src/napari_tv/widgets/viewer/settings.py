@@ -12,10 +12,10 @@ from napari_tv.recipes.recipe import Recipe
 from napari_tv.widgets.viewer import layers
 from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.layer_settings import LayerSettings
-from napari_tv.widgets.viewer.source import Resolved, Source
+from napari_tv.widgets.viewer.source import Readout, Source
 from napari_tv.widgets.viewer.stage import Stage
 
-_PASSED_ON = ("source_changed", "model_changed", "retuned", "resolved_changed", "sigma_changed")
+_PASSED_ON = ("source_changed", "model_changed", "retuned", "readout_changed", "sigma_changed")
 
 
 class Settings(QObject):
@@ -29,7 +29,7 @@ class Settings(QObject):
     layer_changed = Signal(str)
     model_changed = Signal()
     retuned = Signal()
-    resolved_changed = Signal()
+    readout_changed = Signal()
     sigma_changed = Signal()
 
     first_method: ClassVar[type[Model]] = Automatic
@@ -69,9 +69,9 @@ class Settings(QObject):
         return self.chosen.model
 
     @property
-    def resolved(self) -> Resolved | None:
+    def readout(self) -> Readout | None:
         """The chosen layer's."""
-        return self.chosen.resolved
+        return self.chosen.readout
 
     @property
     def problem(self) -> str:
@@ -151,9 +151,9 @@ class Settings(QObject):
             each.follow(part)
 
     def _usual(self, each: LayerSettings, name: str) -> float:
-        resolved = each.resolved
-        alike = resolved and type(resolved.asked) is type(self.model)
-        return float(np.nan_to_num(resolved.usual.get(name, 0))) if resolved and alike else 0.0
+        readout = each.readout
+        alike = readout and type(readout.asked) is type(self.model)
+        return float(np.nan_to_num(readout.usual.get(name, 0))) if readout and alike else 0.0
 
     def _choose(self, layer: Any, group: list[Any]) -> None:
         members = [self._settings_of(each) for each in group]

@@ -7,11 +7,15 @@ channels does no harm, so a short axis is taken so where there is doubt.
 
 import dataclasses
 import itertools
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from napari_tv.notes.kinds import AxisGuessed, Fact, Note, Role
+from napari_tv.planning.axes import unlabelled
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.layout import Layout
 
@@ -39,43 +43,64 @@ class _Picture:
         return 10 * self.noise / np.sqrt(self.halves[0].size)
 
 
-def guessed(image: Any, layout: Layout, *, keep_axes: bool) -> tuple[Layout, list[str]]:
-    """The layout for a model that takes any stack, and a sentence for each thing that is assumed.
+def guess_axes(image: Any, layout: Layout, notes: list[Note], *, keep_axes: bool) -> Layout:
+    """The layout for a model that takes any stack. All that is assumed goes in `notes`.
 
     With `keep_axes`, those that are smoothed along stay as they are.
     """
-    notes, plane, shape = [], layout.plane, layout.shape
     if layout.alpha and not _is_alpha(image, layout):
         layout = dataclasses.replace(layout, alpha=False)
-        notes.append("The fourth channel has noise, so it was taken for a picture and not alpha.")
-    if len(plane) < 2 or min(shape[axis] for axis in plane) < 4 * _BIN:
-        return layout, notes
-    steps, channel_axis = dict(zip(layout.axes, layout.spacing, strict=True)), layout.channel_axis
-    finest = min(steps[axis] for axis in plane)
-    for axis in reversed(layout.spatial):
-        settled = axis in steps and (keep_axes or steps[axis] != finest)
-        if settled or axis in plane or shape[axis] < 2 or layout.dims[axis : axis + 1] not in "Q":
-            continue
-        pairs = _neighbours(image, layout, axis)
-        what = f"Axis {axis}, of length {shape[axis]},"
-        likeness = [each for each in itertools.starmap(_likeness, pairs) if each is not None]
-        short = shape[axis] <= _MOST_CHANNELS
-        if short and (min(likeness, default=1) < _ALIKE or any(itertools.starmap(_differ, pairs))):
-            steps.pop(axis, None)
-            what += " was taken for channels." if channel_axis is None else " is taken apart."
-            channel_axis = axis if channel_axis is None else channel_axis
+        notes.append(Fact.NOT_ALPHA)
+    finest = min(layout.steps[axis] for axis in layout.plane)
+    steps, channel_axis = layout.steps, layout.channel_axis
+    for axis, role in _roles(image, layout, keep_axes):
+        if role is Role.CHANNELS and channel_axis is None:
+            channel_axis = axis
+        elif role is Role.CHANNELS:
+            role = Role.MORE_CHANNELS
         elif keep_axes:
             continue
-        elif np.median(likeness or 1) < _UNRELATED or (axis not in steps and len(steps) == 4):
-            steps.pop(axis, None)
-            what += " was taken for separate images."
-        else:
+        elif axis not in steps and len(steps) == 4:
+            role = Role.SEPARATE
+        if role is Role.DEPTH_OR_TIME:
             steps.setdefault(axis, finest)
-            what += " was taken for depth or time."
-        notes.append(what)
-    axes, least = tuple(sorted(steps)), min(steps.values())
-    spacing = tuple(steps[axis] / least for axis in axes)
-    return dataclasses.replace(layout, axes=axes, spacing=spacing, channel_axis=channel_axis), notes
+        else:
+            steps.pop(axis, None)
+        notes.append(AxisGuessed(axis, layout.shape[axis], role))
+    return dataclasses.replace(layout.along(steps), channel_axis=channel_axis)
+
+
+def guess_channels(image: Any, layout: Layout, notes: list[Note]) -> Layout:
+    """The same for any other model, which needs only that no two channels share an estimate."""
+    if layout.channel_axis is None:
+        for axis, role in _roles(image, layout, False, _MOST_CHANNELS):
+            if role is Role.CHANNELS:
+                notes.append(AxisGuessed(axis, layout.shape[axis], role))
+                steps = {each: step for each, step in layout.steps.items() if each != axis}
+                return dataclasses.replace(layout.along(steps), channel_axis=axis)
+    return layout
+
+
+def _roles(
+    image: Any, layout: Layout, keep_axes: bool, longest: float = math.inf
+) -> Iterator[tuple[int, Role]]:
+    """What each unlabelled axis looks like, from the last."""
+    plane, steps = layout.plane, layout.steps
+    if len(plane) < 2 or min(layout.shape[axis] for axis in plane) < 4 * _BIN:
+        return
+    finest = min(steps[axis] for axis in plane)
+    for axis in reversed(unlabelled(layout)):
+        is_fixed = axis in steps and (keep_axes or steps[axis] != finest)
+        if is_fixed or axis in plane or layout.shape[axis] > longest:
+            continue
+        pairs = _neighbours(image, layout, axis)
+        likeness = [each for each in itertools.starmap(_likeness, pairs) if each is not None]
+        differ = min(likeness, default=1) < _ALIKE or any(itertools.starmap(_differ, pairs))
+        if layout.shape[axis] <= _MOST_CHANNELS and differ:
+            yield axis, Role.CHANNELS
+        else:
+            is_unrelated = np.median(likeness or 1) < _UNRELATED
+            yield axis, Role.SEPARATE if is_unrelated else Role.DEPTH_OR_TIME
 
 
 def is_photograph(image: Any, layout: Layout) -> bool:

@@ -6,11 +6,10 @@ import pytest
 import zarr
 
 import napari_tv as tv
-from napari_tv.batch import lazy
 from napari_tv.kernels import pool
 from napari_tv.models import MODELS
 from napari_tv.models.impulses.base import ImpulseModel
-from napari_tv.solving import solve, tiling
+from napari_tv.running import lazy, run, tiling
 from tests.helpers import CountingArray, blocks, noisy_photograph, with_impulses
 
 BOX = np.s_[90:200, 150:350]
@@ -108,9 +107,20 @@ def test_tasks_divide_the_cores_among_them(monkeypatch):
 def test_an_image_whose_solver_would_not_fit_goes_in_tiles(monkeypatch):
     image = noisy_photograph(BOX)
     whole = tv.solve(image, tv.TVMeans(patch=5, search=7))
-    monkeypatch.setattr(solve, "fits", lambda needed: False)
+    monkeypatch.setattr(run, "fits", lambda needed: False)
     monkeypatch.setattr(tiling, "TILE_MEMORY", 200_000)
     tiled = tv.solve(image, tv.TVMeans(patch=5, search=7))
     assert (tiled.model, tiled.converged) == (whole.model, True)
     assert np.abs(tiled.image - whole.image).max() < 1
     assert np.mean(tiled.maps["rare"] == whole.maps["rare"]) > 0.999
+
+
+@pytest.mark.parametrize("model", [tv.ROF(), tv.ROF(color="joint"), None])
+def test_a_dask_array_s_mask_holds_in_its_estimates_and_its_tiles(model):
+    image = np.stack([noisy_photograph(np.s_[90:160, 150:230], seed=seed) for seed in (0, 1)])
+    image[np.random.default_rng(0).random(image.shape) < 0.1] = -9999
+    masked = da.ma.masked_equal(da.from_array(image, (2, 40, 40)), -9999)
+    whole = tv.denoise(np.ma.masked_equal(image, -9999), model, channel_axis=0)
+    np.testing.assert_array_equal(np.isnan(whole), image == -9999)
+    np.testing.assert_allclose(tv.denoise(masked, model, channel_axis=0), whole, atol=1)
+    np.testing.assert_array_equal(tv.solve(masked, model, channel_axis=0).image, whole)

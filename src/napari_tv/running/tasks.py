@@ -8,9 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_tv.cutting import Tile
 from napari_tv.kernels.pool import sharing_cores
+from napari_tv.running.solved import Solved
+from napari_tv.running.tiling import Tiling
+from napari_tv.solving.arrays import fetched
 from napari_tv.solving.loop import finish
-from napari_tv.solving.tiling import Solved, Tile, Tiling
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Excerpt:
         parts = [
             (
                 tuple(run.start for run in box),
-                np.asanyarray(image[tuple(slice(run.start, run.stop) for run in box)]),
+                fetched(image[tuple(slice(run.start, run.stop) for run in box)]),
             )
             for box in itertools.product(*needs)
         ]
@@ -55,7 +58,7 @@ class Excerpt:
         return out[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
 
 
-def solved(tiling: Tiling, image: Any, tile: Tile) -> Solved:
+def solve_tile(tiling: Tiling, image: Any, tile: Tile) -> Solved:
     """A tile's result, on this task's share of the cores."""
     with sharing_cores(alone=_is_one_of_many_processes()):
         return finish(tiling.solving(image, tile))

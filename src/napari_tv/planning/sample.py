@@ -10,7 +10,7 @@ import numpy as np
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.boxes import spread_boxes
 from napari_tv.solving.axes.layout import Layout
-from napari_tv.solving.request import Request
+from napari_tv.solving.plan import Plan
 
 # By the number of smoothed axes.
 _SIDES, _MARGINS = {1: 2048, 2: 80, 3: 40, 4: 24}, {1: 32, 2: 8, 3: 4, 4: 4}
@@ -24,17 +24,18 @@ class Sample:
 
     source: Layout
     boxes: list[dict[int, slice]]
+    channels: slice  # that it holds
 
     @classmethod
-    def of(cls, request: Request, pixels: int, width: int = 1) -> Self:
+    def of(cls, plan: Plan, pixels: int, fitted: slice | None = None) -> Self:
         """One of about so many pixels; or the whole image, if that has no more.
 
-        Its boxes are `width` times as wide as usual.
+        One for fitting a blend holds only the channels that are `fitted`, in wider boxes.
         """
-        layout = request.layout
+        layout, held, width = plan.layout, fitted or slice(None), 2 if fitted else 1
         lengths = {axis: layout.shape[axis] for axis in layout.spatial}
         if math.prod(lengths.values()) <= pixels:
-            return cls(layout, [{axis: slice(0, length) for axis, length in lengths.items()}])
+            return cls(layout, [{axis: slice(0, length) for axis, length in lengths.items()}], held)
         long = [axis for axis in layout.axes if lengths[axis] > 1] or [layout.axes[-1]]
         sides = dict.fromkeys(lengths, 1) | dict.fromkeys(long, width * _SIDES[len(long)])
         sides |= {
@@ -42,19 +43,24 @@ class Sample:
         }
         sides = {axis: min(side, lengths[axis]) for axis, side in sides.items()}
         count = 2 ** min(8, max(0, int(math.log2(pixels / math.prod(sides.values())))))
-        # Reading a lazy array is dear.
-        choice = _CHOICE if isinstance(request.original, np.ndarray) else 1
-        boxes = list(spread_boxes(lengths, sides, count * choice))
+        # Reading a lazy array is dear, but its recipe must be the same as that of one in memory.
+        choice = _CHOICE if fitted or isinstance(plan.original, np.ndarray) else 1
+        boxes, seen = (
+            list(spread_boxes(lengths, sides, count * choice)),
+            fitted or slice(layout.channels),
+        )
         # Evenly through the order of their contrast, but for the empty ones.
-        contrasts = np.array([_contrast(request.original, layout, box) for box in boxes])
+        contrasts = np.array([_contrast(plan.original[layout.index(seen, box)]) for box in boxes])
         order = np.argsort(contrasts, kind="stable")
         order = order[contrasts[order] > 0] if contrasts.any() else order
         places = ((np.arange(count) + 0.5) * len(order) / count).astype(int)
-        return cls(layout, [boxes[order[place]] for place in places])
+        return cls(layout, [boxes[order[place]] for place in places], held)
 
     def cut(self, image: Any) -> np.ndarray:
         """The sample of an image of the source's shape."""
-        return self._laid([read(image[self.source.index(slice(None), box)]) for box in self.boxes])
+        return self._laid(
+            [read(image[self.source.index(self.channels, box)]) for box in self.boxes]
+        )
 
     def scored(self) -> np.ndarray:
         """Which pixels lie far enough from the cuts, with a channel axis of length 1."""
@@ -70,13 +76,12 @@ class Sample:
         mask[source.index(slice(None), inner)] = True
         return self._laid([mask] * len(self.boxes))
 
-    def request(self, whole: Request, values: np.ndarray) -> Request:
+    def plan(self, whole: Plan, values: np.ndarray) -> Plan:
         """`whole`, on these `values` of the sample."""
         layout, model = dataclasses.replace(whole.layout, shape=values.shape), whole.model
         if values.shape != whole.layout.shape and model.border != "neumann":
             model = model.edited("boundary", "neumann")  # the boxes' sides are not the image's
-        image = whole.stabilised.like(values, layout) if whole.stabilised else values
-        return dataclasses.replace(whole, image=image, layout=layout, model=model.fastest())
+        return whole.on(values, layout).with_model(model.fastest())
 
     def _laid(self, parts: list[np.ndarray]) -> np.ndarray:
         """Side by side in rows of up to four, so that one solve takes them all."""
@@ -86,7 +91,7 @@ class Sample:
         return np.concatenate(rows, down)
 
 
-def _contrast(image: Any, layout: Layout, box: dict[int, slice]) -> float:
-    values = read(image[layout.index(slice(layout.channels), box)]).astype(float)
+def _contrast(part: Any) -> float:
+    values = read(part).astype(float)
     values = values[~np.isnan(values)]
     return float(values.std()) if values.size and np.ptp(values) else 0.0

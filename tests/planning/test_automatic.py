@@ -10,10 +10,9 @@ from scipy import ndimage
 
 import napari_tv as tv
 from napari_tv.models.wiener import candidates
+from napari_tv.planning import blend, planner
+from napari_tv.planning.arguments import from_arguments
 from napari_tv.solving.loop import finish
-from napari_tv.solving.request import Request
-from napari_tv.tuning import blend
-from napari_tv.tuning.automatic import choosing
 from tests import scenes
 from tests.helpers import data_file, noisy_photograph, rms, with_impulses
 
@@ -209,8 +208,7 @@ def test_random_scenes_keep_their_brightness_and_are_no_worse_than_a_blur(seed):
 @pytest.mark.parametrize("photons", [5, 20, 200])
 def test_the_stated_reduction_is_that_of_the_noise_between_two_exposures(random, photons):
     first, second = (scenes.camera(random, photons * CELLS[:96, :96] + 2)[0] for _ in range(2))
-    request = Request.checked(first, tv.TVWiener())
-    (stated,) = finish(choosing(request, None, None, [])).reductions
+    stated = finish(planner.plan(*from_arguments(first, None, {}))).notes[-1].reduction
     result = tv.solve(first)
     true = rms(first, second) / rms(result.image, result.recipe.run(second).image)
     assert stated == pytest.approx(true, rel=0.25)

@@ -1,28 +1,27 @@
-"""Running an image's tiles on Dask's threads, or on a cluster, into an array."""
+"""Running an image's tiles on threads, or on a cluster, into an array."""
 
 import math
 import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from dask.callbacks import Callback
-from dask.threaded import get
 
 from napari_tv.batch.remote import Remote
-from napari_tv.batch.tasks import Excerpt, solved
+from napari_tv.cutting import Tile
 from napari_tv.formats.image_file import cast
 from napari_tv.kernels.pool import thread_count
 from napari_tv.models.memory import available, require_memory
-from napari_tv.solving.tiling import Tile, Tiling
+from napari_tv.running.tasks import Excerpt, solve_tile
+from napari_tv.running.tiling import TOO_WIDE, Tiling
 
 
 @dataclass(frozen=True)
-class Runner:
+class TilePool:
     """Solves tiles. This process reads and writes, unless a `client`'s workers can."""
 
     client: Any = None
@@ -33,16 +32,10 @@ class Runner:
         """How many tasks can run at once."""
         return max(1, sum(self.client.nthreads().values())) if self.client else thread_count()
 
-    def run(
-        self,
-        tiling: Tiling,
-        image: Any,
-        out: Any,
-        tiles: dict[int, Tile],
-        done: Callable[[int, bool], None],
-        remote: Remote | None = None,
-    ) -> None:
-        """Solve these tiles. `done` is given each one's key, and whether it converged.
+    def solving(
+        self, tiling: Tiling, image: Any, out: Any, tiles: dict[int, Tile], remote: Remote | None
+    ) -> Generator[tuple[int, bool], None, None]:
+        """Solve these tiles, and yield each one's key and whether it converged.
 
         `remote` says where a worker finds `image` and `out`.
         """
@@ -50,7 +43,7 @@ class Runner:
             return
         sides = tuple(part.stop - part.start for part in next(iter(tiles.values())))
         needed = 16 * math.prod(sides) if self.client else tiling.memory(sides)
-        require_memory(needed, "Its tiles need margins so wide: give a smaller strength.")
+        require_memory(needed, TOO_WIDE)
         room = max(1, available() // (2 * needed))
         writing = threading.Lock()  # two tiles can share a chunk
 
@@ -80,15 +73,18 @@ class Runner:
                 out[tile] = values
             return converged
 
-        graph = {("tile", key): (partial(work, key),) for key in tiles}
-        report = Callback(posttask=lambda key, converged, *_: done(key[1], converged))
         workers = min(self.threads * (2 if self.client else 1), room, len(tiles))
-        with ThreadPoolExecutor(workers, "napari-tv-tile") as pool:
-            get(graph, list(graph), pool=pool, callbacks=[report._callback])
+        pool = ThreadPoolExecutor(workers, "napari-tv-tile")
+        try:
+            keys = {pool.submit(work, key): key for key in tiles}
+            for future in as_completed(keys):
+                yield keys[future], future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _cast_tile(tiling: Tiling, image: Any, tile: Tile, dtype: np.dtype) -> tuple[np.ndarray, bool]:
-    result = solved(tiling, image, tile)
+    result = solve_tile(tiling, image, tile)
     return cast(result.image, dtype), result.converged
 
 

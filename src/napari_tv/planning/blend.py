@@ -18,9 +18,10 @@ from napari_tv.models.solver import Problem
 from napari_tv.models.wiener.brightness import with_brightness
 from napari_tv.models.wiener.candidates import BLURS, NAMES, Blend, estimating
 from napari_tv.models.wiener.passes import Scale
-from napari_tv.models.wiener.solver import Blended, Plan
+from napari_tv.models.wiener.solver import Blended, Goal
 from napari_tv.models.wiener.working import Working
 from napari_tv.noise.probe import probe_for
+from napari_tv.notes.kinds import Failure
 from napari_tv.steps import reported
 
 # The narrow blur is only for falling back on, as it leaves a speck of each lone photon.
@@ -37,7 +38,7 @@ class Fitted:
     """A blend that has been checked."""
 
     blend: Blend
-    failure: str  # the check that failed, if this is the blur that was fallen back on
+    failure: Failure | None  # the check that failed, if this is the blur that was fallen back on
     states: list[Blended]  # of each problem, to solve it from
     reduction: float = 0.0  # the noise before, over the noise that it lets through; 0 if unknown
 
@@ -55,26 +56,26 @@ class _Trial:
 
 
 def fitting(
-    problems: Sequence[Problem], scored: np.ndarray, plan: Plan
+    problems: Sequence[Problem], scored: np.ndarray, goal: Goal
 ) -> Generator[None, None, Fitted]:
     """The best blend for these problems of one channel, in their `scored` pixels."""
     trials = []
     for problem in problems:
-        working = Working(problem, plan.profiles)
+        working = Working(problem, goal.profiles)
         if working.data.size:
             trials.append((yield from _trying(problem, working, scored)))
     halves = np.sum([trial.terms for trial in trials], axis=0)
     if not halves.any():
-        return Fitted(plan.blend, "", [])
-    blend, failure = _best(halves.sum(axis=0), _USUAL), ""
-    states = [_state(trial, plan, blend) for trial in trials]
+        return Fitted(goal.blend, None, [])
+    blend, failure = _best(halves.sum(axis=0), _USUAL), None
+    states = [_state(trial, goal, blend) for trial in trials]
     if _loses_to_blur(halves):
-        failure = "did no better than a plain blur"
+        failure = Failure.LOSES_TO_BLUR
     elif not all(map(_keeps_brightness, states)):
-        failure = "changed the brightness"
+        failure = Failure.CHANGES_BRIGHTNESS
     if failure:
         blend = _best(halves.sum(axis=0), BLURS)
-        states = [_state(trial, plan, blend) for trial in trials]
+        states = [_state(trial, goal, blend) for trial in trials]
     weights = _weights(blend)
     left = weights @ np.mean([trial.passed for trial in trials], axis=0) @ weights
     return Fitted(blend, failure, states, float(left**-0.5) if left > 0 else 0.0)
@@ -162,6 +163,6 @@ def _keeps_brightness(state: Blended) -> bool:
     return True
 
 
-def _state(trial: _Trial, plan: Plan, blend: Blend) -> Blended:
-    own = Plan(plan.profiles, blend, plan.margins, plan.strength)
+def _state(trial: _Trial, goal: Goal, blend: Blend) -> Blended:
+    own = Goal(goal.profiles, blend, goal.strength)
     return Blended(trial.problem, own, trial.working, trial.scales, blend.of(trial.estimates))

@@ -1,0 +1,215 @@
+"""The words for every note."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from napari_tv.models.noise_profile import NoiseProfile
+from napari_tv.notes import kinds
+from napari_tv.notes.cures import Audience, Cure
+from napari_tv.notes.kinds import Fact, Failure, ImpulsesFound, NoiseFound, Note, Role
+
+
+class Line(NamedTuple):
+    """A sentence or two."""
+
+    text: str
+    is_warning: bool = False  # which is shown even to a user who asked for quiet
+    cure: Cure | None = None
+
+
+_SLIGHT = "Found next to no noise, so the image stays nearly as it is."
+_FACTS = {
+    Fact.PALETTE: Line("Its palette is looked up, so the result is RGB."),
+    Fact.JPEG_LOSES: Line("JPEG loses detail, even at a high quality. A .tif name avoids that."),
+    Fact.GREY_STRETCHED: Line("Its grey levels are stretched to 8 bits."),
+    Fact.PART_OF_A_SET: Line("It holds only some planes of its OME set, and is taken alone."),
+    Fact.FULL_RESOLUTION_ONLY: Line("Only the full resolution of its pyramid is written."),
+    Fact.FIRST_PYRAMID_ONLY: Line("Of several pyramids in one group, only the first is taken."),
+    Fact.PAGES_REORDERED: Line("Its pages are sorted by size, which changes their order."),
+    Fact.NUMBERS_FILL_NO_GRID: Line(
+        "Its files' numbers fill no grid, so they make one axis. Is one missing?", True
+    ),
+    Fact.CALIBRATION_LOST: Line("ImageJ's calibration of its values may not carry over.", True),
+    Fact.ALPHA_KEPT: Line("Its last channel is alpha, and is kept as it is."),
+    Fact.NOT_ALPHA: Line("The fourth channel has noise, so it is taken for a picture, not alpha."),
+    Fact.NO_DEPTH_SPACING: Line(
+        "The file gives no spacing for Z, so it is taken as X's.", cure=Cure.SPACING
+    ),
+    Fact.RECIPE_WANTS_DEPTH: Line("It has no Z, so it is taken plane by plane."),
+    Fact.RECIPE_IS_FOR_PLANES: Line("The recipe is for planes, so it is taken plane by plane."),
+    Fact.MODEL_TAKES_PLANES: Line("This model takes a volume plane by plane."),
+    Fact.PSF_NOISE_REMOVED: Line("The noise round the PSF was removed."),
+    Fact.PSF_CUT: Line("The PSF was cut to the image's size."),
+    Fact.PSF_RESAMPLED: Line("The PSF was resampled to the image's pixel size."),
+    Fact.PSF_SHARPEST_PLANE: Line("The image is taken in planes, with the PSF's sharpest plane."),
+    Fact.PSF_NARROW: Line(
+        "The PSF is about a pixel wide, so the image is sampled too coarsely to gain much.", True
+    ),
+    Fact.SATURATED: Line("Saturated pixels are not trusted."),
+    Fact.STOPPED_SHORT: Line("It stopped short of the tolerance.", True, Cure.ITERATE),
+    Fact.TOO_FAINT_TO_ROUND: Line("The signal is so faint that rounding will lose some of it"),
+    Fact.TOO_BRIGHT_TO_HOLD: Line("Sharp points may be too bright for its type, and be clipped"),
+}
+_AS_VOLUME = ('give dims="{}"', "give --axes {}", "give the command --axes {}")  # by audience
+_ROLES = {
+    Role.CHANNELS: "was taken for channels",
+    Role.MORE_CHANNELS: "is taken apart",
+    Role.SEPARATE: "was taken for separate images",
+    Role.DEPTH_OR_TIME: "was taken for depth or time",
+}
+_FAILURES = {
+    Failure.LOSES_TO_BLUR: "did no better than a plain blur",
+    Failure.CHANGES_BRIGHTNESS: "changed the brightness",
+}
+
+
+def lines_for(notes: Iterable[Note], audience: Audience) -> list[Line]:
+    """Each with its cure in its text. What was found in all channels makes one."""
+    notes, lines = list(dict.fromkeys(notes)), []
+    found = [note for note in notes if isinstance(note, NoiseFound | ImpulsesFound)]
+    for note in notes:
+        if note not in found[1:]:
+            text, is_warning, cure = (
+                Line(_of_noise(found)) if note in found else _line(note, audience)
+            )
+            advice = f" {_sentence(cure.value[audience])}" if cure else ""
+            lines.append(Line(text + advice, is_warning))
+    return lines
+
+
+def findings(notes: Iterable[Note]) -> str:
+    """For Python, whose warnings are issued apart."""
+    return " ".join(it.text for it in lines_for(notes, Audience.PYTHON) if not it.is_warning)
+
+
+def in_brief(notes: Iterable[Note], *, as_measured: bool) -> str:
+    """For a dock, which shows σ elsewhere. How far the noise falls is known only `as_measured`."""
+    notes = list(notes)
+    noises = [note for note in notes if isinstance(note, NoiseFound)]
+    impulses = [note for note in notes if isinstance(note, ImpulsesFound)]
+    if not noises:
+        return _of_impulses(impulses, "") if impulses else ""
+    if all(note.is_slight for note in noises) and not impulses:
+        return _SLIGHT
+    profiles = [note.profile for note in noises]
+    names = [_kind(profiles), *_defects(profiles), *("impulses" for _ in impulses)]
+    words = [f"Found {_listed(names)}."]
+    reductions = sorted(note.reduction for note in noises if note.reduction and as_measured)
+    if factors := [f"{n:.1f}" if n < 2 else f"{n:.0f}" for n in reductions]:
+        words.append(
+            f"Noise is down about {' to '.join(dict.fromkeys([factors[0], factors[-1]]))}×."
+        )
+    if any(note.failure for note in noises):
+        words.append("A plain blur did best here.")
+    return " ".join(words)
+
+
+def _line(note: Note, audience: Audience) -> Line:
+    match note:
+        case Fact():
+            return _FACTS[note]
+        case kinds.ItemsLeftOut(count):
+            return Line(f"{count} of its items hold no plain image, and are left out.")
+        case kinds.PlanesMissing(count):
+            return Line(f"{count} planes of its set are missing, and stay blank.", True)
+        case kinds.AxisGuessed(axis, length, role):
+            return Line(f"Axis {axis}, of length {length}, {_ROLES[role]}.")
+        case kinds.UnknownPlanes(count, ""):
+            return Line(f"Its {count} planes are taken for depth.")
+        case kinds.UnknownPlanes(count, letters):
+            text = f"Nothing says what its {count} planes are, so each is taken alone."
+            return Line(f"{text} For a volume, {_AS_VOLUME[audience].format(letters)}.")
+        case kinds.SpacingOfRecipe(own):
+            text = f"The recipe's spacing is used, and not the file's of {_numbers(own, ',')}."
+            return Line(text, cure=Cure.SPACING)
+        case kinds.NoiseUnlikeRecipe(channel, found, expected):
+            where = "" if channel is None else f" in channel {channel}"
+            text = f"Its noise{where} is about {found:.2g}, but the recipe suits about"
+            return Line(f"{text} {expected:.2g}.", True, Cure.MEASURE)
+        case kinds.PsfComputed((first, *_) as optics, sizes):
+            pinhole = first.pinhole
+            kind = "widefield" if pinhole is None else f"confocal ({pinhole:g} Airy units)"
+            colours = _numbers(1000 * (each.wavelength or 0) for each in optics)
+            return Line(
+                f"The PSF is {kind}, for NA {first.na:g}, {colours} nm, an index of "
+                f"{first.immersion:g} and pixels of {_numbers(sizes, ' × ', 3)} µm."
+            )
+        case kinds.PsfOffset(offset, True):
+            return Line(f"The PSF lay on an offset of {offset:.3g}, which was removed.")
+        case kinds.PsfOffset(offset):
+            return Line(f"The PSF seems to lie on an offset of {offset:.3g}: subtract that.", True)
+        case kinds.PsfOffCentre(shift):
+            text = f"The PSF is ({_numbers(shift)}) pixels off centre, and moves the result as far."
+            return Line(text, True, Cure.CENTRE)
+        case kinds.HeldAbove(backgrounds):
+            return Line(f"No value goes below the background of {_numbers(backgrounds)}.")
+        case kinds.MostlyBelow(background):
+            text = f"Most of the image lies below the background of {background:.4g}"
+            return Line(f"{text}, and is raised to that.", True)
+        case kinds.TypeTooNarrow(why, _, True):
+            return Line(f"{_FACTS[why].text}, so the output is float32.")
+        case kinds.TypeTooNarrow(why, holds_floats):
+            return Line(f"{_FACTS[why].text}.", True, Cure.FLOAT32 if holds_floats else Cure.TIFF)
+        case kinds.Solving(dims, shape, smoothed, spacing, method):
+            way = ("as a signal", "in planes", "as a volume", "in volumes")[len(smoothed) - 1]
+            if "T" in smoothed:
+                way = f"with neighbouring {'frames' if len(smoothed) < 4 else 'slices and frames'}"
+            if max(spacing) > 1.001:
+                way += f" with the spacing {_numbers(spacing, ':', 3)}"
+            return Line(f"{dims} {' × '.join(map(str, shape))}, {way}: {method}")
+        case kinds.Resumed(tiles):
+            return Line(f"Going on after the {tiles} tiles of an earlier run.")
+    raise TypeError(f"there are no words for {note!r}")
+
+
+def _of_noise(found: list[NoiseFound | ImpulsesFound]) -> str:
+    noises = [note for note in found if isinstance(note, NoiseFound)]
+    impulses = [note for note in found if isinstance(note, ImpulsesFound)]
+    if not noises:
+        return _of_impulses(impulses, "")
+    words = [_of_impulses([note], f" of channel {note.channel}") for note in impulses]
+    if all(note.is_slight for note in noises):
+        return " ".join(words) or _SLIGHT
+    profiles, traits = [note.profile for note in noises], []
+    if any(profile.spectrum for profile in profiles):
+        traits.append("is shared by neighbouring pixels")
+    if any(profile.uneven for profile in profiles):
+        traits.append("varies over the image")
+    levels = _numbers((profile.sigma for profile in profiles), figures=2)
+    that = f" that {_listed(traits)}" if traits else ""
+    words.append(f"Found {_kind(profiles)} of σ = {levels}{that}.")
+    if defects := _defects(profiles):
+        words.append(f"Also {'mended' if noises[0].is_mended else 'found'} {_listed(defects)}.")
+    if any(profile.padding_area for profile in profiles):
+        words.append("Flat parts that hold no data stay as they are.")
+    for note in noises:
+        if note.failure:
+            where = f" in channel {note.channel}" if len(found) > 1 else ""
+            words.append(f"TV-Wiener {_FAILURES[note.failure]}{where}, so a blur is used.")
+    return " ".join(words)
+
+
+def _of_impulses(found: list[ImpulsesFound], where: str) -> str:
+    percent = _numbers([100 * sum(note.density for note in found) / len(found)], figures=2)
+    return f"Found impulses in {percent}% of the pixels{where}, and chose RNLp."
+
+
+def _kind(profiles: list[NoiseProfile]) -> str:
+    return "shot noise" if any(profile.gain > 0 for profile in profiles) else "noise"
+
+
+def _defects(profiles: list[NoiseProfile]) -> list[str]:
+    return [name.replace("_", " ") for profile in profiles for name in profile.defects]
+
+
+def _listed(names: list[str]) -> str:
+    *others, last = dict.fromkeys(names)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _numbers(values: Iterable[float], between: str = ", ", figures: int = 4) -> str:
+    return between.join(f"{float(f'{value:.{figures}g}'):g}" for value in values)
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."

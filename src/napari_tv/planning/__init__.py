@@ -1,0 +1,1 @@
+"""From a description of an image, and what was asked, to its plan."""

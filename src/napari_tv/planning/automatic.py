@@ -1,0 +1,100 @@
+"""The automatic mode: measure each channel's noise, choose its model, fit it, and check it."""
+
+import math
+from collections.abc import Generator
+from typing import cast
+
+from napari_tv.models import Model, RNLp, TVWiener
+from napari_tv.models.by_channel import ByChannel
+from napari_tv.notes.kinds import ImpulsesFound, NoiseFound, Note
+from napari_tv.planning.blend import Fitted, fitting
+from napari_tv.planning.guess import is_photograph
+from napari_tv.planning.options import Options
+from napari_tv.planning.sample import Sample
+from napari_tv.solving.plan import ChannelPlan, Plan
+from napari_tv.solving.statistics import ChannelStatistics
+
+_WHOLE, _PIXELS = 300_000, 2**18  # an image up to the first is its own sample
+_FEWEST_PIXELS = 2**12  # below which an estimate of the error is mostly chance
+
+
+def plan(draft: Plan, options: Options) -> Generator[None, None, Plan]:
+    """`draft`, with the model that suits each channel."""
+    yield None
+    for known in draft.statistics:
+        yield from known.measuring()
+    densities = [
+        0.0 if options.noise in ("gaussian", "poisson") else _density_if_alone(known)
+        for known in draft.statistics
+    ]
+    if all(densities):
+        found = draft.on(draft.image, draft.layout.on_planes())
+        found = found.with_model(_for_impulses(densities))
+        return found.with_notes(*map(ImpulsesFound, range(len(densities)), densities))
+
+    draft = draft.with_noise(options.noise)
+    sigmas = [known.profile.sigma for known in draft.statistics]
+    # Turning the channels would spread a loud one's noise into the others.
+    is_even = max(sigmas) < 2 * min(sigmas) and not any(densities)
+    if is_even and is_photograph(draft.image, draft.layout):
+        draft = draft.with_model(TVWiener(color="luma_chroma"))
+    models, fits = list[Model](), list[Fitted]()
+    for channel, density in zip(draft.channels, densities, strict=False):
+        if density:
+            fits.append(Fitted(cast(TVWiener, channel.model).blend, None, []))
+            models.append(_for_impulses([density]))
+        else:
+            fits.append((yield from _fitting(draft, channel)))
+            models.append(channel.model.edited("blend", fits[-1].blend))
+
+    notes = list[Note]()
+    for number, (known, density) in enumerate(zip(draft.statistics, densities, strict=True)):
+        fit = fits[number % len(fits)]  # channels that are joined share one
+        noise = NoiseFound(
+            number, known.profile, known.has_slight_noise, True, fit.failure, fit.reduction
+        )
+        notes.append(ImpulsesFound(number, density) if density else noise)
+    model = ByChannel(models=tuple(models)) if any(densities) else draft.model.gathered(models)
+    states = tuple(
+        state for each in zip(*(it.states for it in fits), strict=False) for state in each
+    )
+    is_whole = _pixels(draft) <= _WHOLE
+    return draft.changed(model=model, states=states if is_whole else ()).with_notes(*notes)
+
+
+def _pixels(draft: Plan) -> int:
+    return math.prod(draft.layout.shape[axis] for axis in draft.layout.spatial)
+
+
+def _fitting(draft: Plan, channel: ChannelPlan) -> Generator[None, None, Fitted]:
+    """The blend of one channel, from a sample of that channel alone."""
+    pixels, model, index = _pixels(draft), cast(TVWiener, channel.model), channel.index
+    size = _PIXELS // 2 if len(draft.layout.axes) > 2 else _PIXELS  # a voxel takes longer
+    channels = index if isinstance(index, slice) else slice(index, index + 1)
+    sample = Sample.of(draft, _WHOLE if pixels <= _WHOLE else size, channels)
+    small = sample.plan(draft, sample.cut(draft.image))
+    layout, own = small.layout, index if isinstance(index, slice) else 0
+    problems = [
+        small.problem(layout.piece(small.image, own, position), channel.tol)
+        for position in layout.positions()
+    ]
+    goal = next(filter(None, map(model.goal, problems)), None)
+    if goal is None or pixels < _FEWEST_PIXELS:
+        return Fitted(model.blend, None, [])
+    scored = layout.piece(sample.scored(), 0, next(layout.positions()))
+    return (yield from fitting(problems, scored, goal))
+
+
+def _density_if_alone(known: ChannelStatistics) -> float:
+    """RNLp keeps all intact pixels as they are, which is best unless they are noisy too."""
+    found = known.impulse_noise
+    if not found or found.hot or found.rest.sigma >= known.span * (0.02 + 0.07 * found.density):
+        return 0.0
+    return min(found.density, 0.9)
+
+
+def _for_impulses(densities: list[float]) -> Model:
+    # These windows save a third of the time, for 0.1 dB at a density of 10% and 0.8 at 50%.
+    return RNLp(
+        density=tuple(densities) if len(densities) > 1 else densities[0], patch=5, search=11
+    )

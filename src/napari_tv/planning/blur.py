@@ -1,0 +1,110 @@
+"""The blur that an image is to be rid of: measured PSFs, or a microscope's numbers."""
+
+import dataclasses
+import hashlib
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from napari_tv.formats import arrange, detect
+from napari_tv.formats.image_file import Series
+from napari_tv.models.inverse import measured_psf
+from napari_tv.models.microscope.lens import Lens, usual_immersion
+from napari_tv.models.microscope.optics import Optics
+from napari_tv.notes.cures import CurableError, Cure
+from napari_tv.notes.kinds import Fact, Note, PsfComputed
+from napari_tv.planning.psf import each_psf
+from napari_tv.solving.axes.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Bead:
+    """The image of a point, on a plane or in a volume."""
+
+    values: np.ndarray
+    sizes: tuple[float, ...] = ()  # of its pixels in µm, if they are known
+
+    def __repr__(self) -> str:
+        digest = hashlib.sha256(np.ascontiguousarray(self.values).tobytes()).hexdigest()
+        return f"Bead({self.values.shape}, {self.sizes}, {digest})"
+
+    @classmethod
+    def read(cls, path: Path) -> list[Self]:
+        """One for each of a file's channels."""
+        with detect.opened(path) as file:
+            found = [arrange.squeezed(each) for each in arrange.split(file.series[0], "C")]
+            if found[0].axes not in ("YX", "ZYX", "QYX", "TYX"):
+                raise ValueError(f"{path} has the axes {found[0].axes}, but a PSF has YX or ZYX")
+            return [cls(np.array(it.data[...], float), _sizes_of(it)) for it in found]
+
+    def psf(
+        self, ndim: int, sizes: tuple[float, ...], centre: bool, notes: list[Note]
+    ) -> np.ndarray:
+        """For an image with so many axes and these pixel sizes. What is done goes in `notes`."""
+        values = self.values
+        if values.ndim > ndim:
+            values = values[np.unravel_index(np.nanargmax(values), values.shape)[0]]
+            notes.append(Fact.PSF_SHARPEST_PLANE)
+        own = self.sizes[-ndim:]
+        if len(own) == len(sizes) == values.ndim and not np.allclose(own, sizes, 0.02, 0):
+            values = measured_psf.resampled(values, own, sizes)
+            notes.append(Fact.PSF_RESAMPLED)
+        return measured_psf.centred(values) if centre and np.isfinite(values).all() else values
+
+
+@dataclass(frozen=True)
+class Blur:
+    """With no PSF `given` and no `beads`, it is computed. What `lenses` lack is the image's own."""
+
+    beads: tuple[Bead, ...] = ()
+    centre: bool = False
+    lenses: tuple[Lens, ...] = (Lens(),)  # one for all channels, or one each
+    widefield: bool = False  # whatever a file says
+    sample: float | None = None
+    depth: float = 5.0
+    nonnegative: bool | None = None
+    background: Any = None
+    given: Any = dataclasses.field(default=None, repr=False)  # as `tv.deconvolve` takes it
+
+    def psfs(
+        self, layout: Layout, sizes: tuple[float, ...], known: tuple[Lens, ...], notes: list[Note]
+    ) -> tuple[list[np.ndarray], tuple[Lens, ...]]:
+        """The one PSF, or each channel's; and the optics, which were `known` of the image."""
+        if self.given is not None:
+            return each_psf(self.given, layout), known
+        letters = "".join(map(layout.letter, layout.axes))
+        if letters.replace("Q", "")[-2:] not in ("YX", ""):
+            raise ValueError(f"it would be deconvolved along {letters}, but a PSF has YX or ZYX")
+        if self.beads:
+            psfs = [bead.psf(len(letters), sizes, self.centre, notes) for bead in self.beads]
+            return each_psf(psfs, layout), known
+        if not sizes:
+            raise CurableError("the image does not give its pixel sizes", Cure.PIXEL_SIZES)
+        if len(self.lenses) not in (1, layout.channels):
+            raise ValueError(
+                f"there are {len(self.lenses)} wavelengths for {layout.channels} channels"
+            )
+        known = known or (Lens(),) * layout.channels
+        optics = tuple(map(self._complete, known, itertools.cycle(self.lenses)))
+        notes.append(PsfComputed(optics, sizes))
+        return each_psf([Optics(**vars(lens)).psf(sizes) for lens in optics], layout), optics
+
+    def _complete(self, own: Lens, given: Lens) -> Lens:
+        lens = Lens(**own.known | given.known)
+        if lens.na is None or lens.wavelength is None:
+            cure = Cure.APERTURE if lens.na is None else Cure.EMISSION
+            raise CurableError("the image does not say how it was taken", cure)
+        immersion = lens.immersion or usual_immersion(lens.na)
+        pinhole = None if self.widefield else lens.pinhole
+        sample = self.sample or immersion
+        return Lens(lens.na, lens.wavelength, immersion, pinhole, sample, self.depth)
+
+
+def _sizes_of(series: Series) -> tuple[float, ...]:
+    """A bead's pixel sizes in µm along the last of Z, Y and X, if its file gives them all."""
+    letters = "ZYX"[-len(series.axes) :]
+    is_known = series.unit and set(letters) <= set(series.sizes)
+    return tuple(series.sizes[letter] for letter in letters) if is_known else ()

@@ -1,0 +1,1 @@
+"""From a plan to its result: whole, in tiles or lazily."""

@@ -1,0 +1,3 @@
+"""The program's version, which every recipe and written file records."""
+
+__version__ = "0.2.0"
