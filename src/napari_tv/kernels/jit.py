@@ -16,6 +16,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"afn", "arcp", "contract", "nsz", "reassoc"},
+    "no_cfunc_wrapper": True,  # no kernel is passed as a value, and it would be compiled twice
 }
 
 
