@@ -11,7 +11,7 @@ from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.viewer import versions
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.stage import Stage
-from tests.widgets.driving import NAPARI, canvas, job_threads, settle, wait_until
+from tests.widgets.driving import NAPARI, SlowScreen, canvas, job_threads, settle, wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -57,6 +57,8 @@ def viewer(qtbot, _windows, request, monkeypatch):
 
 def _new_viewer():
     viewer = napari.Viewer()
+    window = viewer.window._qt_window
+    window.slow_screen = SlowScreen(window)
     sliders = viewer.window._qt_viewer.dims
 
     # Before 0.9, a slider that has been removed raises if it is laid out again. An event loop

@@ -5,7 +5,7 @@ import time
 
 import napari
 import numpy as np
-from qtpy.QtCore import QPoint, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, QPoint, Qt, QTimer
 from qtpy.QtGui import QImage
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import (
@@ -13,6 +13,7 @@ from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
     QComboBox,
+    QOpenGLWidget,
     QScrollArea,
     QSlider,
     QStyle,
@@ -28,6 +29,44 @@ from napari_tv.widgets.viewer.workers import Runner
 NAPARI = tuple(map(int, napari.__version__.split(".")[:2]))
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 DOCKS = ("Denoise", "Influence map", "Compare", "Scale space", "Reconstruct", "Deconvolve")
+
+
+class SlowScreen(QObject):
+    """Has a window drawn a few times a second, and whenever a test is about to look at it.
+
+    Without a graphics card, the least change costs a drawing of the whole window in software.
+    """
+
+    def __init__(self, window):
+        super().__init__(window)
+        self._is_drawing = False
+        self._timer = QTimer(self, singleShot=True, interval=400)
+        self._timer.timeout.connect(self._draw)
+        window.installEventFilter(self)
+
+    def eventFilter(self, window, event):
+        if event.type() != QEvent.Type.UpdateRequest or self._is_drawing:
+            return False
+        if not self._timer.isActive():
+            self._timer.start()
+        return True
+
+    def catch_up(self):
+        if self._timer.isActive():
+            self._timer.stop()
+            self._draw()
+
+    def _draw(self):
+        self._is_drawing = True
+        QApplication.sendEvent(self.parent(), QEvent(QEvent.Type.UpdateRequest))
+        self._is_drawing = False
+
+
+def draw():
+    """Draw whatever a `SlowScreen` has put off."""
+    for viewer in list(napari.Viewer._instances):
+        if screen := getattr(viewer.window._qt_window, "slow_screen", None):
+            screen.catch_up()
 
 
 def wait_until(condition, seconds=60):
@@ -53,6 +92,8 @@ def settle(*docks, seconds=60):
         return not any(t.isActive() for t in timers) and not any(r.is_busy for r in runners)
 
     wait_until(lambda: all(map(idle, docks)), seconds)
+    draw()  # which can give them more to do, as when napari picks a pyramid's level
+    wait_until(lambda: all(map(idle, docks)), seconds)
 
 
 def controls(widget):
@@ -68,6 +109,8 @@ def controls(widget):
 
 def mouse(action, widget, point):
     """Send the event to the window, which finds what lies under the pointer."""
+    if isinstance(widget, QOpenGLWidget):
+        draw()
     window = widget.window()
     place = widget.mapTo(window, QPoint(*map(round, point)))
     if action == "move":
@@ -103,6 +146,7 @@ def canvas(viewer):
 def picture(viewer):
     """The canvas, as RGB."""
     QApplication.processEvents()
+    draw()
     return viewer.screenshot(canvas_only=True, flash=False)[..., :3].astype(float)
 
 

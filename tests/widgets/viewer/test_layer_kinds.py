@@ -85,6 +85,7 @@ def test_the_preview_the_result_and_a_click_all_lie_on_the_layer(viewer, dock, k
     camera.zoom *= 4
     original = picture(viewer)
     point = centre_of(viewer, original.min(axis=-1) == 255)
+    width = canvas(viewer).width()
 
     click(denoise.preview_box)
     set_weight(denoise, 20)
@@ -111,6 +112,8 @@ def test_the_preview_the_result_and_a_click_all_lie_on_the_layer(viewer, dock, k
     viewer.layers["influence outlines"].visible = False
     screen = picture(viewer)
     hottest = (screen[..., 0] > 235) & (screen[..., 1] > 215) & (screen[..., 2] < 190)
+    # napari may widen its layer controls for the new layers, and the view keeps its middle.
+    point = (point[0] + (canvas(viewer).width() - width) / 2, point[1])
     assert centre_of(viewer, hottest) == pytest.approx(point, abs=2)
 
 
