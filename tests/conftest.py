@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,12 +7,24 @@ import pytest
 os.environ["NAPARI_CONFIG"] = ""
 # Tests run side by side, and BLAS's idle threads would spin on their cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The workers' C library keeps freed arrays for the next, since fresh pages are slow to come by.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))
+# Imports and compilations make millions of objects, which Python would keep looking through.
+gc.set_threshold(20_000)
 
 
 def pytest_collection_modifyitems(items):
     """Tests that need few kernels go first, so that two workers do not both compile the rest."""
     few = ("tests/widgets/viewer/", "tests/widgets/live/", "tests/widgets/files/", "tests/formats/")
     items.sort(key=lambda item: not item.nodeid.startswith(few))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _old_objects_are_left_alone():
+    """Collections then pass over all that has been imported and compiled so far."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
