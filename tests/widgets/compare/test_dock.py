@@ -3,6 +3,7 @@ import re
 
 import numpy as np
 import pytest
+from napari.utils.triangulation_backend import TriangulationBackend, set_backend
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QTextDocument
 from qtpy.QtWidgets import QFileDialog
@@ -102,6 +103,15 @@ def test_four_models_are_compared_after_a_cancelled_run(viewer, dock, tmp_path, 
     assert compare.table.isColumnHidden(4)
 
 
+@pytest.fixture
+def _uncompiled_shapes():
+    """napari would compile for over ten seconds to draw one line."""
+    usual = set_backend(TriangulationBackend.pure_python)
+    yield
+    set_backend(usual)
+
+
+@pytest.mark.usefixtures("_uncompiled_shapes")
 def test_noise_is_added_and_the_results_are_seen_in_each_view(viewer, dock):
     viewer.add_image(CLEAN, name="picture", scale=(2, 2), translate=(30, -7))
     compare = dock("Compare")
