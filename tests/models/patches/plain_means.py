@@ -39,14 +39,21 @@ def nl_means(image, h, patch=7, search=11):
 
 def smoothed(patches, weight, spacing):
     """ROF on each patch alone, by projected descent on its dual."""
-    values = np.nan_to_num(patches)
-    links = [np.isfinite(np.diff(patches, axis=a, append=np.nan)) / spacing[a] for a in (-2, -1)]
-    dual = np.zeros((2, *patches.shape))
+    cells = np.moveaxis(patches, (-2, -1), (0, 1)).copy()  # NumPy is quicker along long rows
+    values = np.nan_to_num(cells)
+    down, right = (np.isfinite(np.diff(cells, axis=a)) / spacing[a] for a in (0, 1))
+    dual = np.zeros((2, *cells.shape))
+    downwards, rightwards = dual[0, :-1], dual[1, :, :-1]
     for _ in range(400 if weight else 1):
-        u = values + sum(np.diff(links[a] * dual[a], axis=a, prepend=0) for a in (-2, -1))
-        dual += [links[a] * np.diff(u, axis=a, append=0) / 4.1 for a in (-2, -1)]
+        u = values.copy()
+        u[:-1] += down * downwards
+        u[1:] -= down * downwards
+        u[:, :-1] += right * rightwards
+        u[:, 1:] -= right * rightwards
+        downwards += down * (u[1:] - u[:-1]) / 4.1
+        rightwards += right * (u[:, 1:] - u[:, :-1]) / 4.1
         dual *= weight / np.maximum(np.sqrt(dual[0] ** 2 + dual[1] ** 2), weight or 1)
-    return u + 0 * patches
+    return np.moveaxis(u, (0, 1), (-2, -1)) + 0 * patches
 
 
 def tv_means(image, sigma, patch, search, replicas, spacing=(1, 1)):
