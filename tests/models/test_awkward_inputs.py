@@ -102,8 +102,14 @@ def test_spacing_is_honoured_and_permutes_with_the_axes(kind):
     np.testing.assert_array_equal(named, result)
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
-@pytest.mark.parametrize("where", [np.s_[5, 7], np.s_[0, 0], np.s_[:, :3], np.s_[:, :]])
+@pytest.mark.parametrize(
+    ("value", "where"),
+    [
+        *((np.nan, where) for where in (np.s_[5, 7], np.s_[0, 0], np.s_[:, :3], np.s_[:, :])),
+        (np.inf, np.s_[5, 7]),  # an infinity becomes NaN before any model sees it
+        (-np.inf, np.s_[:, :]),
+    ],
+)
 def test_missing_pixels_come_back_as_nan_and_do_not_spread(kind, noisy, value, where):
     image = noisy.copy()
     image[where] = value

@@ -21,13 +21,14 @@ def part(image, box):
 
 @pytest.mark.parametrize("boundary", ["neumann", "dirichlet", "periodic"])
 @pytest.mark.parametrize("weight", [5, 14, 50, 120])
-@pytest.mark.parametrize("rows", [range(0, 90), range(200, 330)])
-def test_a_part_is_within_its_stated_distance_of_the_whole(rows, weight, boundary):
+def test_a_part_is_within_its_stated_distance_of_the_whole(weight, boundary):
     image, model = noisy_photograph(), tv.ROF(weight=weight, boundary=boundary)
-    view = {0: rows, 1: range(400, 512)}
-    last = frames(image, model, view)[-1]
-    assert (last.finished, last.converged, last.approximate) == (True, True, False)
-    assert rms(last.image, part(tv.denoise(image, model, tol=0.03), view)) <= last.distance
+    whole = tv.denoise(image, model, tol=0.03)
+    for rows in (range(0, 90), range(200, 330)):
+        view = {0: rows, 1: range(400, 512)}
+        last = frames(image, model, view)[-1]
+        assert (last.finished, last.converged, last.approximate) == (True, True, False)
+        assert rms(last.image, part(whole, view)) <= last.distance
 
 
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (3, 1, 1)])

@@ -61,7 +61,7 @@ def test_the_p_median_matches_brute_force(similarity):
     image = IMAGE if similarity == "nearest" else image
     model = tv.NLMedian(**SMALL, similarity=similarity, neighbors=6)
     matrix = plain.weights(image, model)
-    grid = np.tile(np.r_[image.ravel(), 0:256:0.5], (image.size, 1))
+    grid = np.r_[image.ravel(), 0:256:0.5][None]  # the same for every pixel
     for p in (0, 0.3, 0.5, 1, 1.4, 2):
         result = tv.denoise(image, model.edited("p", p)).reshape(-1, 1)
         nearest = image.ravel()[np.abs(result - image.ravel()).argmin(axis=1)][:, None]
