@@ -3,7 +3,8 @@ import re
 
 import numpy as np
 import pytest
-from napari.utils.triangulation_backend import TriangulationBackend, set_backend
+from napari.settings import get_settings
+from napari.utils.triangulation_backend import TriangulationBackend
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QTextDocument
 from qtpy.QtWidgets import QFileDialog
@@ -103,12 +104,14 @@ def test_four_models_are_compared_after_a_cancelled_run(viewer, dock, tmp_path, 
     assert compare.table.isColumnHidden(4)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")  # so that it lasts until the viewer has been emptied
 def _uncompiled_shapes():
-    """napari would compile for over ten seconds to draw one line."""
-    usual = set_backend(TriangulationBackend.pure_python)
+    """napari would compile for many seconds to draw one line."""
+    settings = get_settings().experimental
+    usual = settings.triangulation_backend
+    settings.triangulation_backend = TriangulationBackend.pure_python
     yield
-    set_backend(usual)
+    settings.triangulation_backend = usual
 
 
 @pytest.mark.usefixtures("_uncompiled_shapes")
