@@ -3,6 +3,8 @@ import re
 
 import numpy as np
 import pytest
+from napari.settings import get_settings
+from napari.utils.triangulation_backend import TriangulationBackend
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QTextDocument
 from qtpy.QtWidgets import QFileDialog
@@ -102,6 +104,17 @@ def test_four_models_are_compared_after_a_cancelled_run(viewer, dock, tmp_path, 
     assert compare.table.isColumnHidden(4)
 
 
+@pytest.fixture(scope="module")  # so that it lasts until the viewer has been emptied
+def _uncompiled_shapes():
+    """napari would compile for many seconds to draw one line."""
+    settings = get_settings().experimental
+    usual = settings.triangulation_backend
+    settings.triangulation_backend = TriangulationBackend.pure_python
+    yield
+    settings.triangulation_backend = usual
+
+
+@pytest.mark.usefixtures("_uncompiled_shapes")
 def test_noise_is_added_and_the_results_are_seen_in_each_view(viewer, dock):
     viewer.add_image(CLEAN, name="picture", scale=(2, 2), translate=(30, -7))
     compare = dock("Compare")
