@@ -1,7 +1,7 @@
 """`solve` and `denoise`."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from napari_tv.models.model import Model
@@ -20,6 +20,7 @@ def solve(
     axes: int | Sequence[int] | None = None,
     spacing: Sequence[float] | None = None,
     noise: str | Noise | None = None,
+    mend: Collection[str] | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
     start: Result | None = None,
@@ -51,6 +52,9 @@ def solve(
         With "gaussian", as when left out beside a model, the model is solved as it is written.
         With "poisson", noise that grows with brightness is first made even, by a gain and offset
         that are estimated; a `Noise` gives them, or σ. "auto" is "poisson" where that applies.
+    mend : list of {"hot_pixels", "impulses", "stripes"}, optional
+        The defects that the automatic mode is to mend; ``()`` for none. Left out, it mends those
+        that it can show not to be picture, and the `findings` name any that it doubts.
     tol : float, optional
         The RMS distance to the exact minimiser to stop at. By default a thousandth of the
         intensity range, and at most 1% of ROF's weight. For the impulse models, a duality gap.
@@ -75,7 +79,7 @@ def solve(
         "axes": axes,
         "spacing": spacing,
     }
-    options = layout | {"noise": noise, "tol": tol, "max_iter": max_iter}
+    options = layout | {"noise": noise, "mend": mend, "tol": tol, "max_iter": max_iter}
     _require_model(model, start)
     return restore(
         image, *following(model, image, options), Sink(keeps_state=True), start, progress

@@ -27,6 +27,7 @@ class Flags:
     max_iter: int | None = None
     dtype: str | None = None
     strength: float = dataclasses.field(default=1.0, repr=False)  # of the automatic mode
+    mend: tuple[str, ...] | None = dataclasses.field(default=None, repr=False)
     blur: Blur | None = dataclasses.field(default=None, repr=False)  # if it is to deconvolve
 
     @property
@@ -52,6 +53,7 @@ class Flags:
             model=self.model,
             strength=self.strength,
             noise=self.noise or ("auto" if self.blur else None),
+            mend=self.mend,
             tol=self.tol,
             max_iter=self.max_iter,
             planes=self.planes or self.demosaics,

@@ -8,6 +8,7 @@ from typing import Any
 
 from napari_tv.cli import flags
 from napari_tv.models.checks import checked_number
+from napari_tv.models.noise_profile import DEFECTS, checked_defects
 from napari_tv.noise.parameters import TREATMENTS, Noise
 from napari_tv.solving.axes.dims import checked_dims
 
@@ -45,6 +46,7 @@ def execute(
             model=flags.model_from(options),
             recipe=options.recipe and Recipe.load(options.recipe),
             noise=_noise(options),
+            mend=options.mend,
             axes=options.axes,
             planes=options.planes,
             spacing=options.spacing,
@@ -53,6 +55,7 @@ def execute(
             dtype=options.dtype,
             **more(options),
         )
+        asked.options()  # which refuses flags that do not go together
         if options.max_iter is not None and options.max_iter < 1:
             raise ValueError("--max-iter must be 1 or more")
         if options.shared_files and not options.scheduler:
@@ -124,6 +127,12 @@ def parser_for(name: str, usage: str, about: str, kinds: list[str]) -> argparse.
             metavar="X[,X...]",
             help=f"the noise's {name}, in place of an estimate",
         )
+    add(
+        "--mend",
+        type=_defects,
+        metavar="NAME[,NAME...]",
+        help=f"{', '.join(DEFECTS)} or none. Left out, only what cannot be picture is mended",
+    )
     add("--tol", type=float, metavar="X", help="the RMS distance from the exact result to stop at")
     add("--max-iter", type=int, metavar="N", help="the most iterations")
 
@@ -151,6 +160,13 @@ def _letters(text: str) -> str:
         raise argparse.ArgumentTypeError(
             "give a letter for each axis, as in ZYX: X, and Y, Z, C and S at most once"
         ) from None
+
+
+def _defects(text: str) -> tuple[str, ...]:
+    try:
+        return checked_defects([] if text == "none" else text.replace("-", "_").split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give any of {','.join(DEFECTS)}, or none") from None
 
 
 def _spacing(text: str) -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """What an image file holds, whatever its format."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from napari_tv.version import __version__
 IN_MEMORY = 2**28  # bytes, up to which a file's image is read whole
 PROGRAM = f"napari-tv {__version__}"  # as a written file names it
 LENS = "napari_tv_lens"  # in a layer's metadata: the fields of a `Lens`, as far as they are known
+RESTORED = "napari_tv_restored"  # there, and in an xarray's: true if its file has a recipe
 _SLAB = 2**24  # values
 
 Rgb = tuple[int, ...]  # red, green and blue, from 0 to 255
@@ -54,6 +55,7 @@ class Series:
     time_step: float = 0.0  # in seconds, if it is known
     levels: tuple[Any, ...] = ()  # the lower resolutions of its pyramid
     no_data: float | None = None  # the value that marks a missing pixel
+    is_restored: bool = False  # whether a recipe of ours lies in its file, or beside it
 
     def length(self, letter: str) -> int:
         """That of an axis; 1 if there is none."""
@@ -77,6 +79,12 @@ class ImageFile:
     orientation: int = 1  # EXIF's, which `write` keeps
     is_portable: bool = True  # whether its values would mean the same in another format
     is_calibrated: bool = False  # whether its values mean what they do only in their own type
+
+
+def is_restored(metadata: Mapping[str, Any]) -> bool:
+    """Whether a layer's or an xarray's own say that it is a result."""
+    recipe = metadata.get("recipe")
+    return RESTORED in metadata or (isinstance(recipe, Mapping) and "model" in recipe)
 
 
 def cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_tv.formats.annotation import OURS
-from napari_tv.formats.image_file import Channel, Series
+from napari_tv.formats.image_file import RESTORED, Channel, Series, is_restored
 from napari_tv.formats.units import in_micrometres, in_seconds
 from napari_tv.models.microscope.lens import Lens
 from napari_tv.solving.axes.dims import letters_of
@@ -47,6 +47,8 @@ def data_array(series: Series) -> Any:
         "limits": {name: it.limits for name, it in named.items() if it.limits},
         "optics": {name: it.lens.known for name, it in named.items() if it.lens.known},
     }
+    if series.is_restored:
+        attrs[RESTORED] = True
     if "C" in dims or any(attrs[key] for key in ("colors", "limits", "optics")) or channels[0].name:
         coords["C"] = names if "C" in dims else names[0]
     if "S" in dims and series.alpha:
@@ -85,6 +87,7 @@ def series_of(image: Any) -> Series:
         channels=() if names is None else _channels(np.atleast_1d(names).tolist(), image.attrs),
         origin={letter: place for letter, place in origin.items() if place},
         time_step=in_seconds(steps.get("T", 0.0), units.get("T", "")),
+        is_restored=is_restored(image.attrs),
     )
 
 

@@ -82,6 +82,18 @@ def read(
     paths: Sequence[Path], stack: ExitStack, failed: Callable[[Path, Exception], None] | None = None
 ) -> ImageFile:
     """The files as one, in the order given. If told who `failed`, a bad one's planes stay blank."""
+    file = _as_one(paths, stack, failed)
+    has_recipe = paths[0].with_name(f"{paths[0].name}.recipe.json").exists()
+    series = [
+        dataclasses.replace(it, is_restored=has_recipe or any(own.recipe for own in it.channels))
+        for it in file.series
+    ]
+    return dataclasses.replace(file, series=series)
+
+
+def _as_one(
+    paths: Sequence[Path], stack: ExitStack, failed: Callable[[Path, Exception], None] | None
+) -> ImageFile:
     if len(paths) == 1:
         return stack.enter_context(detect.opened(paths[0]))
     if is_a_set(paths):

@@ -3,6 +3,7 @@
 Each function takes planes along the last two axes, with NaN for a missing pixel.
 """
 
+import dataclasses
 import itertools
 import math
 
@@ -18,6 +19,9 @@ _LONGEST_LINE = 32  # pixels of padding. Where more are needed to tell it, they 
 _HOT = 11.0  # times the mean miss nearby, which is 6.5σ of Gaussian noise
 _HOT_PHOTONS = 12.0  # more, for the longer tail of shot noise
 _WARINESS = 1.5  # on the odds of an impulse, as one that stays costs more than a good pixel lost
+SPOT_SHARE = 0.1  # of a spot's height, that its neighbours have. A PSF of half a pixel gives 0.16
+_SPOT_DOUBT = 1.5  # σ of the noise, by which they must have less for a pixel to be no spot
+_MARKERS = 4  # different values, at most
 _STRIPE_LENGTH = 129  # pixels that a stripe's offset is measured over
 
 
@@ -30,6 +34,27 @@ def padding_in(planes: np.ndarray, value: float, area: int) -> np.ndarray:
             size = (*(1,) * (planes.ndim - 2), *(length | 1 for length in sides))
             found |= ndimage.maximum_filter(ndimage.minimum_filter(alike, size), size)
     return found
+
+
+def markers_in(planes: np.ndarray, ends: tuple[float, ...]) -> np.ndarray:
+    """Which pixels are saturated or hold a marker: nine alike, at or beyond one of the `ends`."""
+    found = np.zeros(planes.shape, bool)
+    values, counts = np.unique(
+        planes[(planes <= ends[0]) | (planes >= ends[1])] if ends else [], return_counts=True
+    )
+    for value in values[np.argsort(counts)[-_MARKERS:]]:
+        if (alike := planes == value).sum() >= 9:
+            for sides in ((3, 3), (1, 9), (9, 1)):
+                found |= _opened(alike, sides)
+    return found
+
+
+def _opened(marked: np.ndarray, sides: tuple[int, int]) -> np.ndarray:
+    """Those that lie in a rectangle of marked pixels with these sides, which are odd."""
+    taps = [np.ones(side) for side in sides]
+    if np.less(marked.shape[-2:], sides).any():
+        return np.zeros_like(marked)
+    return filtered(filtered(~marked, *taps) == 0, *taps) > 0
 
 
 def filled(planes: np.ndarray) -> np.ndarray:
@@ -72,7 +97,40 @@ def hot_pixels_in(planes: np.ndarray, profile: NoiseProfile, factor: float = 1.0
     lift = level[hot] - np.median([at(level, 3 * y, 3 * x) for y, x in steps], axis=0)
     is_sharp = lift * np.sign(own) < 0.08 * np.abs(own) + 1.5 * usual[hot]
     hot[hot] = is_alone & is_sharp
+    if profile.sharp_spots:
+        height, excess, noise = beside(planes, hot, profile)
+        hot[hot] = excess + _SPOT_DOUBT * noise < SPOT_SHARE * height
     return hot
+
+
+def lasting(planes: np.ndarray, profile: NoiseProfile) -> tuple[np.ndarray, NoiseProfile]:
+    """What most of these planes have, as a stack of one; and its noise."""
+    stack = planes.reshape(-1, *planes.shape[-2:])
+    counts = np.sum(~np.isnan(stack), axis=0, keepdims=True)
+    median = np.take_along_axis(np.sort(stack, axis=0), (counts - 1).clip(0) // 2, axis=0)
+    share = min(1.0, np.pi / 2 / len(stack))  # of the variance, that a median has
+    sigma, gain, floor = profile.sigma * share**0.5, profile.gain * share, profile.floor * share
+    return median, dataclasses.replace(profile, sigma=sigma, gain=gain, floor=floor)
+
+
+def beside(planes: np.ndarray, marked: np.ndarray, profile: NoiseProfile) -> np.ndarray:
+    """For each marked pixel: its height, its neighbours' excess, and the noise of a pixel there.
+
+    Light that came through a lens lifts the nearest pixels above the next, along both axes. A line
+    does so only across it, so the lesser excess counts.
+    """
+    *others, rows, columns = np.nonzero(marked)
+    wide = np.pad(planes, [(0, 0)] * len(others) + [(2, 2)] * 2, "reflect")
+    places = np.arange(5)[:, None]
+    lines = np.array(
+        [wide[*others, rows + places, columns + 2], wide[*others, rows + 2, columns + places]],
+        float,
+    )
+    level = lines[:, (1, 3)].mean(axis=(0, 1))
+    lines *= np.sign(lines[0, 2] - level)
+    near, far = lines[:, (1, 3)].mean(axis=1), lines[:, (0, 4)].min(axis=1)
+    height = lines[0, 2] - near.mean(axis=0)
+    return np.array([height, (near - far).min(axis=0), np.sqrt(profile.variance(level))])
 
 
 def without_impulses(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
@@ -102,14 +160,18 @@ def without_impulses(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
     return np.where(present, level + intact * (whole - level), np.nan)
 
 
-def stripes_in(planes: np.ndarray, deviation: float) -> np.ndarray:
+def stripes_in(planes: np.ndarray, deviation: float, change: bool, is_guarded: bool) -> np.ndarray:
     """The offset of each row, near each pixel, where offsets have this standard deviation."""
     present, planes = ~np.isnan(planes), filled(planes)
     one, along = np.ones(1), np.ones(_STRIPE_LENGTH)
     rise = (planes - filtered(planes, gaussian(3.0), one)) / np.float32(deviation)
+    if change and math.prod(rise.shape[:-2]) > 2:
+        rise -= rise.mean(axis=tuple(range(rise.ndim - 2)))  # what stays is picture
     # Where the picture has structure, or much noise, a row's rise says little of its offset.
     weights = present / np.maximum(filtered(np.square(rise), box(7), box(7)) - 0.7, 0.1)
     offsets = deviation * filtered(weights * rise, one, along) / (1 + filtered(weights, one, along))
+    if is_guarded:  # rows that stand out by more than stripes do are picture
+        offsets /= np.maximum(filtered(np.square(offsets / deviation), box(9), one) / 2, 1)
     return offsets - filtered(offsets, gaussian(8.0), one)  # so that no region's light changes
 
 
@@ -120,15 +182,16 @@ def mended(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
     if profile.impulse_density:
         planes = without_impulses(planes, profile)
     elif profile.hot_pixels:
-        lost = hot_pixels_in(planes, profile)
+        seen = lasting(planes, profile) if profile.hot_pixels_recur else (planes, profile)
+        lost = hot_pixels_in(*seen) & ~np.isnan(planes)
         intact = ~(lost | np.isnan(planes))
         planes = np.where(lost, _predicted(planes, intact), planes)
     if profile.row_stripes:
-        planes = planes - stripes_in(planes, profile.row_stripes)
+        kind = profile.row_stripes, profile.row_stripes_change, profile.is_guarded
+        planes = planes - stripes_in(planes, *kind)
     if profile.column_stripes:
-        planes = planes - stripes_in(planes.swapaxes(-1, -2), profile.column_stripes).swapaxes(
-            -1, -2
-        )
+        kind = profile.column_stripes, profile.column_stripes_change, profile.is_guarded
+        planes = planes - stripes_in(planes.swapaxes(-1, -2), *kind).swapaxes(-1, -2)
     return planes
 
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from napari_tv.kernels.separable import correlate
 
+BRIGHTNESS_WIDTH = 1.5  # pixels, of the blur whose brightness the noise at a pixel is told by
+CORNER = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # which passes only the finest detail
+
 # Lanczos's window of four lobes, for a sample midway between two pixels. A mean of 2 × 2 pixels
 # would fold fine detail into coarse, and dim what is left of it.
 _PLACES = (np.arange(-8, 8) + 0.5) / 2

@@ -1,125 +1,153 @@
-"""An image as overlapping blocks of 8 × 8 pixels, each with its brightness and cosine spectrum.
-
-Noise is the same in all blocks of one brightness, and the picture is not. So noise is measured in
-the calm blocks. Where photons are few, the calm ones must be told by their neighbours alone: to go
-by a block's own values would favour those that caught few photons, or small ones.
-"""
+"""An image as overlapping blocks of 8 × 8 pixels, each with its brightness and cosine spectrum."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import dct
+from scipy import fft
 from scipy.ndimage import maximum_filter
 
+from napari_tv.models.defects import filled
+from napari_tv.models.intensities import usual_ends
 from napari_tv.models.planes import filtered
 
-SIDE, _STRIDE = 8, 4
-_SKEWED = 0.35  # the skewness of Poisson noise at eight photons a pixel
-_PEAKED = 3.2  # a block's kurtosis, whose median is 2.85 for Gaussian noise
-_COSINES = dct(np.eye(SIDE), axis=0, norm="ortho")
-_TRANSFORM = np.kron(_COSINES, _COSINES).T.astype(np.float32)
+SIDE = 8
 # Of each entry of a spectrum: its half-waves down and across a block, and their length together.
 DOWN, ACROSS = np.divmod(np.arange(SIDE**2), SIDE)
 FREQUENCY = np.hypot(DOWN, ACROSS)
-FINE = DOWN + ACROSS >= 8
-COARSE = (DOWN + ACROSS > 0) & (DOWN + ACROSS <= 5)
+FINE = np.minimum(DOWN, ACROSS) >= 3  # where optics put next to nothing, and no straight edge does
+COARSE = (DOWN + ACROSS > 0) & (DOWN + ACROSS < 6)
+
+_PEAK = 40  # times the median power nearby, which one in 50,000 of the noise's frequencies exceeds
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """The blocks that miss no pixel, and lie away from flat areas such as saturated ones."""
+    """The blocks that miss no pixel, and lie away from flat and saturated areas.
+
+    In a narrow plane they are narrower, and their spectra are stretched to the usual size.
+    """
 
     brightness: np.ndarray  # from 0 at `low` to 1 at `low + span`
     energy: np.ndarray  # (block, frequency), in units of span²
-    clipped: np.ndarray  # the share of a block's pixels that were cut off at either end
     places: list[np.ndarray]  # for each stack, which of its blocks these are
-    tailed: bool  # whether the noise has long tails: of few photons, or of a sensor's noisy pixels
+    shape: tuple[int, int]
     low: float
     span: float
 
     @classmethod
-    def of(cls, stacks: list[np.ndarray], baseline: float | None = None) -> Self | None:
+    def of(
+        cls, stacks: list[np.ndarray], baseline: float | None = None, *, repeats: bool = False
+    ) -> Self | None:
         """The blocks of these stacks of planes, if they have any.
 
-        Those that are flat at the `baseline` are kept: they caught no photon.
+        Those that are flat at the `baseline` are kept: they caught no photon. Of `repeats`, the
+        spectra are those of the differences between neighbouring planes.
         """
-        stacks = [stack for stack in stacks if min(stack.shape[1:]) >= SIDE]
-        low = float(np.fmin.reduce([np.fmin.reduce(s, None) for s in stacks], initial=np.inf))
-        high = float(np.fmax.reduce([np.fmax.reduce(s, None) for s in stacks], initial=-np.inf))
-        if not high > low:
+        stacks = [_cropped(stack) for stack in stacks if not np.isnan(stack).all()]
+        if not stacks:
             return None
-        scaled = ((np.subtract(s, low, dtype=float) / (high - low)).astype("f") for s in stacks)
-        dark = np.float32(np.nan if baseline is None else (baseline - low) / (high - low))
-        *parts, places = zip(*(_spectra(stack, dark) for stack in scaled), strict=True)
-        spectra, clipped, shapes = map(np.concatenate, parts)
-        brightness, tailed = spectra[:, 0] / SIDE, _is_tailed(*shapes.T)
-        return cls(brightness, np.square(spectra), clipped, list(places), tailed, low, high - low)
+        values = np.concatenate([stack[~np.isnan(stack)] for stack in stacks])
+        low, high = usual_ends(values)
+        shape = tuple(np.min([stack.shape[1:] for stack in stacks], axis=0).clip(max=SIDE).tolist())
+        if not (span := high - low) > 0 or max(shape) < 2:
+            return None
+
+        def scaled(values: Any) -> Any:
+            return (np.subtract(values, low, dtype=float) / span).clip(-1e6, 1e6).astype("f4")
+
+        ends = scaled(np.nan if baseline is None else baseline), scaled(values.max())
+        each = (_blocks(scaled(stack), shape, *ends, repeats) for stack in stacks)
+        *parts, places = zip(*each, strict=True)
+        brightness, energy = map(np.concatenate, parts)
+        return cls(brightness, energy, list(places), shape, low, span) if energy.any() else None
 
     def __len__(self) -> int:
         return len(self.brightness)
+
+    @property
+    def share(self) -> float:
+        """How many of a spectrum's entries are independent, as a share of all."""
+        return self.shape[0] * self.shape[1] / SIDE**2
+
+    @property
+    def planes(self) -> np.ndarray:
+        """The number of each one's plane."""
+        counts = np.concatenate([there.sum(axis=(1, 2)) for there in self.places])
+        return np.arange(len(counts)).repeat(counts)
 
     def mean_over(self, band: np.ndarray) -> np.ndarray:
         """Each block's mean energy at these frequencies."""
         return self.energy @ np.float32(band / band.sum())
 
+    def near(self, values: np.ndarray) -> np.ndarray:
+        """The mean of `values` over each block and those that overlap it."""
+        return self._mean(values, [(np.ones(3), np.ones(3))])
+
     def around(self, values: np.ndarray) -> np.ndarray:
         """The mean of `values` over the blocks that touch each one, and share no pixel with it."""
+        ends, inner = np.array([1, 0, 0, 0, 1]), np.array([0, 1, 1, 1, 0])
+        return self._mean(values, [(ends, ends + inner), (inner, ends)])
+
+    def _mean(self, values: np.ndarray, taps: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         means, first = [], 0
         for there in self.places:
-            grid, own = np.zeros(there.shape, np.float32), values[first : first + there.sum()]
-            grid[there], first = own, first + len(own)
-            total, count = (
-                _ring(np.pad(g, ((0, 0), (2, 2), (2, 2))))[there] for g in (grid, there)
-            )
-            means.append(np.where(count > 0, total / np.maximum(count, 1), own))
+            grids, own = np.zeros((2, *there.shape), "f4"), values[first : first + there.sum()]
+            grids[0][there], grids[1], first = own, there, first + len(own)
+            grids = np.pad(grids, ((0, 0), (0, 0), (2, 2), (2, 2)))
+            total, count = np.sum([filtered(grids, *it) for it in taps], 0)[..., 2:-2, 2:-2]
+            means.append(np.where(count[there] > 0, (total / np.maximum(count, 1))[there], own))
         return np.concatenate(means)
 
 
-def _ring(grid: np.ndarray) -> np.ndarray:
-    ends, inner = np.array([1, 0, 0, 0, 1]), np.array([0, 1, 1, 1, 0])
-    return (filtered(grid, ends, np.ones(5)) + filtered(grid, inner, ends))[:, 2:-2, 2:-2]
+def _cropped(stack: np.ndarray) -> np.ndarray:
+    """Without any border that is missing."""
+    rows, columns = (np.flatnonzero(~np.isnan(stack).all(axis=rest)) for rest in ((0, 2), (0, 1)))
+    return stack[:, rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
 
 
-def ranked(values: np.ndarray) -> np.ndarray:
-    """The indices from the least value up. Those equal but for rounding keep their order."""
-    logarithms = np.log(np.maximum(values, 0) + 1e-12, dtype=float)
-    return np.argsort(np.rint(logarithms * 200 + 0.137), kind="stable")
+def _blocks(
+    stack: np.ndarray, shape: tuple[int, ...], dark: float, top: float, repeats: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The brightness and the energy of those that count, and which those are."""
+
+    def cut(planes: np.ndarray) -> np.ndarray:
+        windows = sliding_window_view(planes, shape, (1, 2))[:, :: SIDE // 2, :: SIDE // 2]
+        return windows.reshape(*windows.shape[:3], -1)
+
+    detail, is_top = stack, stack == top
+    if repeats:
+        detail, is_top = np.diff(stack, axis=0) / np.sqrt(np.float32(2)), is_top[1:] | is_top[:-1]
+        stack = (stack[1:] + stack[:-1]) / 2
+    pixels, brightness = cut(detail), cut(stack).mean(axis=-1)
+    is_flat = (pixels == pixels[..., :1]).all(axis=-1)
+    there = ~maximum_filter(is_flat & (brightness != dark), (1, 5, 5)) & ~np.isnan(brightness)
+    is_clipped = cut(is_top).sum(axis=-1) > 1
+    if np.isnan(dark) and (there & ~is_clipped).sum() > there.sum() / 4:
+        there &= ~is_clipped
+    cosines = [fft.dct(np.eye(n), axis=0, norm="ortho")[np.arange(SIDE) * n // SIDE] for n in shape]
+    transform = np.kron(*cosines).T.astype(np.float32)
+    # The mean says nothing of the noise, and the coarsest wave stands in for it.
+    is_mean = np.ptp(transform, axis=0) < 1e-6
+    transform[:, is_mean] = transform[:, [np.argmin(is_mean)]]
+    energy = np.square(cut(_without_peaks(detail))[there] @ transform)
+    energy[is_flat[there]] = 0
+    return brightness[there], energy, there
 
 
-def _spectra(stack: np.ndarray, dark: np.float32) -> tuple[np.ndarray, ...]:
-    windows = sliding_window_view(stack, (SIDE, SIDE), (1, 2))[:, ::_STRIDE, ::_STRIDE]
-    pixels = windows.reshape(*windows.shape[:3], -1)
-    flat = (pixels == pixels[..., :1]).all(axis=-1) & (pixels[..., 0] != dark)
-    near = 2 * SIDE // _STRIDE + 1
-    there = ~maximum_filter(flat, (1, near, near)) & ~np.isnan(pixels.sum(axis=-1))
-    pixels = pixels[there]
-    spectra = pixels @ _TRANSFORM
-    # Shot noise ends at the least value by itself, and is not cut off there.
-    step = np.min(stack, where=stack > 0, initial=1)
-    counted = np.square(spectra[:, SIDE**2 // 2 :]).mean(axis=1) < (3 * step) ** 2
-    cut = np.count_nonzero(pixels == 0, 1) * ~(counted | (dark == 0))
-    clipped = (np.count_nonzero(pixels == 1, 1) + cut) / SIDE**2
-    return spectra, clipped, _shapes(pixels[::5], spectra[::5]), there
-
-
-def _shapes(pixels: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    """For each block that is not flat: its skewness, its kurtosis, and how white it is."""
-    misses = pixels - spectra[:, :1] / SIDE
-    variance = np.square(misses).mean(axis=1, keepdims=True)
-    varied = variance[:, 0] > 1e-12
-    misses, energy = misses[varied] / np.sqrt(variance[varied]), np.square(spectra[varied])
-    whiteness = energy[:, FINE].mean(axis=1) / variance[varied, 0]
-    squares = np.square(misses)
-    return np.stack(
-        [(squares * misses).mean(axis=1), np.square(squares).mean(axis=1), whiteness], 1
+def _without_peaks(planes: np.ndarray) -> np.ndarray:
+    """Without the frequencies that stand far above those round them, as a lattice's do."""
+    if min(planes.shape[1:]) < SIDE:
+        return planes
+    spectrum, (rows, columns) = (
+        fft.dctn(np.nan_to_num(filled(planes.clip(-2, 3))), axes=(1, 2)),
+        planes.shape[1:],
     )
-
-
-def _is_tailed(skews: np.ndarray, peaks: np.ndarray, whiteness: np.ndarray) -> bool:
-    """Texture has tails too, but they point either way, and its blocks are far from white."""
-    if not len(skews):
-        return False
-    peaked = np.median(peaks) > _PEAKED and np.median(whiteness) > 0.5
-    return bool(peaked or skews.mean() > max(_SKEWED, skews.std()))
+    power = np.square(spectrum)
+    cells = np.pad(power, ((0, 0), (0, -rows % SIDE), (0, -columns % SIDE)), "symmetric")
+    cells = cells.reshape(len(planes), -1, SIDE, cells.shape[2] // SIDE, SIDE).swapaxes(2, 3)
+    usual = np.sort(cells.reshape(*cells.shape[:3], -1))[..., SIDE**2 // 2]
+    is_peak = power > _PEAK * usual.repeat(SIDE, 1).repeat(SIDE, 2)[:, :rows, :columns]
+    is_peak[:, : rows // SIDE + 1, : columns // SIDE + 1] = False  # any picture has some there
+    return planes - fft.idctn(spectrum * is_peak, axes=(1, 2)) if is_peak.any() else planes

@@ -4,24 +4,22 @@ An impulse takes no notice of the picture. So impulses reach the top of the rang
 too, where the tail of any other noise has long died out; and they lie alone.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter
 
-from napari_tv.models.defects import filled, hot_pixels_in
-from napari_tv.models.intensities import despeckled
+from napari_tv.models.defects import SPOT_SHARE, filled
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.statistics import Impulses
-from napari_tv.noise.fit import NoiseFit, fit_noise
+from napari_tv.models.planes import filtered
+from napari_tv.noise.fit import fit_noise
 from napari_tv.noise.roughness import roughness_of
 
 _FEW = 0.02  # a density at which the rest can still be measured in blocks
 _FEWEST = 0.006  # a density below which they are dealt with as hot pixels
 _BAND = 40  # rows
 _EXPECTED = 8  # marked pixels in each of the squares that their evenness is judged in
-_HOT_LIGHT, _DENSE_LIGHT = 1.0, 5.0  # for `_are_photons`
+_DENSE_LIGHT = 5.0  # for `are_photons`
 
 
 @dataclass(frozen=True)
@@ -30,22 +28,13 @@ class ImpulseNoise:
 
     density: float
     power: float  # what they add to the mean squared error
-    rest: NoiseFit  # the noise of the other pixels
-    hot: bool = False  # whether they are few, and stand out by themselves
+    rest: NoiseProfile  # the noise of the other pixels
 
 
-def impulse_noise_in(
-    stacks: list[np.ndarray], suspected: Impulses, span: float, plain: Callable[[], NoiseFit]
-) -> ImpulseNoise | None:
-    """The impulses in these stacks of planes: those that are `suspected`, or else hot pixels.
-
-    `plain` gives their noise if none is an impulse.
-    """
-    dense = _dense(stacks, suspected.density, span) if suspected.density > _FEWEST else None
-    return dense or _hot(stacks, plain)
-
-
-def _dense(stacks: list[np.ndarray], density: float, span: float) -> ImpulseNoise | None:
+def impulse_noise_in(stacks: list[np.ndarray], density: float, span: float) -> ImpulseNoise | None:
+    """The impulses in these stacks of planes, if those of a suspected `density` are true ones."""
+    if density <= _FEWEST:
+        return None
     if density > _FEW and len(stacks) == 1 and stacks[0].shape[1] >= 8 * _BAND:
         # So many are measured as well in a third of the rows.
         stacks = [
@@ -61,35 +50,10 @@ def _dense(stacks: list[np.ndarray], density: float, span: float) -> ImpulseNois
         return None
     limit = max(limit, (np.nanmax(values) - np.nanmin(values)) / 4)
     marks = [np.abs(stack - level) > limit for stack, level in zip(stacks, levels, strict=True)]
-    return None if _are_photons(stacks, levels, marks, _DENSE_LIGHT) else found
+    return None if are_photons(stacks, levels, marks, _DENSE_LIGHT) else found
 
 
-def _hot(stacks: list[np.ndarray], plain: Callable[[], NoiseFit]) -> ImpulseNoise | None:
-    """Few pixels that stand out alone, and by far more than a photon would."""
-    low = np.fmin.reduce(_flat(stacks), initial=np.inf)
-    unit = np.fmax.reduce(_flat(stacks), initial=-np.inf) - np.float64(low)
-    if not unit > 0 or min(min(stack.shape[1:]) for stack in stacks) < 5:
-        return None
-    scaled = [(np.subtract(stack, low, dtype=float) / unit).astype("f") for stack in stacks]
-    # A picture's own glints tail off, so at least one must be beyond all doubt.
-    own = plain().profile
-    profile = NoiseProfile(own.sigma / unit, gain=own.gain / unit, floor=own.floor / unit / unit)
-    if not any(hot_pixels_in(stack, profile, 2.0).any() for stack in scaled):
-        return None
-    marks = [hot_pixels_in(stack, profile) for stack in scaled]
-    levels = [despeckled(stack, (1, 2)) for stack in stacks]
-    if _are_photons(stacks, levels, marks, _HOT_LIGHT):
-        return None
-    rest = fit_noise(list(map(np.where, marks, levels, stacks)))
-    misses = np.subtract(_flat(stacks), _flat(levels), dtype=float)[_flat(marks)]
-    span = np.fmax.reduce(_flat(levels)) - np.float64(np.fmin.reduce(_flat(levels)))
-    if rest.sigma < span / 200 and np.abs(misses).max() <= span:  # the dots of a clean picture
-        return None
-    size = len(_flat(marks))
-    return ImpulseNoise(len(misses) / size, float(np.square(misses).sum() / size), rest, hot=True)
-
-
-def _are_photons(
+def are_photons(
     stacks: list[np.ndarray], levels: list[np.ndarray], marks: list[np.ndarray], light: float
 ) -> bool:
     """Whether the marked pixels are what carries the picture.
@@ -160,17 +124,24 @@ def _without(
     alike = _flat([(count * uniform_filter(sign, side) - sign) * sign for sign in signs])
     if alike.sum() / _flat(large).sum() / max(count - 1, 1) > 0.1 + _flat(large).mean():
         return None
+    # Optics spread a spot over its neighbours. Other impulses among those do not move a median.
+    near = _flat([_nearest(miss) for miss in misses])[marked]
+    if np.median(near / own[marked]) > SPOT_SHARE / 2:
+        return None
     if density < _FEW:
-        around = (count * _flat([uniform_filter(miss, side) for miss in misses]) - own)[marked]
-        if np.median(around / own[marked]) > 0.1 * (count - 1):  # the peaks of beads
-            return None
-        rest = fit_noise(list(map(np.where, marks, levels, stacks)))
+        rest = fit_noise(list(map(np.where, marks, levels, stacks))).profile
     else:
         intact = list(map(np.where, marks, [np.nan] * len(marks), stacks))
-        rest = NoiseFit(NoiseProfile(roughness_of(intact)))
+        rest = NoiseProfile(roughness_of(intact))
     if typical < 3.5 * rest.sigma:
         return None
     return ImpulseNoise(density, float(np.mean(np.square(own * marked))), rest)
+
+
+def _nearest(planes: np.ndarray) -> np.ndarray:
+    """The mean of the four pixels beside each one."""
+    pair, one = np.array([0.25, 0, 0.25]), np.ones(1)
+    return filtered(planes, pair, one) + filtered(planes, one, pair)
 
 
 def _medians(stack: np.ndarray) -> np.ndarray:

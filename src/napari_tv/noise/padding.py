@@ -74,3 +74,17 @@ def _clearings(empty: np.ndarray) -> np.ndarray:
                 np.maximum(before[..., shift:], runs[..., :-shift], out=before[..., shift:])
             np.minimum(out, before, out=out)
     return least[~empty]
+
+
+def ends_of(stacks: list[np.ndarray]) -> tuple[float, ...]:
+    """The least and the greatest value, at or beyond which a flat patch holds no data.
+
+    Darkness is flat too where photons are few, so the least counts only if it lies far below all else.
+    """
+    values = np.concatenate([stack.ravel() for stack in stacks], dtype=float)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    others = values[values > low]
+    if not others.size or not others.min() < high:
+        return ()
+    is_marker = others.min() - low > high - others.min()
+    return float(low if is_marker else low - (high - low)), float(high)

@@ -46,27 +46,3 @@ def _responses(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             high = np.maximum(np.maximum(high[left], high[centre]), high[right])
         response, total, low, high = (a.swapaxes(-1, -2) for a in (response, total, low, high))
     return response.ravel(), total.ravel(), (high - low).ravel()
-
-
-def growth_of(stacks: list[np.ndarray]) -> tuple[float, float] | None:
-    """The gain and the offset, if the noise clearly grows with brightness.
-
-    It is for a blurred image, whose smallest neighbourhoods hold nothing but noise.
-    """
-    parts = [_responses(stack.astype(np.float64)) for stack in stacks]
-    response, total, variation = (np.concatenate(part) for part in zip(*parts, strict=True))
-    response, brightness = np.abs(response[variation > 0]), total[variation > 0] / 9
-    if len(response) < 4 * _SMALLEST_BIN or min(stacks[0].shape[1:]) < 3:
-        return None
-    bins = np.array_split(np.argsort(brightness), 4 * _BRIGHTNESS_BINS)
-    levels = np.array([np.median(brightness[each]) for each in bins])
-    kept = (np.sort(response[each])[: round(_KEPT * len(each))] for each in bins)
-    variances = np.array([np.mean(each**2) for each in kept]) / _KEPT_RMS**2
-    if (
-        not np.ptp(levels)
-        or variances[-3:].min() <= 3 * variances[:4].mean()
-        or not variances.all()
-    ):
-        return None
-    gain, rest = np.polyfit(levels, variances, 1, w=1 / variances)
-    return (float(gain), float(-rest / gain)) if gain > 0 else None

@@ -1,125 +1,125 @@
-"""How the noise is shared out among frequencies, from the calmest blocks at three scales.
+"""How the noise is shared out among frequencies, as far as that can be shown.
 
-The calmest blocks hold noise and what little picture they have. Busier ones hold the same noise and
-more picture, so their excess shows how much to take off. From the finest band to the coarsest, the
-power is let rise only as far as that leaves no doubt. Noise levels off towards coarse bands, where
-a picture rises ever faster. So noise that is white in the fine bands is so in all.
+The noise is white, unless there is evidence that picture could not give. A lens blurs along both
+axes, so power that rises along one and is level along the other is noise, as a scanner's is. Power
+that rises along both must be as alike all over the calm parts as Gaussian noise is.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from napari_tv.models.noise_profile import BANDS, OCTAVES
-from napari_tv.models.planes import HALVING
-from napari_tv.noise.blocks import ACROSS, COARSE, DOWN, FINE, FREQUENCY, SIDE, Blocks, ranked
+from napari_tv.models.noise_profile import BANDS
+from napari_tv.noise.blocks import ACROSS, COARSE, DOWN, FINE, FREQUENCY, SIDE, Blocks
 
-_FEWEST_BLOCKS = 100
-_PICTURE = 4.0  # how fast the calm blocks' share of noise falls with the busier ones' excess
-_LEVELLING = 0.6  # noise rises over an octave by at most this power of its rise so far
-_BEYOND_EDGES = 1.8  # 1 for noise that was blurred along each axis in turn
-_MIDDLE = (FREQUENCY > 2.5) & (FREQUENCY < 5)
-_STEEPEST = 3.5  # the most that noise rises over the last octave, in all directions at once
+MIDDLE = (FREQUENCY > 2.5) & (FREQUENCY < 5)
+
+_CALM, _FEWEST = 0.15, 150  # the share of the blocks that are calm; and how many, if there are more
+_SURE = 2.5  # standard errors
+_GREATEST_ERROR = 0.2  # that is allowed for. Where too few blocks tell, noise is not shown
+_LEVEL = 1.4  # the most that power may rise along an axis that is level. Any lens gives over 2
+_SLOWEST = 0.35  # by how much a picture's fall slows from band to band, under a PSF of half a pixel
 
 
 @dataclass(frozen=True)
 class Bands:
-    """The energy in each band of one scale, over the variance that it was divided by."""
+    """The energy of the calm blocks in each band, over the variance that it was divided by."""
 
     calm: np.ndarray
-    busier: np.ndarray
+    fine: float  # the same at the `FINE` cosines
     error: float  # relative, by chance
-    busyness: float  # how many times as much the busier blocks hold, which is 1 for pure noise
-
-    @property
-    def noise(self) -> np.ndarray:
-        """What is left of the calm blocks without their picture."""
-        excess = np.clip(self.busier / self.calm - 1 - self.error, 0, 5)
-        return self.calm * np.exp(-excess * (0.5 + _PICTURE * excess))
+    busyness: float  # how many times as much the next busier blocks hold, which is 1 for pure noise
 
 
-def bands_of(blocks: Blocks, variance: np.ndarray, level: int) -> Bands | None:
-    """The bands of an image that was halved `level` times, if it has enough blocks."""
+def bands_of(blocks: Blocks, variance: np.ndarray) -> Bands:
+    """Those of blocks with this variance."""
     # Dark blocks hold little of the noise, and are the least Gaussian.
-    telling = variance > 0.3 * variance.mean()
-    if (unclipped := telling & (blocks.clipped < 0.1)).sum() >= telling.sum() / 4:
-        telling = unclipped
-    if (count := int(telling.sum())) < _FEWEST_BLOCKS:
-        return None
-    energy = blocks.energy / variance[:, None].astype(np.float32)
-    nearby = blocks.around(energy @ np.float32(COARSE))[telling]
-    spectra, energy, odd = np.empty((2, SIDE**2)), energy[telling], (DOWN + ACROSS) % 2 == 1
-    few = min(max(count // 8, 130), count // 3)
+    scale = np.float32(variance + variance.mean() / 2)
+    energy, weights = blocks.energy / scale[:, None], variance / scale
+    nearby = blocks.around(energy @ np.float32(COARSE / COARSE.sum())) / blocks.around(weights)
+    few = max(1, min(max(round(_CALM * len(blocks)), _FEWEST), len(blocks) // 2))
+    spectra, odd = np.empty((2, SIDE**2)), (DOWN + ACROSS) % 2 == 1
     # Even and odd cosines are uncorrelated, so each half is measured where the other chose.
     for half in (odd, ~odd):
-        own = energy @ np.float32(half & COARSE)
-        order = ranked(nearby + 8 * own)
-        for row, chosen in enumerate(
-            (order[:few], order[few:][count // 10 :][: max(few, count // 5)])
-        ):
-            spectra[row, ~half] = energy[chosen].mean(axis=0)[~half]
-    spectra = np.maximum(spectra, 1e-6 * spectra[0, 1:].max() + 1e-30)
-    if blocks.tailed:  # a block that caught more photons has more at all frequencies
-        spectra[1] *= min(1, spectra[0, FINE].mean() / spectra[1, FINE].mean())
-    busyness = float(np.mean((spectra[1] / spectra[0])[_MIDDLE]))
-    spectra[:, 0] = spectra[:, [1, SIDE]].mean(axis=1)
-    calm, busier = (spectra / _response(level)).reshape(2, BANDS, 2, BANDS, 2).mean(axis=(2, 4))
-    return Bands(calm, busier, 1 / np.sqrt(few), busyness)
-
-
-def spectrum_in(octaves: list[Bands | None]) -> np.ndarray:
-    """The noise's power in each octave's bands, over the variance that they were divided by."""
-    finest, half = octaves[0], BANDS // 2
-    assert finest is not None
-    # The finest bands have the least picture, so they are measured together while they agree.
-    corner = finest.noise[half:, half:]
-    level = float(corner[corner < corner.min() * (1.1 + 4 * finest.error)].mean())
-    level = max(level, 0.6 * finest.calm.min())
-    tables = np.full((OCTAVES, BANDS, BANDS), level)
-    for octave, (table, bands) in enumerate(zip(tables, octaves, strict=True)):
-        if octave:  # each band starts from the one that it is a quarter of
-            table[...] = np.kron(tables[octave - 1, :half, :half], np.ones((2, 2)))
-        for row, column in sorted(np.ndindex(BANDS, BANDS), key=sum, reverse=True):
-            finer = [*table[row + 1 : row + 2, column], *table[row, column + 1 : column + 2]]
-            least = max([table[row, column], *finer])
-            # The coarsest quarter is the next octave's to measure.
-            if bands and (max(row, column) >= half or (octave == OCTAVES - 1 and row + column)):
-                found = min(bands.noise[row, column], _most(table, finest, octave, row, column))
-                least = found if found > least * (1.05 + 2.5 * bands.error) else least
-            table[row, column] = least
-    # A smooth picture goes on rising, where noise has long levelled off.
-    last = tables[-1]
-    if min(last[0, 1] / last[0, 2:].mean(), last[1, 0] / last[2:, 0].mean()) > _STEEPEST:
-        return spectrum_in([finest, *[None] * (OCTAVES - 1)])
-    for octave in reversed(range(OCTAVES - 1)):
-        quarters = tables[octave + 1].reshape(half, 2, half, 2)
-        tables[octave, :half, :half] = quarters.mean(axis=(1, 3))
-    return tables
-
-
-def _most(table: np.ndarray, finest: Bands, octave: int, row: int, column: int) -> float:
-    """The most that a band of an octave's table can hold, by how the noise rises in finer ones.
-
-    The last row and column of the first octave have the least picture, and show that for each axis.
-    """
-    level = finest.calm[-1, -1]
-    downs, acrosses = (
-        np.maximum(edge / level, 1) for edge in (finest.calm[:, -1], finest.calm[-1])
-    )
-    if not octave:
-        inner = max(row, column) < BANDS - 1
-        return level * (downs[row] * acrosses[column]) ** _BEYOND_EDGES if inner else np.inf
-    down, across = downs[0] ** _LEVELLING, acrosses[0] ** _LEVELLING
-    start = table[row, column]
-    return min(
-        start * (start / level) ** _LEVELLING,
-        down * table[row + 1, column] if row < BANDS - 1 else np.inf,
-        across * table[row, column + 1] if column < BANDS - 1 else np.inf,
+        coarse, fine = (energy @ np.float32(it / it.sum()) for it in (half & COARSE, half & FINE))
+        # A photon raises all frequencies alike, and the picture the coarse ones most.
+        colour = coarse / np.maximum(fine, weights)
+        order = np.argsort(nearby + (colour - 2 * np.median(colour)).clip(0), kind="stable")
+        for row, chosen in enumerate((order[:few], order[few : 2 * few])):
+            chosen = chosen if len(chosen) else order
+            spectra[row, ~half] = energy[chosen].sum(axis=0)[~half] / weights[chosen].sum()
+    spectra = np.maximum(spectra, 1e-6 * spectra.max() + 1e-30)
+    busyness = float(np.mean((spectra[1] / spectra[0])[MIDDLE]))
+    return Bands(
+        _in_bands(spectra[0]), spectra[0, FINE].mean(), 1 / np.sqrt(few * blocks.share), busyness
     )
 
 
-def _response(level: int) -> np.ndarray:
-    """The spectrum of a block of white noise that was halved so many times."""
-    gains = np.abs(np.fft.rfft(HALVING, 4 * SIDE)) ** 2
-    along = (gains[:SIDE] + gains[:SIDE:-1]) if level else np.ones(SIDE)
-    return np.outer(along, along).ravel() / 4**level
+def at_cosines(table: np.ndarray) -> np.ndarray:
+    """A table of bands, as a block's spectrum."""
+    return np.kron(table, np.ones((2, 2))).ravel()
+
+
+def shown_share(spectrum: np.ndarray, error: float, shape: tuple[int, int]) -> float:
+    """The share of a spectrum's finest detail that lies on a floor along one of the axes."""
+    spectrum, floors = np.maximum(spectrum, 1e-30, dtype=float), []
+    for own, length in zip(
+        (spectrum.reshape(SIDE, -1), spectrum.reshape(SIDE, -1).T), shape, strict=True
+    ):
+        rim = own[:, 3:].mean(axis=1)
+        floor = _floor(rim.reshape(BANDS, 2).mean(axis=1), error, length)
+        floors.append(min(floor, rim[3:].min() * (1 + 2 * _SURE * error)))
+    return min(max(floors) / spectrum[FINE].mean() * (1 + error), 1.0)
+
+
+def one_way(bands: Bands, shape: tuple[int, int]) -> np.ndarray:
+    """The power of noise that is white, or that neighbours share along one axis only."""
+    along_rows = _along_rows(bands.calm, bands.error, shape[0])
+    rises = max(along_rows, _along_rows(bands.calm.T, bands.error, shape[1]).T, key=np.sum)
+    # The variance tells the level more closely than the calm blocks do.
+    return (
+        rises * bands.calm[2:, 2:][rises[2:, 2:] == rises.min()].mean() / bands.fine
+        if np.ptp(rises)
+        else rises
+    )
+
+
+def rises_both_ways(bands: Bands) -> bool:
+    """Whether even the rim of the spectrum rises along each axis."""
+    calm = bands.calm
+    return bool(min(calm[1, -1], calm[-1, 1]) > (_LEVEL + _SURE * bands.error) * calm[-1, -1])
+
+
+def spread_of(blocks: Blocks, variance: np.ndarray, power: np.ndarray) -> float:
+    """How much the calmer blocks differ, over what Gaussian noise of this power would give."""
+    band = (FREQUENCY > 1.5) & (FREQUENCY < 6)
+    each, shares = at_cosines(power)[band], blocks.near(blocks.mean_over(band) / variance)
+    low, middle = np.quantile(shares, (0.02, 0.3)) + 1e-30
+    # Those lie 1.53 standard deviations apart, and `near` takes in four blocks' pixels.
+    chance = 1.53 * np.sqrt(2 * np.sum(each**2) / (4 * each.sum() ** 2))
+    return float(np.log(middle / low) / chance)
+
+
+def _in_bands(spectrum: np.ndarray) -> np.ndarray:
+    return spectrum.reshape(BANDS, 2, BANDS, 2).mean(axis=(1, 3))
+
+
+def _along_rows(table: np.ndarray, error: float, rows: int) -> np.ndarray:
+    """The power of noise that is independent from row to row, over that in its finest band."""
+    found = np.array([_floor(column, error, rows) for column in table.T])
+    found *= table[-1] < (_LEVEL + _SURE * error) * table[1]  # as a slanting line's is not
+    rises = np.maximum.accumulate(found[::-1] / table[2:, -1].mean()).clip(1)[::-1]
+    is_sure = found[-1] > table[-1, -1] / 2 and rises[1] > 1.05 + _SURE * error
+    return np.tile(rises if is_sure else np.ones(BANDS), (BANDS, 1))
+
+
+def _floor(bands: np.ndarray, error: float, length: int) -> float:
+    """Where the spectrum along an axis so long would end, by Aitken's extrapolation."""
+    _, low, middle, top = bands
+    error = min(error, _GREATEST_ERROR)
+    if length < BANDS:  # it has no top but a difference, which is noise only if the sum is no more
+        return top if length > 1 and bands[0] < (_LEVEL + _SURE * error) * top else 0.0
+    fall = middle - top
+    if fall <= 0 or low <= max(middle, top * (1 + _SURE * error)):
+        return (middle + top) / 2
+    return max(top - fall / max((low - middle) / fall - 1, _SLOWEST), 0.0)

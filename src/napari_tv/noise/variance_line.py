@@ -1,80 +1,95 @@
-"""How the noise's variance grows with brightness: a line through the calm blocks' finest detail."""
+"""How the noise's variance grows with brightness: a line through the blocks' finest detail."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_tv.noise.blocks import COARSE, SIDE, Blocks, ranked
+from napari_tv.noise.blocks import COARSE, Blocks
 
-_BINS, _SMALLEST_BIN = 12, 40
+Measure = Callable[
+    [np.ndarray, float, tuple[int, int]], float
+]  # the noise in a spectrum of so great an error
+
+_CALM = 1.3  # times the calmest blocks' coarse detail, which chance gives one block in five
+_LEAST_WEIGHT = 0.02  # so that busy blocks still tell the variance at a brightness with no others
+_FEWEST = 20  # blocks. Among no more, all count alike
+_LOUD = 4.0  # times the variance, which no block of Gaussian noise reaches
+_PULSE = 0.5  # of the gain's square, that a tall pulse adds to a block: one of 6 times the gain
+_ROUNDS = 5  # of fitting and leaving out
+_SURE = 3.0  # standard errors of a slope. One that falls needs twice as many
+_LEAST_CHANGE = 0.25  # of the variance, from dark to bright. Texture gives up to so much
 
 
-def variance_line(blocks: Blocks, band: np.ndarray, sure: float) -> tuple[float, float, float]:
-    """The slope, the intercept and the least variance, in the blocks' units.
+class Line(NamedTuple):
+    """A variance that changes with brightness, down to a floor."""
 
-    It is measured at the frequencies of `band`, by its weights. A slope of fewer than `sure`
-    standard errors is 0.
+    slope: float
+    intercept: float
+    floor: float
+
+    def at(self, brightness: np.ndarray) -> np.ndarray:
+        """The variance at each of these."""
+        return np.maximum(self.slope * brightness.astype(float) + self.intercept, self.floor)
+
+
+def variance_line(blocks: Blocks, band: np.ndarray, shown: Measure) -> Line:
+    """At the frequencies of `band`, by its weights. `shown` gives the share that is noise.
+
+    It grows from below, so that a few loud blocks cannot lift it.
     """
-    brightness, variance, doubt, clipped = _bins(blocks, band).T
-    if (usable := clipped < 0.02).sum() >= max(1, len(usable) / 4):
-        brightness, variance, doubt = brightness[usable], variance[usable], doubt[usable]
-    level = _fit(np.ones((len(variance), 1)), variance, doubt)[0][0]
-    if sure == np.inf or len(variance) < 4:
-        return 0.0, level, level
-    design = np.stack([brightness, np.ones_like(brightness)], axis=1)
-    (slope, intercept), error = _fit(design, variance, doubt)
-    ends = slope * brightness[[brightness.argmin(), brightness.argmax()]] + intercept
-    if abs(slope) < sure * error or ends.max() < 1.25 * ends.min():
-        return 0.0, level, level
-    return slope, intercept, max(ends.min(), variance.min())
+    energy = blocks.mean_over(band)
+    if not energy.any():
+        return Line(0.0, 0.0, 0.0)
+    coarse, fine = blocks.near(blocks.mean_over(COARSE & (band == 0))), blocks.near(energy)
+    level = float(energy[energy <= np.quantile(energy[energy > 0], 0.5)].mean())
+    line = Line(0.0, level, level)
+    least = np.clip(_FEWEST / (len(blocks) * blocks.share), _LEAST_WEIGHT, 1)
+    for _ in range(_ROUNDS):
+        expected = line.at(blocks.brightness)
+        # A photon raises all frequencies alike, and the picture the coarse ones most.
+        colour = coarse / np.maximum(fine, expected + 1e-30)
+        excess = (colour / max(np.quantile(colour, 0.2), 1) - _CALM).clip(0) / (_CALM - 1)
+        weights = np.maximum(1 / (1 + excess**2), least)
+        weights *= energy <= _LOUD * np.maximum(expected, level) + _PULSE * line.slope**2
+        line = _fitted(blocks, energy, weights, expected, shown)
+    return line
 
 
-def _bins(blocks: Blocks, band: np.ndarray) -> np.ndarray:
-    """A row for each range of brightness: its mean, variance, relative doubt and clipped share."""
-    fine, coarse, count = (
-        blocks.mean_over(band),
-        blocks.mean_over(COARSE & (band == 0)),
-        len(blocks),
-    )
-    # A block goes by its neighbours' brightness, unless its own is higher beyond its noise.
-    own = blocks.brightness - 4 * np.sqrt(fine) / SIDE
-    order = ranked(keys := np.maximum(blocks.around(blocks.brightness), own))
-    # Even in number, and even in brightness too, for the bright blocks are often few.
-    steps = np.linspace(0, 1, _BINS, endpoint=False)[1:]
-    ordered, skip = np.sort(keys), min(_SMALLEST_BIN, count) // 2
-    levels = ordered[0] + (steps + 1e-4) * (ordered[-1 - skip] - ordered[0])
-    edges = [0]
-    for edge in sorted([*(count * steps).astype(int), *np.searchsorted(ordered, levels)]):
-        if min(edge - edges[-1], count - edge) >= _SMALLEST_BIN:
-            edges.append(edge)
-    # A lone photon raises all frequencies alike, and the picture the coarse ones most.
-    own = np.maximum(coarse - 4 * fine, 0) if blocks.tailed else 3 * coarse
-    busy, rows = blocks.around(coarse) + own, []
-    for members in np.split(order, edges[1:]):
-        members = np.sort(members)
-        calm, busier = np.array_split(members[ranked(busy[members])], 3)[:2]
-        calm = calm if len(calm) else members
-        variance = max(float(fine[calm].mean()), 1e-30)
-        # Texture shows as more fine detail in the next blocks. The calm ones then have some too.
-        texture = max(0.0, fine[busier].mean() / variance - 1)
-        doubt = np.sqrt(
-            2 * max(fine[calm].var() / variance**2, 0.07) / len(calm) + 0.02**2 + texture**2
+def _fitted(
+    blocks: Blocks, energy: np.ndarray, calm: np.ndarray, expected: np.ndarray, shown: Measure
+) -> Line:
+    """By weighted least squares. It is level unless it surely slopes."""
+
+    def mean(weights: np.ndarray) -> float:
+        """The noise in a weighted sum of the blocks."""
+        terms = weights * energy
+        # Each pixel lies in four blocks, which share most of their noise.
+        error = np.linalg.norm(terms) / (abs(terms.sum()) + 1e-30) / math.sqrt(blocks.share)
+        return float(terms.sum()) * shown(
+            np.float32(weights / np.abs(weights).max()) @ blocks.energy, error, blocks.shape
         )
-        if fine[calm].mean() > 1e-12:  # it is 0 where no photon fell at all
-            rows.append(
-                (blocks.brightness[calm].mean(), variance, doubt, blocks.clipped[members].mean())
-            )
-    return np.array(rows or [(0, max(fine.mean(), 1e-30), 1, 0)], float)
 
-
-def _fit(design: np.ndarray, variance: np.ndarray, doubt: np.ndarray) -> tuple[np.ndarray, float]:
-    """The coefficients, and the first one's standard error. Bins above the fit count for less."""
-    expected, weights = variance, 1 / doubt
-    for _ in range(12):
-        # Over this, a miss is about the logarithm of the ratio, on either side.
-        scales = weights / np.sqrt(expected * variance)
-        inverse = np.linalg.pinv(design * scales[:, None])
-        coefficients = inverse @ (variance * scales)
-        expected = np.maximum(design @ coefficients, 0.5 * np.minimum(variance, variance.mean()))
-        misses = np.log(variance / expected) / doubt
-        weights = 1 / doubt / (1 + (misses / np.where(misses > 0, 3, 12)) ** 2) ** 0.5
-    scatter = np.sqrt(np.mean(np.square(misses * doubt * weights)))
-    return coefficients, float(np.linalg.norm(inverse[0]) * max(1, scatter))
+    brightness, usual = blocks.brightness.astype(float), np.average(energy, weights=calm)
+    weights = calm / np.square(expected / (usual + 1e-30) + 0.5)
+    centre, level = (np.average(it, weights=weights) for it in (brightness, energy))
+    lever = weights * (brightness - centre)
+    lever /= np.sum(lever * (brightness - centre)) or 1.0
+    slope = float(lever @ energy)
+    error = 2 * np.linalg.norm(lever * (energy - level - slope * (brightness - centre)))
+    change = abs(slope) * np.ptp(np.quantile(brightness[calm > 0], (0.002, 0.998)))
+    usual = mean(calm / calm.sum())
+    if -2 * _SURE * error <= slope <= _SURE * error or change < _LEAST_CHANGE * level:
+        return Line(0.0, usual, usual)
+    is_dim = slope * brightness <= np.quantile(slope * brightness[calm > 0], 0.1)
+    dim = calm * is_dim / calm[is_dim].sum()
+    floor, own = mean(dim), mean(lever * np.sign(slope)) * np.sign(slope)
+    if abs(own) < 0.9 * abs(
+        slope
+    ):  # some of the rise is picture, so the line turns about its dim end
+        return Line(own, floor - own * float(dim @ brightness), floor)
+    line = Line(slope, level - slope * centre, floor)
+    # Few photons are brightest where they are noisiest, which bends the line. Its mean must hold.
+    factor = usual / np.average(line.at(brightness), weights=calm)
+    return Line(*(float(factor * value) for value in line))

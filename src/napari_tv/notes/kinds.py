@@ -21,6 +21,7 @@ class Fact(Enum):
     PAGES_REORDERED = auto()
     NUMBERS_FILL_NO_GRID = auto()
     CALIBRATION_LOST = auto()
+    ALREADY_RESTORED = auto()
     # Of the axes.
     ALPHA_KEPT = auto()
     NOT_ALPHA = auto()
@@ -51,10 +52,11 @@ class Role(Enum):
 
 
 class Failure(Enum):
-    """The check that a channel's result failed."""
+    """What came of a result that removed more than the audit can show to be noise."""
 
-    LOSES_TO_BLUR = auto()
-    CHANGES_BRIGHTNESS = auto()
+    AS_TOLD = auto()
+    HELD_TO_THE_FLOOR = auto()
+    LEFT_ALONE = auto()
 
 
 @dataclass_transform(frozen_default=True)
@@ -96,8 +98,9 @@ class NoiseFound(Finding):
     profile: NoiseProfile
     is_slight: bool  # whether there is next to nothing to remove
     is_mended: bool = True  # whether its defects are
-    failure: Failure | None = None  # in which case it is blurred instead
+    failure: Failure | None = None
     reduction: float = 0.0  # by how much it goes down; 0 if that is not known
+    doubts: tuple[str, ...] = ()  # the defects, or "correlated_noise", that it may have and keeps
 
 
 class ImpulsesFound(Finding):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from napari_tv.models.noise_profile import NoiseProfile
+from napari_tv.models.noise_profile import DEFECTS
 from napari_tv.notes import kinds
 from napari_tv.notes.cures import Audience, Cure
 from napari_tv.notes.kinds import Fact, Failure, ImpulsesFound, NoiseFound, Note, Role
@@ -17,7 +17,7 @@ class Line(NamedTuple):
     cure: Cure | None = None
 
 
-_SLIGHT = "Found next to no noise, so the image stays nearly as it is."
+_SLIGHT = "Found next to no noise that can be told from the picture, so little is changed."
 _FACTS = {
     Fact.PALETTE: Line("Its palette is looked up, so the result is RGB."),
     Fact.JPEG_LOSES: Line("JPEG loses detail, even at a high quality. A .tif name avoids that."),
@@ -30,6 +30,9 @@ _FACTS = {
         "Its files' numbers fill no grid, so they make one axis. Is one missing?", True
     ),
     Fact.CALIBRATION_LOST: Line("ImageJ's calibration of its values may not carry over.", True),
+    Fact.ALREADY_RESTORED: Line(
+        "This image was already restored by napari-tv. Start from the raw data if you can."
+    ),
     Fact.ALPHA_KEPT: Line("Its last channel is alpha, and is kept as it is."),
     Fact.NOT_ALPHA: Line("The fourth channel has noise, so it is taken for a picture, not alpha."),
     Fact.NO_DEPTH_SPACING: Line(
@@ -57,10 +60,25 @@ _ROLES = {
     Role.SEPARATE: "was taken for separate images",
     Role.DEPTH_OR_TIME: "was taken for depth or time",
 }
-_FAILURES = {
-    Failure.LOSES_TO_BLUR: "did no better than a plain blur",
-    Failure.CHANGES_BRIGHTNESS: "changed the brightness",
+_TRAITS = {  # by the fields of a profile
+    "spectrum": "is shared by neighbouring pixels",
+    "uneven": "varies over the image",
+    "by_plane": "differs from plane to plane",
 }
+_FAILURES = {
+    Failure.AS_TOLD: "More was removed{} than can be shown to be noise, so picture may be lost.",
+    Failure.HELD_TO_THE_FLOOR: "Some of what seemed to be noise{} could be picture, and stays in.",
+    Failure.LEFT_ALONE: "The noise{} cannot be told from the picture, so nothing was removed.",
+}
+_DOUBTS = {
+    "hot_pixels": "Some lone pixels{} may be hot pixels, but could be spots, so they stay in.",
+    "stripes": "Some lines{} may be stripes, but could be picture, so they stay in.",
+    "correlated_noise": "The fine grain{} may be noise, but could be texture, so it stays in.",
+}
+# By audience.
+_MEND = ("give mend={names!r}", "give --mend {listed}", "tick {boxes} under Advanced")
+_GIVE_SIGMA = ("give noise=tv.Noise(sigma=...)", "give --noise-sigma", "give its σ under Advanced")
+_LITTLE = 1.15  # a reduction of the noise that cannot be seen
 
 
 def lines_for(notes: Iterable[Note], audience: Audience) -> list[Line]:
@@ -70,7 +88,7 @@ def lines_for(notes: Iterable[Note], audience: Audience) -> list[Line]:
     for note in notes:
         if note not in found[1:]:
             text, is_warning, cure = (
-                Line(_of_noise(found)) if note in found else _line(note, audience)
+                Line(_of_noise(found, audience)) if note in found else _line(note, audience)
             )
             advice = f" {_sentence(cure.value[audience])}" if cure else ""
             lines.append(Line(text + advice, is_warning))
@@ -89,23 +107,27 @@ def in_brief(notes: Iterable[Note], *, as_measured: bool) -> str:
     impulses = [note for note in notes if isinstance(note, ImpulsesFound)]
     if not noises:
         return _of_impulses(impulses, "") if impulses else ""
+    restored = [_FACTS[Fact.ALREADY_RESTORED].text] if Fact.ALREADY_RESTORED in notes else []
     if all(note.is_slight for note in noises) and not impulses:
-        return _SLIGHT
-    profiles = [note.profile for note in noises]
-    names = [_kind(profiles), *_defects(profiles), *("impulses" for _ in impulses)]
-    words = [f"Found {_listed(names)}."]
+        return " ".join([*restored, _SLIGHT, *_of_doubts(noises, 1, Audience.DOCK)])
+    defects = [name for note in noises for name in note.profile.defects]
+    names = [_kind(noises), *map(_plainly, defects), *("impulses" for _ in impulses)]
+    found = f"Found {_listed(names)}"
     reductions = sorted(note.reduction for note in noises if note.reduction and as_measured)
-    if factors := [f"{n:.1f}" if n < 2 else f"{n:.0f}" for n in reductions]:
-        words.append(
-            f"Noise is down about {' to '.join(dict.fromkeys([factors[0], factors[-1]]))}×."
-        )
-    if any(note.failure for note in noises):
-        words.append("A plain blur did best here.")
-    return " ".join(words)
+    if reductions and reductions[-1] < _LITTLE:
+        found += ", but little of it can be told from the picture"
+    elif reductions:
+        least, most = (f"{n:.1f}" if n < 2 else f"{n:.0f}" for n in (reductions[0], reductions[-1]))
+        amount = f"about {most}" if least == most else f"{least} to {most}"
+        amount = f"by up to {most}" if reductions[0] < _LITTLE else amount
+        found += f", and took {'it' if len(set(names)) == 1 else 'the noise'} down {amount}×"
+    return " ".join([*restored, f"{found}.", *_of_doubts(noises, 1, Audience.DOCK)])
 
 
 def _line(note: Note, audience: Audience) -> Line:
     match note:
+        case Fact.ALREADY_RESTORED:  # among a folder's files, nobody would notice it otherwise
+            return _FACTS[note]._replace(is_warning=audience is not Audience.PYTHON)
         case Fact():
             return _FACTS[note]
         case kinds.ItemsLeftOut(count):
@@ -162,31 +184,53 @@ def _line(note: Note, audience: Audience) -> Line:
     raise TypeError(f"there are no words for {note!r}")
 
 
-def _of_noise(found: list[NoiseFound | ImpulsesFound]) -> str:
+def _of_noise(found: list[NoiseFound | ImpulsesFound], audience: Audience) -> str:
     noises = [note for note in found if isinstance(note, NoiseFound)]
     impulses = [note for note in found if isinstance(note, ImpulsesFound)]
     if not noises:
         return _of_impulses(impulses, "")
     words = [_of_impulses([note], f" of channel {note.channel}") for note in impulses]
     if all(note.is_slight for note in noises):
-        return " ".join(words) or _SLIGHT
-    profiles, traits = [note.profile for note in noises], []
-    if any(profile.spectrum for profile in profiles):
-        traits.append("is shared by neighbouring pixels")
-    if any(profile.uneven for profile in profiles):
-        traits.append("varies over the image")
-    levels = _numbers((profile.sigma for profile in profiles), figures=2)
-    that = f" that {_listed(traits)}" if traits else ""
-    words.append(f"Found {_kind(profiles)} of σ = {levels}{that}.")
-    if defects := _defects(profiles):
-        words.append(f"Also {'mended' if noises[0].is_mended else 'found'} {_listed(defects)}.")
-    if any(profile.padding_area for profile in profiles):
+        return " ".join([*(words or [_SLIGHT]), *_of_doubts(noises, len(found), audience)])
+    levels = _numbers((note.profile.sigma for note in noises), figures=2)
+    words.append(f"Found {_kind(noises)} of σ = {levels}.")
+    for name, trait in _TRAITS.items():
+        if having := [note for note in noises if getattr(note.profile, name)]:
+            words.append(f"The noise{_where(having, len(found))} {trait}.")
+    defects: dict[str, list[str]] = {}
+    for name in DEFECTS:
+        if having := [note for note in noises if name in note.profile.defects]:
+            defects.setdefault(_where(having, len(found)), []).append(_plainly(name))
+    verb = "mended" if noises[0].is_mended else "found"
+    words += [f"Also {verb} {_listed(names)}{where}." for where, names in defects.items()]
+    if any(note.profile.padding_area for note in noises):
         words.append("Flat parts that hold no data stay as they are.")
-    for note in noises:
-        if note.failure:
-            where = f" in channel {note.channel}" if len(found) > 1 else ""
-            words.append(f"TV-Wiener {_FAILURES[note.failure]}{where}, so a blur is used.")
-    return " ".join(words)
+    return " ".join([*words, *_of_doubts(noises, len(found), audience)])
+
+
+def _of_doubts(noises: list[NoiseFound], channels: int, audience: Audience) -> list[str]:
+    """What stays in for want of evidence, and how to have it removed."""
+    words = []
+    for failure, text in _FAILURES.items():
+        if having := [note for note in noises if note.failure is failure]:
+            words.append(text.format(_where(having, channels)))
+    for name, text in _DOUBTS.items():
+        if having := [note for note in noises if name in note.doubts]:
+            cure = _GIVE_SIGMA[audience]
+            if name in DEFECTS:  # the option names all that is to be mended
+                names = [it for it in DEFECTS if it == name or it in having[0].profile.defects]
+                box = _plainly(name).capitalize()
+                cure = _MEND[audience].format(names=names, listed=",".join(names), boxes=box)
+            words += [text.format(_where(having, channels)), f"To have that removed, {cure}."]
+    return words
+
+
+def _where(notes: list[NoiseFound], channels: int) -> str:
+    """Nothing, if they are of all the channels."""
+    if len(notes) >= channels:
+        return ""
+    numbers = _listed([str(note.channel) for note in notes])
+    return f" in channel {numbers}" if len(notes) == 1 else f" in channels {numbers}"
 
 
 def _of_impulses(found: list[ImpulsesFound], where: str) -> str:
@@ -194,12 +238,12 @@ def _of_impulses(found: list[ImpulsesFound], where: str) -> str:
     return f"Found impulses in {percent}% of the pixels{where}, and chose RNLp."
 
 
-def _kind(profiles: list[NoiseProfile]) -> str:
-    return "shot noise" if any(profile.gain > 0 for profile in profiles) else "noise"
+def _kind(noises: list[NoiseFound]) -> str:
+    return "shot noise" if all(note.profile.gain > 0 for note in noises) else "noise"
 
 
-def _defects(profiles: list[NoiseProfile]) -> list[str]:
-    return [name.replace("_", " ") for profile in profiles for name in profile.defects]
+def _plainly(name: str) -> str:
+    return name.replace("_", " ")
 
 
 def _listed(names: list[str]) -> str:

@@ -11,7 +11,7 @@ from napari_tv.planning.options import Options
 from napari_tv.solving.loop import finish
 from napari_tv.solving.plan import Plan
 
-_KEYWORDS = ("dims", "axes", "channel_axis", "spacing", "noise", "tol", "max_iter")
+_KEYWORDS = ("dims", "axes", "channel_axis", "spacing", "noise", "mend", "tol", "max_iter")
 
 
 def from_arguments(

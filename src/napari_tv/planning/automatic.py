@@ -1,12 +1,16 @@
-"""The automatic mode: measure each channel's noise, choose its model, fit it, and check it."""
+"""The automatic mode: measure each channel's noise, choose its model, fit it, and audit it."""
 
+import dataclasses
 import math
 from collections.abc import Generator
 from typing import cast
 
 from napari_tv.models import Model, RNLp, TVWiener
 from napari_tv.models.by_channel import ByChannel
-from napari_tv.notes.kinds import ImpulsesFound, NoiseFound, Note
+from napari_tv.models.noise_profile import NoiseProfile
+from napari_tv.models.wiener.candidates import Blend
+from napari_tv.noise.parameters import Noise
+from napari_tv.notes.kinds import Failure, ImpulsesFound, NoiseFound, Note
 from napari_tv.planning.blend import Fitted, fitting
 from napari_tv.planning.guess import is_photograph
 from napari_tv.planning.options import Options
@@ -15,7 +19,7 @@ from napari_tv.solving.plan import ChannelPlan, Plan
 from napari_tv.solving.statistics import ChannelStatistics
 
 _WHOLE, _PIXELS = 300_000, 2**18  # an image up to the first is its own sample
-_FEWEST_PIXELS = 2**12  # below which an estimate of the error is mostly chance
+_FEWEST_PIXELS = 2**8  # below which an estimate of the error is mostly chance
 
 
 def plan(draft: Plan, options: Options) -> Generator[None, None, Plan]:
@@ -38,21 +42,24 @@ def plan(draft: Plan, options: Options) -> Generator[None, None, Plan]:
     is_even = max(sigmas) < 2 * min(sigmas) and not any(densities)
     if is_even and is_photograph(draft.image, draft.layout):
         draft = draft.with_model(TVWiener(color="luma_chroma"))
-    models, fits = list[Model](), list[Fitted]()
+    models, fits, failures = list[Model](), list[Fitted](), list[Failure | None]()
+    # What the user has said of the noise stands, whatever the audit finds.
+    is_told = bool(options.mend) or isinstance(options.noise, Noise)
     for channel, density in zip(draft.channels, densities, strict=False):
         if density:
-            fits.append(Fitted(cast(TVWiener, channel.model).blend, None, []))
-            models.append(_for_impulses([density]))
+            model, fit, failure = _for_impulses([density]), Fitted(Blend(full=1.0)), None
         else:
-            fits.append((yield from _fitting(draft, channel)))
-            models.append(channel.model.edited("blend", fits[-1].blend))
+            model, fit, failure = yield from _audited(draft, channel, is_told)
+        models.append(model)
+        fits.append(fit)
+        failures.append(failure)
 
     notes = list[Note]()
+    profiles = [it for model in models for it in model.profiles or [NoiseProfile(0.0)]]
     for number, (known, density) in enumerate(zip(draft.statistics, densities, strict=True)):
-        fit = fits[number % len(fits)]  # channels that are joined share one
-        noise = NoiseFound(
-            number, known.profile, known.has_slight_noise, True, fit.failure, fit.reduction
-        )
+        own = number % len(fits)  # channels that are joined share one
+        found = known.has_slight_noise, True, failures[own], fits[own].reduction
+        noise = NoiseFound(number, profiles[number], *found, known.doubts)
         notes.append(ImpulsesFound(number, density) if density else noise)
     model = ByChannel(models=tuple(models)) if any(densities) else draft.model.gathered(models)
     states = tuple(
@@ -64,6 +71,31 @@ def plan(draft: Plan, options: Options) -> Generator[None, None, Plan]:
 
 def _pixels(draft: Plan) -> int:
     return math.prod(draft.layout.shape[axis] for axis in draft.layout.spatial)
+
+
+def _audited(
+    draft: Plan, channel: ChannelPlan, is_told: bool
+) -> Generator[None, None, tuple[Model, Fitted, Failure | None]]:
+    """One channel's model. If that removes more than can be noise, it is held to the floor."""
+    fit, failure = (yield from _fitting(draft, channel)), None
+    if not fit.passed and is_told:
+        failure = Failure.AS_TOLD
+    elif not fit.passed:
+        channel = dataclasses.replace(channel, model=_cautious(channel.model, fit))
+        fit, failure = (yield from _fitting(draft, channel)), Failure.HELD_TO_THE_FLOOR
+        if not fit.passed:
+            fit, failure = Fitted(Blend(raw=1.0)), Failure.LEFT_ALONE
+    return channel.model.edited("blend", fit.blend), fit, failure
+
+
+def _cautious(model: Model, fit: Fitted) -> Model:
+    """For white noise that the audit's floor allows, and with nothing mended."""
+    floor = fit.states[0].working.unit * math.sqrt(min(audit.floor for audit in fit.audits))
+    profiles = tuple(it.at_most(floor) for it in model.profiles)
+    sigmas = tuple(it.sigma for it in profiles)
+    if len(profiles) == 1:
+        return model.edited("profile", profiles[0]).edited("sigma", sigmas[0])
+    return model.edited("profile", profiles).edited("sigma", sigmas)
 
 
 def _fitting(draft: Plan, channel: ChannelPlan) -> Generator[None, None, Fitted]:
@@ -80,15 +112,17 @@ def _fitting(draft: Plan, channel: ChannelPlan) -> Generator[None, None, Fitted]
     ]
     goal = next(filter(None, map(model.goal, problems)), None)
     if goal is None or pixels < _FEWEST_PIXELS:
-        return Fitted(model.blend, None, [])
+        return Fitted(model.blend)
     scored = layout.piece(sample.scored(), 0, next(layout.positions()))
     return (yield from fitting(problems, scored, goal))
 
 
 def _density_if_alone(known: ChannelStatistics) -> float:
     """RNLp keeps all intact pixels as they are, which is best unless they are noisy too."""
-    found = known.impulse_noise
-    if not found or found.hot or found.rest.sigma >= known.span * (0.02 + 0.07 * found.density):
+    found = known.measured.impulses
+    if not (found and known.profile.impulse_density):
+        return 0.0
+    if found.rest.sigma >= known.span * (0.02 + 0.07 * found.density):
         return 0.0
     return min(found.density, 0.9)
 

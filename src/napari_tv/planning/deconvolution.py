@@ -31,7 +31,6 @@ from napari_tv.solving.statistics import ChannelStatistics
 
 _WHOLE = {1: 2**18, 2: 300_000, 3: 2**20}  # pixels of a piece that is its own sample
 _PLACES = 8  # among which a larger one's sample is chosen
-_FULL = tuple(2.0**bits - 1 for bits in (8, 10, 12, 14, 16))
 
 
 def plan(draft: Plan, description: Description, options: Options) -> Generator[None, None, Plan]:
@@ -52,8 +51,6 @@ def plan(draft: Plan, description: Description, options: Options) -> Generator[N
     psfs = [psf.prepared(each, layout, notes) for each in given]
     yield None
     known = draft.as_told(noise)
-    if noise != "gaussian" and not isinstance(noise, Noise):
-        known = list(map(_with_growth, known))
     cameras = []
     for number, (each, background) in enumerate(zip(known, backgrounds, strict=True)):
         cameras.append(_camera(each, blur.nonnegative, background, model.deconvolves_in_rounds))
@@ -106,12 +103,6 @@ def floor_notes(cameras: Sequence[Camera], known: list[ChannelStatistics]) -> li
     return []
 
 
-def _with_growth(known: ChannelStatistics) -> ChannelStatistics:
-    """A small image may have too few calm blocks to show shot noise, but here no block is busy."""
-    growth = None if known.profile.gain else known.growth
-    return known.given(Noise(gain=growth[0], offset=growth[1])) if growth else known
-
-
 def _camera(
     known: ChannelStatistics, nonnegative: bool | None, background: float | None, has_rounds: bool
 ) -> Camera:
@@ -133,10 +124,6 @@ def _camera(
         has_rounds and not nonnegative
     ):  # the rounds stay above the background, so that goes far down
         background = min(background, low) - 4 * (high - low)
-    top = values.max(initial=0)
-    is_full = (
-        top in _FULL and np.count_nonzero(values == top) > np.count_nonzero(values == top - 1) + 1
-    )
     sigma = max(profile.sigma, known.range / 1000)
     return Camera(
         sigma=float(sigma),
@@ -145,7 +132,7 @@ def _camera(
         background=float(background),
         nonnegative=bool(nonnegative),
         hot_pixels=bool(profile.hot_pixels or profile.impulse_density),
-        saturation=float(top) if is_full else 0.0,
+        saturation=known.saturation,
     )
 
 

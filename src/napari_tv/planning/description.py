@@ -25,6 +25,7 @@ class Description:
     is_calibrated: bool = True  # False if they are equal only for want of any other
     optics: tuple[Lens, ...] = ()  # of each channel, or of all
     fellows: Any = None  # images like it along a first axis, which share its automatic values
+    is_restored: bool = False  # whether it carries a recipe of ours
     _statistics: dict[Layout, list[ChannelStatistics]] = field(default_factory=dict)
 
     @classmethod
@@ -49,7 +50,8 @@ class Description:
         alpha = series.alpha and axis is not None and series.axes[axis] == "S" == letters[axis]
         sizes = {a: series.sizes[it] for a, it in enumerate(letters) if it in series.sizes}
         optics = tuple(channel.lens for channel in series.each_channel())
-        return cls(image, letters, axis, alpha, sizes, bool(series.unit), True, optics, fellows)
+        scale = sizes, bool(series.unit), True
+        return cls(image, letters, axis, alpha, *scale, optics, fellows, series.is_restored)
 
     def statistics(self, layout: Layout) -> list[ChannelStatistics]:
         """Those of each channel under a layout, which are measured once for all its plans."""

@@ -17,9 +17,9 @@ def notes_on(draft: Plan, options: Options) -> list[Note]:
     seen, known, model = options.observation, draft.statistics, draft.model
     notes = floor_notes(seen.cameras, known) if isinstance(seen, Microscope) else []
     has_no_say = model.removes_impulses or (seen and not model.measures_noise)
-    if has_no_say or not all(channel.sigma for channel in known):
+    if has_no_say or not all(channel.profile.sigma for channel in known):
         return notes
-    found = np.array([channel.noise_without_impulses.sigma for channel in known])
+    found = np.array([channel.profile.sigma for channel in known])
     made, far = _suited(draft, options.noise, found)
     for channel in np.flatnonzero((made > 0) & ((made > far * found) | (found > far * made)))[:1]:
         where = int(channel) if len(known) > 1 else None

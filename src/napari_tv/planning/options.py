@@ -8,6 +8,7 @@ from napari_tv.models import Model
 from napari_tv.models.checks import checked_integer, checked_number
 from napari_tv.models.inverse.observations import Observation
 from napari_tv.models.microscope.lens import Lens
+from napari_tv.models.noise_profile import checked_defects
 from napari_tv.noise.parameters import Noise, checked_treatment
 from napari_tv.planning.blur import Blur
 from napari_tv.solving.axes.layout import Layout
@@ -20,6 +21,7 @@ class Options:
     model: Model | None = None  # None for the automatic mode
     strength: float = 1.0  # over that which the automatic mode finds
     noise: str | Noise | None = None
+    mend: tuple[str, ...] | None = None  # the defects to mend, if the evidence is not to decide
     tol: float | None = None
     max_iter: int | None = None
 
@@ -50,6 +52,14 @@ class Options:
         if not isinstance(self.model, Model | None):
             raise TypeError(f"model must be a model such as tv.ROF(weight=14), not {self.model!r}")
         checked_treatment(self.noise)
+        if self.mend is not None:
+            object.__setattr__(self, "mend", checked_defects(self.mend))
+            model = self.model
+            if model and not (model.measures_noise and model == model.without_noise()):
+                raise ValueError(
+                    "mend is for the automatic mode: leave it out beside a recipe, or a model that "
+                    "does not measure the noise"
+                )
         if self.tol is not None:
             object.__setattr__(self, "tol", checked_number("tol", self.tol))
         if self.max_iter is not None:

@@ -4,7 +4,7 @@ from collections.abc import Generator
 
 from napari_tv.models import TVWiener
 from napari_tv.models.microscope.lens import Lens
-from napari_tv.notes.kinds import Note
+from napari_tv.notes.kinds import Fact, Note
 from napari_tv.planning import automatic, axes, deconvolution, guess, mismatch, reconstruction
 from napari_tv.planning.description import Description
 from napari_tv.planning.options import Options
@@ -21,12 +21,14 @@ def plan(description: Description, options: Options) -> Generator[None, None, Pl
     image, fellows = description.image, description.fellows
     if fellows is not None:
         image, layout = fellows, layout.stacked(fellows.shape[0])
+    if description.is_restored and not options.reconstructs:
+        notes.append(Fact.ALREADY_RESTORED)
     optics = options.optics or description.lenses(layout.channels)
     found = Plan(
         image,
         options.model or TVWiener(),
         layout,
-        description.statistics(layout),
+        [known.mending(options.mend) for known in description.statistics(layout)],
         options.tol,
         options.max_iter,
         optics=optics if set(optics) != {Lens()} else (),

@@ -4,24 +4,24 @@ import copy
 import dataclasses
 import itertools
 import math
+import operator
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
-from napari_tv.models.defects import mended, padding_in
+from napari_tv.models.defects import markers_in, padding_in
 from napari_tv.models.intensities import Intensities, despeckled, usual_ends
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.rule_of_thumb import Content
 from napari_tv.models.statistics import Impulses
 from napari_tv.noise.anscombe import Anscombe
-from napari_tv.noise.fit import NoiseFit, fit_noise, without_shared
+from napari_tv.noise.fit import NoiseFit, fit_noise
 from napari_tv.noise.impulse_density import impulses_in
-from napari_tv.noise.impulse_test import ImpulseNoise, impulse_noise_in
-from napari_tv.noise.padding import Flats, flats_in
+from napari_tv.noise.measuring import Measured, Planes, measuring
+from napari_tv.noise.padding import Flats, ends_of, flats_in
 from napari_tv.noise.parameters import Noise
-from napari_tv.noise.roughness import growth_of, roughness_of
-from napari_tv.noise.stripes import stripes_of
+from napari_tv.noise.roughness import roughness_of
 from napari_tv.once import once
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.boxes import spread_boxes
@@ -29,6 +29,7 @@ from napari_tv.solving.axes.layout import Layout
 
 _SAMPLE = 2**18  # pixels read, at most
 _BLOCKS = 16  # that a larger image's sample comes in
+_FULL = tuple(2.0**bits - 1 for bits in (8, 10, 12, 14, 16))
 _RANGE_SAMPLE = 2**14  # pixels that the range is taken from
 
 
@@ -38,6 +39,8 @@ class ChannelStatistics:
     def __init__(self, image: Any, layout: Layout, channel: int) -> None:
         self._image, self._layout, self._channel = image, layout, channel
         self._given: Any = None
+        self._mend: tuple[str, ...] | None = None
+        self._measured: Measured | None = None
 
     @classmethod
     def each(cls, image: Any, layout: Layout) -> list[Any]:
@@ -46,19 +49,29 @@ class ChannelStatistics:
 
     def given(self, noise: Noise | None) -> Self:
         """The same, with what the user knows of this channel's noise in place of the estimate."""
-        if noise is None:
-            return self
-        known = copy.copy(self)
-        known._given = noise
-        for name in ("noise", "profile"):
-            vars(known).pop(name, None)
-        return known
+        return self if noise is None else self._changed(_given=noise)
+
+    def mending(self, mend: tuple[str, ...] | None) -> Self:
+        """The same, with these defects to be mended whatever the evidence."""
+        return self if mend == self._mend else self._changed(_mend=mend, _measured=None)
 
     def measuring(self) -> Iterator[None]:
-        """Find `profile` in short steps, between which a job can stop."""
-        for name in ("_data", "_fit", "impulses", "impulse_noise", "profile"):
-            getattr(self, name)
+        """Find `measured` in short steps, between which a job can stop."""
+        if self._measured is None:
+            stacks = self._data
             yield None
+            is_whole = all(map(operator.is_, stacks, self._blocks))
+            suspected = self.impulses if is_whole else impulses_in(stacks, self.span)
+            planes = Planes(stacks, self._repeats(), self._flats.baseline)
+            yield None
+            steps = measuring(planes, self._fit.profile, suspected.density, self.span, self._mend)
+            self._measured = yield from steps
+
+    @property
+    def measured(self) -> Measured:
+        """What is to be removed from it."""
+        list(self.measuring())
+        return cast(Measured, self._measured)
 
     @once
     def range(self) -> float:
@@ -78,28 +91,39 @@ class ChannelStatistics:
     @once
     def profile(self) -> NoiseProfile:
         """All that is known of its noise: that of the intact pixels, and their defects."""
-        found, flats = self.impulse_noise, self._flats
-        profile = found.rest.profile if found else self._fit.profile
-        defects: dict[str, Any] = {"hot_pixels": bool(found)}
-        if found and not found.hot:
-            defects = {"impulse_density": found.density}
-        elif stripes := stripes_of(self._data, profile.sigma):
-            defects |= stripes
-            first = dataclasses.replace(profile, **defects)
-            profile = fit_noise([mended(block, first) for block in self._data]).profile
+        flats = self._flats
+        more: dict[str, Any] = {"ends": self._ends, "is_guarded": True}
         if flats.padding_area:
-            defects |= {"padding": flats.padding, "padding_area": flats.padding_area}
-        return self._as_given(dataclasses.replace(profile, **defects))
+            more |= {"padding": flats.padding, "padding_area": flats.padding_area}
+        given, doubted = self._given and self._given.sigma, self._doubted
+        if given and doubted and given**2 > doubted.sigma * self.measured.profile.sigma:
+            more["spectrum"] = doubted.spectrum  # for the σ that was given is nearer to that
+        return self._as_given(dataclasses.replace(self.measured.profile, **more))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """What it may have but keeps, as that could be picture: defects, or "correlated_noise"."""
+        is_doubted = self._doubted and not (self._given and self._given.sigma)
+        return (*self.measured.doubts, *(["correlated_noise"] if is_doubted else []))
 
     @property
     def has_slight_noise(self) -> bool:
         """Whether there is next to nothing to remove."""
-        return self.profile.sigma <= self.range / 500 and not self.profile.defects
+        low, high = usual_ends(self.values)
+        return self.profile.sigma <= (high - low) / 500 and not self.profile.defects
 
     @property
     def values(self) -> np.ndarray:
         """Those of its sample that hold data."""
         return np.concatenate([block[~np.isnan(block)] for block in self._data], dtype=float)
+
+    @property
+    def saturation(self) -> float:
+        """The value at which its pixels are full, if some are; or else 0."""
+        values = np.concatenate([block.ravel() for block in self._blocks])
+        top = float(np.fmax.reduce(values, initial=0))
+        is_heaped = np.count_nonzero(values == top) > np.count_nonzero(values == top - 1) + 1
+        return top if top in _FULL and is_heaped else 0.0
 
     @property
     def sigma(self) -> float:
@@ -121,11 +145,6 @@ class ChannelStatistics:
     def roughness(self) -> float:
         """`sigma`, if the noise is white. A blurred picture cannot be mistaken for that."""
         return roughness_of(self._data)
-
-    @property
-    def growth(self) -> tuple[float, float] | None:
-        """If the image is blurred: its noise's gain and offset, where it clearly has those."""
-        return growth_of(self._data)
 
     @once
     def span(self) -> float:
@@ -150,18 +169,12 @@ class ChannelStatistics:
         varies = values.size and values.min() < values.max()
         return Intensities.of(values, self._despeckled) if varies else None
 
-    @once
-    def impulse_noise(self) -> ImpulseNoise | None:
-        """Its impulse noise, if no other noise explains it."""
-        suspected = (
-            impulses_in(self._data, self.span) if self._flats.padding_area else self.impulses
-        )
-        return impulse_noise_in(self._data, suspected, self.span, lambda: self._fit)
-
-    @property
-    def noise_without_impulses(self) -> NoiseFit:
-        """The noise of its intact pixels."""
-        return self.impulse_noise.rest if self.impulse_noise else self.noise
+    def _changed(self, **changes: Any) -> Self:
+        known = copy.copy(self)
+        vars(known).update(changes)
+        for name in ("noise", "profile"):
+            vars(known).pop(name, None)
+        return known
 
     def _as_given(self, profile: NoiseProfile) -> NoiseProfile:
         """`profile`, with what the user knows in place of the estimates."""
@@ -174,28 +187,39 @@ class ChannelStatistics:
         sigma = profile.sigma if sigma is None else sigma
         floor = min(profile.floor if profile.gain else math.inf, sigma**2) * bool(given.gain)
         return dataclasses.replace(
-            profile, sigma=sigma, gain=given.gain, offset=given.offset, floor=floor, uneven=False
+            profile,
+            sigma=sigma,
+            gain=given.gain,
+            offset=given.offset,
+            floor=floor,
+            uneven=False,
+            by_plane=False,
         )
 
     @once
     def _fit(self) -> NoiseFit:
-        fit = fit_noise(self._data, self._flats.baseline)
-        if not fit.profile.spectrum or not (pairs := self._neighbours()):
-            return fit
-        # An even texture can pass for such noise, but is much the same in the next plane.
-        apart = fit_noise([without_shared(*pair) for pair in pairs]).profile
-        finest = [each.sigma**2 * each.power(8, 8).min() for each in (fit.profile, apart)]
-        is_less = finest[1] > 0.6 * finest[0] and apart.sigma < 0.9 * fit.sigma
-        return dataclasses.replace(fit, profile=apart) if is_less else fit
+        return fit_noise(self._data, self._flats.baseline)
 
-    def _neighbours(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Stacks of planes, each beside the planes that follow them."""
+    @property
+    def _doubted(self) -> NoiseProfile | None:
+        """Correlated noise that could be picture, if that is far more than what is removed."""
+        doubted, profile = self._fit.doubted, self.measured.profile
+        is_more = doubted and doubted.sigma > 2 * profile.sigma and not profile.defects
+        return doubted if is_more else None
+
+    def _repeats(self) -> list[np.ndarray]:
+        """Stacks in which one plane follows another, if the image is smoothed across its planes."""
         layout = self._layout
-        across = [a for a in layout.spatial if a not in layout.plane and layout.shape[a] > 1]
-        if not across or self._flats.padding_area:
+        across = [a for a in layout.axes if a not in layout.plane and layout.shape[a] > 1]
+        if not across:
             return []
-        deep = self._data if len(self._data[0]) > 1 else self._read_blocks(across[-1])
-        return [(block[:-1], block[1:]) for block in deep if len(block) > 1]
+        if len(self._data[0]) > 1:
+            return self._data
+        return [self._with_gaps(it) for it in self._read_blocks(across[-1]) if len(it) > 1]
+
+    @once
+    def _ends(self) -> tuple[float, ...]:
+        return ends_of(self._blocks)
 
     @once
     def _flats(self) -> Flats:
@@ -203,14 +227,15 @@ class ChannelStatistics:
 
     @once
     def _data(self) -> list[np.ndarray]:
-        """`_blocks`, with NaN for padding and for blank frames."""
-        flats, blocks = self._flats, []
-        for block in self._blocks:
-            empty = padding_in(block, flats.padding, flats.padding_area)
-            if len(block) > 1 and min(block.shape[1:]) > 1:
-                empty[np.ptp(block, axis=(1, 2)) == 0] = True
-            blocks.append(np.where(empty, np.nan, block) if empty.any() else block)
-        return blocks
+        return list(map(self._with_gaps, self._blocks))
+
+    def _with_gaps(self, block: np.ndarray) -> np.ndarray:
+        """With NaN for padding, markers, saturation and blank frames."""
+        flats = self._flats
+        empty = padding_in(block, flats.padding, flats.padding_area) | markers_in(block, self._ends)
+        if len(block) > 1 and min(block.shape[1:]) > 1:
+            empty[np.ptp(block, axis=(1, 2)) == 0] = True
+        return np.where(empty, np.nan, block) if empty.any() else block
 
     @once
     def _despeckled(self) -> np.ndarray:
@@ -244,7 +269,7 @@ class ChannelStatistics:
     def _read_blocks(self, paired: int | None = None) -> list[np.ndarray]:
         """Blocks spread evenly over the channel. Their last axes are those of a sampled plane.
 
-        Along a `paired` axis they are two planes deep.
+        Along a `paired` axis they are three planes deep.
         """
         layout = self._layout
         plane = list(layout.plane)
@@ -259,7 +284,7 @@ class ChannelStatistics:
                 sides[axis] = min(lengths[axis], fair)
                 room = max(1, room // sides[axis])
 
-        sides |= {} if paired is None else {paired: 2}
+        sides |= {} if paired is None else {paired: min(3, lengths[paired])}
         places = [axes.index(axis) for axis in sorted(plane)]
 
         def block_in(box: dict[int, slice]) -> np.ndarray:

@@ -38,7 +38,7 @@ def estimate_noise(
 
 def noise_in(known: ChannelStatistics) -> Noise:
     """One channel's noise, as the user is told it."""
-    found, profile = known.impulse_noise, known.noise_without_impulses.profile
+    found, profile = known.measured.impulses, known.profile
     return Noise(
         sigma=profile.sigma,
         gain=profile.gain,

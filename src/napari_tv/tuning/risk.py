@@ -112,18 +112,14 @@ def risk_for(plan: Plan, pixels: int, truth: Any = None) -> Generator[None, None
     if truth is not None:
         return TrueRisk(sample, data, sample.cut(truth))
     if not any(has_impulses(channel) for channel in known):
-        return SteinRisk(
-            sample, data, [channel.noise_without_impulses.profile for channel in known]
-        )
+        return SteinRisk(sample, data, [channel.profile for channel in known])
     return (yield from _rehearsal(plan, sample, data))
 
 
 def has_impulses(known: ChannelStatistics) -> bool:
     """Whether a channel's impulses matter beside its other noise."""
-    return (
-        known.impulse_noise is not None
-        and known.impulse_noise.power > known.impulse_noise.rest.sigma**2 / 4
-    )
+    found = known.measured.impulses
+    return found is not None and found.power > found.rest.sigma**2 / 4
 
 
 def _rehearsal(plan: Plan, sample: Sample, data: np.ndarray) -> Generator[None, None, Risk]:

@@ -20,7 +20,7 @@ from napari_tv.models.wiener import passes
 from napari_tv.models.wiener.passes import Scale
 from napari_tv.steps import rescaled
 
-_BLURS = {"narrow_blur": 1.0, "blur": 2.5, "wide_blur": 5.0}  # pixels
+_BLURS = {"narrow_blur": 1.0, "blur": 2.5, "wide_blur": 5.0, "widest_blur": 12.0}  # pixels
 _SCALES = ("full", "half", "quarter", "eighth")
 _TV_WEIGHT, _TV_ITERATIONS = 1.2, 60  # the first in units of σ
 _LEFTOVER = 0.025  # of the noise's variance, that the passes leave in a flat plane
@@ -43,6 +43,8 @@ class Blend:
     narrow_blur: float = 0.0
     blur: float = 0.0
     wide_blur: float = 0.0
+    widest_blur: float = 0.0
+    raw: float = 0.0  # the image as it is
 
     def __post_init__(self) -> None:
         if min(vars(self).values()) < 0 or not any(vars(self).values()):
@@ -61,7 +63,6 @@ class Blend:
 
 
 NAMES = tuple(field.name for field in dataclasses.fields(Blend))
-BLURS = tuple(_BLURS)
 LEVELS = len(_SCALES)
 
 
@@ -81,12 +82,14 @@ def pyramid(finest: Scale, powers: list[np.ndarray]) -> list[Scale]:
 
 
 def estimating(
-    scales: list[Scale], names: Collection[str]
+    raw: np.ndarray, scales: list[Scale], names: Collection[str]
 ) -> Generator[float, None, dict[str, np.ndarray]]:
     """The estimates with these names. It yields the fraction done."""
     finest, found = scales[0], {}
     for name in names:
-        if name in _BLURS:
+        if name == "raw":
+            found[name] = raw
+        elif name in _BLURS:
             found[name] = blurred(finest.noisy, _BLURS[name])
         elif name == "tv" or min(finest.noisy.shape[-2:]) < _LEAST_SIDE:
             # A slight blur takes the corners off TV's staircases.

@@ -11,8 +11,10 @@ from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.wiener import candidates, passes
 from napari_tv.models.wiener.brightness import with_brightness
 from napari_tv.models.wiener.candidates import Blend
+from napari_tv.models.wiener.guard import guarded
 from napari_tv.models.wiener.passes import Scale
 from napari_tv.models.wiener.working import Working
+from napari_tv.once import once
 
 _SMOOTHING = 0.03  # of the noise's variance, that a strength of √2 takes for noise too
 
@@ -46,6 +48,17 @@ class Blended:
             and places[0] == places[1]
             and np.array_equal(own.image, problem.image, equal_nan=True)
         )
+
+    @once
+    def finished(self) -> np.ndarray:
+        """The result at a strength of 1."""
+        return _finished(self.image, self.working, 1.0)
+
+
+def _finished(image: np.ndarray, working: Working, strength: float) -> np.ndarray:
+    """A blend as it is given out: with its light, and with all that cannot be noise."""
+    image = with_brightness(working.narrowed(image), working)
+    return guarded(image, working, strength) if working.profiles[0].is_guarded else image
 
 
 class WienerSolver(Solver):
@@ -92,16 +105,19 @@ class WienerSolver(Solver):
             scales = working.scales(working.data)
             self._unfinished = working, scales[0]
             yield 0.0
-            found = yield from candidates.estimating(scales, goal.blend.weights)
+            found = yield from candidates.estimating(
+                working.widened(working.data), scales, goal.blend.weights
+            )
             self._blended = Blended(problem, goal, working, scales, goal.blend.of(found))
             yield 1.0
-        working, image = self._blended.working, self._blended.image
+        blended, working = self._blended, self._blended.working
         if goal.strength > 1:
             amount = _SMOOTHING * (min(goal.strength, 1e3) ** 2 - 1)
-            image = candidates.smoothed(image, self._blended.scales, amount)
+            image = candidates.smoothed(blended.image, blended.scales, amount)
             yield 1.0
-        image = with_brightness(working.narrowed(image), working)
-        if goal.strength < 1:
-            image += np.float32(1 - goal.strength) ** 2 * (working.data - image)
+            image = _finished(image, working, goal.strength)
+        else:
+            kept = np.float32(1 - goal.strength) ** 2
+            image = blended.finished + kept * (working.data - blended.finished)
         self._out = np.empty(self._problem.image.shape, self._problem.dtype)
         working.write(image, self._out)

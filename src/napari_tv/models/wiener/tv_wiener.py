@@ -123,7 +123,7 @@ class TVWiener(Model):
         if self.profile is None or self.sigma is None:
             return []
         each = self.per_channel(len(self.profile) if isinstance(self.profile, tuple) else 1)
-        return [_scaled(model.profile, cast(float, model.sigma)) for model in each]
+        return [model.profile.with_sigma(model.sigma) for model in each]
 
     def without_noise(self) -> Self:
         return dataclasses.replace(self, sigma=None, profile=None)
@@ -167,12 +167,3 @@ class TVWiener(Model):
 
 def _has_noise(profile: NoiseProfile) -> bool:
     return bool(profile.sigma or profile.hot_pixels or profile.impulse_density)
-
-
-def _scaled(profile: NoiseProfile, sigma: float) -> NoiseProfile:
-    if sigma == profile.sigma:
-        return profile
-    factor = (sigma / profile.sigma) ** 2 if profile.sigma else 0.0
-    return dataclasses.replace(
-        profile, sigma=sigma, gain=factor * profile.gain, floor=factor * profile.floor
-    )

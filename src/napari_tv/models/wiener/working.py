@@ -5,16 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_tv.models.defects import filled, mended, padding_in
+from napari_tv.models.defects import filled, markers_in, mended, padding_in
 from napari_tv.models.noise_profile import NoiseProfile, speck_area
-from napari_tv.models.planes import box, filtered, gaussian, mean_near
+from napari_tv.models.planes import BRIGHTNESS_WIDTH, box, filtered, gaussian, mean_near
 from napari_tv.models.solver import Problem
 from napari_tv.models.variation.colour import Colour
 from napari_tv.models.wiener import candidates
 from napari_tv.models.wiener.passes import Scale
+from napari_tv.models.wiener.plane_levels import plane_levels
 
 _GRID = 2 ** (candidates.LEVELS - 1)  # pixels that make one of the coarsest scale
-_DOUBT = 0.3  # of the variance of strongly correlated noise, as found on synthetic cells
+_DOUBT = 0.3  # of the variance of strongly correlated noise
 _LEAST_VARIANCE = 1e-4  # in units of σ²
 _SECOND_DIFFERENCE = np.array([1, -2, 1]) / np.sqrt(6)
 
@@ -67,6 +68,11 @@ class Working:
         finest = Scale(noisy, variance, powers[0], self._origin, self._slice_step, pulse)
         return candidates.pyramid(finest, powers)
 
+    def raw(self) -> np.ndarray:
+        """`data` before it was mended."""
+        values = self.cut(self._problem.image) - np.reshape(self._centres, (-1, 1, 1, 1, 1))
+        return np.where(self.present, (values / self.unit).clip(-1e9, 1e9), self.data).astype("f4")
+
     def widened(self, data: np.ndarray) -> np.ndarray:
         """`data` as the finest scale holds it."""
         return self._padded(self.colour.turned(data))
@@ -96,6 +102,7 @@ class Working:
     ) -> np.ndarray:
         data = (np.subtract(values, centre, dtype=float) / self.unit).clip(-1e9, 1e9).astype("f4")
         data[padding_in(values, given.padding, given.padding_area)] = np.nan
+        data[markers_in(values, given.ends)] = np.nan
         if data.size > data[0, 0].size:
             data[np.ptp(data, axis=(2, 3)) == 0] = np.nan  # blank frames
         return mended(data, profile).astype(np.float32, copy=False)
@@ -114,9 +121,8 @@ def _middle(channel: np.ndarray) -> float:
 
 
 def _in_units(profile: NoiseProfile, centre: float, unit: float) -> NoiseProfile:
-    # Correlated noise is measured among the picture's own frequencies, and so less surely. Noise
-    # that is overlooked stays in as blotches, which costs several times what smoothing more does.
-    more = 1 + _DOUBT * (1 - 1 / speck_area(profile.power(8, 8)))
+    # Recipes before version 4 hold correlated noise too low, and were made with this allowance.
+    more = 1 if profile.is_guarded else 1 + _DOUBT * (1 - 1 / speck_area(profile.power(8, 8)))
     return dataclasses.replace(
         profile,
         sigma=more**0.5 * profile.sigma / unit,
@@ -132,10 +138,12 @@ def _in_units(profile: NoiseProfile, centre: float, unit: float) -> NoiseProfile
 def _variance(data: np.ndarray, present: np.ndarray, profile: NoiseProfile) -> np.ndarray:
     """The noise's variance at each pixel, from the brightness round it."""
     variance = profile.variance(
-        filtered(data, gaussian(1.5), gaussian(1.5)) if profile.gain else data
+        filtered(data, *[gaussian(BRIGHTNESS_WIDTH)] * 2) if profile.gain else data
     )
     variance = np.maximum(variance, _LEAST_VARIANCE).astype(np.float32)
-    if profile.uneven:
+    if profile.by_plane:
+        variance *= plane_levels(data, variance, present, profile)[..., None, None]
+    elif profile.uneven:
         # The finest detail is nearly all noise.
         taps, response = _SECOND_DIFFERENCE, np.sin(np.pi * np.arange(8) / 16) ** 4
         finest = np.average(profile.power(8, 8), weights=np.outer(response, response))

@@ -8,7 +8,7 @@ from uuid import uuid4
 import numpy as np
 
 from napari_tv.formats import arrange
-from napari_tv.formats.image_file import LENS, Channel, ImageFile, Rgb, Series
+from napari_tv.formats.image_file import LENS, RESTORED, Channel, ImageFile, Rgb, Series
 from napari_tv.formats.lazy import Handle, for_users, loaded
 from napari_tv.recipes.recipe import Recipe
 from napari_tv.widgets.viewer.layers import CHANNEL, SERIES
@@ -48,6 +48,8 @@ def image_layers(
             }
             settings["visible"] = number == len(file.series) - 1
             settings["metadata"] = _metadata(channel) | together
+            if series.is_restored and not channel.recipe:
+                settings["metadata"][RESTORED] = True
             if "S" not in part.axes:
                 fallback = _IN_TURN[index % len(_IN_TURN)] if several else "gray"
                 settings["colormap"] = _colormap(channel.colour) or fallback

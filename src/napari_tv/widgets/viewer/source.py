@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.formats.image_file import LENS
+from napari_tv.formats.image_file import LENS, is_restored
 from napari_tv.models import ROF, TVWiener
 from napari_tv.models.microscope.lens import Lens
 from napari_tv.models.model import Model
@@ -49,6 +49,7 @@ def describe(layer: Any, axes: tuple[int, ...], roles: Roles) -> Description:
         dict(zip(axes, geometry.pixel_sizes(layer, axes), strict=True)),
         is_calibrated=geometry.has_scale(layer),
         optics=(Lens(**layer.metadata.get(LENS, {})),),
+        is_restored=is_restored(layer.metadata),
     )
 
 
@@ -68,7 +69,9 @@ class Source:
         """This reads no pixel."""
         model = TVWiener() if np.size(options.axes or ()) > ROF.most_axes else ROF()
         # A named model keeps to the axes that the dock shows for it.
-        plain = dataclasses.replace(options, model=model, blur=None, guesses_axes="never")
+        plain = dataclasses.replace(
+            options, model=model, blur=None, mend=None, guesses_axes="never"
+        )
         plain = dataclasses.replace(plain, noise=None) if options.blur else plain
         plan = finish(planner.plan(description, plain))
         rgb = rgb or len(plan.layout.shape) > len(description.image.shape)
