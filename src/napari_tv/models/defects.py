@@ -19,9 +19,10 @@ _LONGEST_LINE = 32  # pixels of padding. Where more are needed to tell it, they 
 _HOT = 11.0  # times the mean miss nearby, which is 6.5σ of Gaussian noise
 _HOT_PHOTONS = 12.0  # more, for the longer tail of shot noise
 _WARINESS = 1.5  # on the odds of an impulse, as one that stays costs more than a good pixel lost
-SPOT_SHARE = 0.1  # of a spot's height, that its neighbours have. A PSF of half a pixel gives 0.16
-_SPOT_DOUBT = 1.5  # σ of the noise, by which they must have less for a pixel to be no spot
+SPOT_SHARE = 0.135  # of a spot's height, that its neighbours have under a PSF of half a pixel
+_SPOT_DOUBT = 3.0  # σ of the noise, by which they must have less for a pixel to be no spot
 _MARKERS = 4  # different values, at most
+STRIPE_WIDTH = 3.0  # rows, of a blur: what that leaves of the stripes is taken for picture
 _STRIPE_LENGTH = 129  # pixels that a stripe's offset is measured over
 
 
@@ -99,7 +100,7 @@ def hot_pixels_in(planes: np.ndarray, profile: NoiseProfile, factor: float = 1.0
     hot[hot] = is_alone & is_sharp
     if profile.sharp_spots:
         height, excess, noise = beside(planes, hot, profile)
-        hot[hot] = excess + _SPOT_DOUBT * noise < SPOT_SHARE * height
+        hot[hot] = excess + factor * _SPOT_DOUBT * noise < SPOT_SHARE * height
     return hot
 
 
@@ -162,11 +163,14 @@ def without_impulses(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:
 
 def stripes_in(planes: np.ndarray, deviation: float, change: bool, is_guarded: bool) -> np.ndarray:
     """The offset of each row, near each pixel, where offsets have this standard deviation."""
+    if change and (count := math.prod(planes.shape[:-2])) > 2:
+        # The picture that stays is then out of the way, with the mean of the stripes.
+        mean = np.nan_to_num(filled(planes)).mean(axis=tuple(range(planes.ndim - 2)))
+        changing = stripes_in(planes - mean, deviation, False, is_guarded)
+        return changing + stripes_in(mean, deviation / count**0.5, False, is_guarded)
     present, planes = ~np.isnan(planes), filled(planes)
     one, along = np.ones(1), np.ones(_STRIPE_LENGTH)
-    rise = (planes - filtered(planes, gaussian(3.0), one)) / np.float32(deviation)
-    if change and math.prod(rise.shape[:-2]) > 2:
-        rise -= rise.mean(axis=tuple(range(rise.ndim - 2)))  # what stays is picture
+    rise = (planes - filtered(planes, gaussian(STRIPE_WIDTH), one)) / np.float32(deviation)
     # Where the picture has structure, or much noise, a row's rise says little of its offset.
     weights = present / np.maximum(filtered(np.square(rise), box(7), box(7)) - 0.7, 0.1)
     offsets = deviation * filtered(weights * rise, one, along) / (1 + filtered(weights, one, along))

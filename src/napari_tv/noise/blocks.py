@@ -16,7 +16,8 @@ SIDE = 8
 # Of each entry of a spectrum: its half-waves down and across a block, and their length together.
 DOWN, ACROSS = np.divmod(np.arange(SIDE**2), SIDE)
 FREQUENCY = np.hypot(DOWN, ACROSS)
-FINE = np.minimum(DOWN, ACROSS) >= 3  # where optics put next to nothing, and no straight edge does
+FINEST = 3  # half-waves along each axis, from which optics and straight edges give next to nothing
+FINE = np.minimum(DOWN, ACROSS) >= FINEST
 COARSE = (DOWN + ACROSS > 0) & (DOWN + ACROSS < 6)
 
 _PEAK = 40  # times the median power nearby, which one in 50,000 of the noise's frequencies exceeds
@@ -31,6 +32,7 @@ class Blocks:
 
     brightness: np.ndarray  # from 0 at `low` to 1 at `low + span`
     energy: np.ndarray  # (block, frequency), in units of span²
+    everywhere: np.ndarray  # the brightness of all that hold any data, left out or not
     places: list[np.ndarray]  # for each stack, which of its blocks these are
     shape: tuple[int, int]
     low: float
@@ -60,8 +62,9 @@ class Blocks:
         ends = scaled(np.nan if baseline is None else baseline), scaled(values.max())
         each = (_blocks(scaled(stack), shape, *ends, repeats) for stack in stacks)
         *parts, places = zip(*each, strict=True)
-        brightness, energy = map(np.concatenate, parts)
-        return cls(brightness, energy, list(places), shape, low, span) if energy.any() else None
+        brightness, energy, everywhere = map(np.concatenate, parts)
+        found = cls(brightness, energy, everywhere, list(places), shape, low, span)
+        return found if energy.any() else None
 
     def __len__(self) -> int:
         return len(self.brightness)
@@ -109,8 +112,8 @@ def _cropped(stack: np.ndarray) -> np.ndarray:
 
 def _blocks(
     stack: np.ndarray, shape: tuple[int, ...], dark: float, top: float, repeats: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The brightness and the energy of those that count, and which those are."""
+) -> tuple[np.ndarray, ...]:
+    """The first four fields of `Blocks`, for one stack."""
 
     def cut(planes: np.ndarray) -> np.ndarray:
         windows = sliding_window_view(planes, shape, (1, 2))[:, :: SIDE // 2, :: SIDE // 2]
@@ -133,7 +136,9 @@ def _blocks(
     transform[:, is_mean] = transform[:, [np.argmin(is_mean)]]
     energy = np.square(cut(_without_peaks(detail))[there] @ transform)
     energy[is_flat[there]] = 0
-    return brightness[there], energy, there
+    parts = cut(stack)[np.isnan(brightness)]
+    parts = np.nanmean(parts[~np.isnan(parts).all(axis=1)], axis=1)
+    return brightness[there], energy, np.append(brightness[~np.isnan(brightness)], parts), there
 
 
 def _without_peaks(planes: np.ndarray) -> np.ndarray:

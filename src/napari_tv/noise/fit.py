@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_tv.models.noise_profile import BANDS, OCTAVES, NoiseProfile
+from napari_tv.models.noise_profile import BANDS, OCTAVES, NoiseProfile, speck_area
 from napari_tv.models.rule_of_thumb import Content
 from napari_tv.noise.blocks import ACROSS, DOWN, FINE, FREQUENCY, SIDE, Blocks
 from napari_tv.noise.roughness import roughness_of
 from napari_tv.noise.spectrum import (
+    HOT,
     Bands,
     at_cosines,
     bands_of,
@@ -32,7 +33,6 @@ _GAUSSIAN = 8  # photons a pixel, from which shot noise is nearly Gaussian
 _UNEVEN = 0.2  # the spread of the variance over the field, as a logarithm, that is worth following
 _PLANES_DIFFER = 2.0  # the ratio of two planes' variances that is worth following
 _WHITE = 1.4  # the most that chance sets the quarters of white noise's spectrum apart
-_LOUDEST = 15  # times the noise: a block whose finest detail is above this has a hot pixel
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,8 @@ def fit_noise(
         found = _described(blocks, line, variance, bands, power)
         # A speckle is as even as noise, and is told from it only by there being nothing else.
         picture = SIDE**2 * blocks.brightness.var() / (power[0, 0] * variance.mean())
+        photons = variance.mean() / (line.slope**2 * power.mean() * speck_area(power) + 1e-30)
+        spread = spread if photons > _GAUSSIAN else math.inf
         if spread < _SURELY_NOISE and bands.busyness < _ALIKE and picture > _PICTURE:
             return found
         doubted = found.profile if spread < _MAYBE_NOISE else None
@@ -109,14 +111,12 @@ def _described(
     power: np.ndarray,
     **varies: bool,
 ) -> NoiseFit:
+    """`variance` is that of each block, which `power` spreads over the frequencies."""
     factor = float(power.mean())
-    profile = NoiseProfile(
-        math.sqrt(factor * variance.mean()) * blocks.span,
-        spectrum=_spectrum(power),
-        **varies,
-    )
+    scale = factor * variance.mean() / line.at(blocks.brightness).mean() * blocks.span**2
+    sigma = math.sqrt(scale * line.at(blocks.everywhere).mean())
+    profile = NoiseProfile(sigma, spectrum=_spectrum(power), **varies)  # type: ignore[arg-type]
     if line.slope:
-        scale = profile.sigma**2 / line.at(blocks.brightness).mean()
         profile = dataclasses.replace(
             profile,
             gain=float(scale * line.slope / blocks.span),
@@ -175,7 +175,7 @@ def _field(blocks: Blocks, fine: np.ndarray, variance: np.ndarray) -> np.ndarray
 def _content(blocks: Blocks, variance: np.ndarray, profile: NoiseProfile, bands: Bands) -> Content:
     """Each block counts in proportion to its noise's `variance`, as it does in the error."""
     loudness, power = blocks.mean_over(FINE) / variance, profile.power(SIDE, SIDE).ravel()
-    ordinary = loudness <= max(_LOUDEST**2, np.median(loudness))
+    ordinary = loudness <= max(HOT, np.median(loudness))
 
     def amplitude(low: float, high: float) -> float:
         band = (low < FREQUENCY) & (high > FREQUENCY)

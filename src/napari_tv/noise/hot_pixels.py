@@ -62,8 +62,10 @@ def _found(
     span = np.ptp(np.concatenate([level[~np.isnan(level)] for level in levels]))
     if noise.sigma < span / 200 and heights.max() <= span:  # the dots of a clean picture
         return HotPixels()
-    sharp_spots = bool(np.mean(excess > SPOT_SHARE * heights + doubt) > _SPOTS)
-    strict = dataclasses.replace(noise, sharp_spots=True)
+    # Some may plainly be spots. Or all are faint ones, which shows only when they are pooled.
+    some = np.mean(excess > SPOT_SHARE / 2 * heights + doubt) > _SPOTS
+    sharp_spots = bool(some or np.median(excess / heights) > SPOT_SHARE / 3)
+    strict = dataclasses.replace(noise, sharp_spots=sharp_spots)
     is_shown = any(_has_plain_one(*each, strict, span) for each in zip(stacks, levels, strict=True))
     size = sum(stack.size for stack in stacks)
     power = float(unit**2 * np.sum(heights**2) / size)

@@ -126,7 +126,7 @@ def _without(
         return None
     # Optics spread a spot over its neighbours. Other impulses among those do not move a median.
     near = _flat([_nearest(miss) for miss in misses])[marked]
-    if np.median(near / own[marked]) > SPOT_SHARE / 2:
+    if np.median(near / own[marked]) > SPOT_SHARE / 3:
         return None
     if density < _FEW:
         rest = fit_noise(list(map(np.where, marks, levels, stacks))).profile

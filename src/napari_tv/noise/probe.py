@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.fft import dctn, idctn
 
+from napari_tv.models.defects import STRIPE_WIDTH
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.planes import box, filtered, mean_near
+from napari_tv.models.planes import box, filtered, gaussian, mean_near
 
 
 def probe_for(
@@ -19,7 +20,12 @@ def probe_for(
         amplitude = np.sqrt(profile.power(*planes.shape[-2:]))
         signs = idctn(dctn(signs, axes=(-2, -1)) * amplitude, axes=(-2, -1))
     variance = _variances(planes, profile) if variance is None else variance
-    return np.where(_is_still(planes), 0, signs * np.sqrt(variance))
+    probe = signs * np.sqrt(variance)
+    for axis, deviation in ((-2, profile.row_stripes), (-1, profile.column_stripes)):
+        if deviation:  # mending leaves their broad part
+            offsets = random.normal(0, deviation, (*planes.shape[:-2], 1, planes.shape[axis]))
+            probe += filtered(offsets, np.ones(1), gaussian(STRIPE_WIDTH)).swapaxes(-1, axis)
+    return np.where(_is_still(planes), 0, probe)
 
 
 def _variances(planes: np.ndarray, profile: NoiseProfile) -> np.ndarray:

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_tv.models.noise_profile import BANDS
-from napari_tv.noise.blocks import ACROSS, COARSE, DOWN, FINE, FREQUENCY, SIDE, Blocks
+from napari_tv.noise.blocks import ACROSS, COARSE, DOWN, FINE, FINEST, FREQUENCY, SIDE, Blocks
 
 MIDDLE = (FREQUENCY > 2.5) & (FREQUENCY < 5)
+HOT = 15**2  # times the variance: a block whose finest detail is above this has a hot pixel
 
 _CALM, _FEWEST = 0.15, 150  # the share of the blocks that are calm; and how many, if there are more
 _SURE = 2.5  # standard errors
+_CAUTION = 1.3  # times the picture's share is taken off, as extrapolating triples any error
 _GREATEST_ERROR = 0.2  # that is allowed for. Where too few blocks tell, noise is not shown
 _LEVEL = 1.4  # the most that power may rise along an axis that is level. Any lens gives over 2
 _SLOWEST = 0.35  # by how much a picture's fall slows from band to band, under a PSF of half a pixel
@@ -44,7 +46,8 @@ def bands_of(blocks: Blocks, variance: np.ndarray) -> Bands:
         coarse, fine = (energy @ np.float32(it / it.sum()) for it in (half & COARSE, half & FINE))
         # A photon raises all frequencies alike, and the picture the coarse ones most.
         colour = coarse / np.maximum(fine, weights)
-        order = np.argsort(nearby + (colour - 2 * np.median(colour)).clip(0), kind="stable")
+        busy = nearby + (colour - 2 * np.median(colour)).clip(0)
+        order = np.argsort(np.where(fine > HOT * weights, np.inf, busy), kind="stable")
         for row, chosen in enumerate((order[:few], order[few : 2 * few])):
             chosen = chosen if len(chosen) else order
             spectra[row, ~half] = energy[chosen].sum(axis=0)[~half] / weights[chosen].sum()
@@ -63,25 +66,24 @@ def at_cosines(table: np.ndarray) -> np.ndarray:
 def shown_share(spectrum: np.ndarray, error: float, shape: tuple[int, int]) -> float:
     """The share of a spectrum's finest detail that lies on a floor along one of the axes."""
     spectrum, floors = np.maximum(spectrum, 1e-30, dtype=float), []
-    for own, length in zip(
-        (spectrum.reshape(SIDE, -1), spectrum.reshape(SIDE, -1).T), shape, strict=True
-    ):
-        rim = own[:, 3:].mean(axis=1)
+    square, error = spectrum.reshape(SIDE, SIDE), min(error, _GREATEST_ERROR)
+    for own, length in zip((square, square.T), shape, strict=True):
+        rim = own[:, FINEST:].mean(axis=1)
         floor = _floor(rim.reshape(BANDS, 2).mean(axis=1), error, length)
-        floors.append(min(floor, rim[3:].min() * (1 + 2 * _SURE * error)))
-    return min(max(floors) / spectrum[FINE].mean() * (1 + error), 1.0)
+        floors.append(min(floor, rim[FINEST:].min() * (1 + 2 * _SURE * error)))
+    share = min(max(floors) / spectrum[FINE].mean() * (1 + error), 1.0)
+    # The more of it is picture, the less surely is the rest noise. At a half, none is shown.
+    return max(share - 2 * (1 - share) ** 2, 0.0)
 
 
 def one_way(bands: Bands, shape: tuple[int, int]) -> np.ndarray:
     """The power of noise that is white, or that neighbours share along one axis only."""
-    along_rows = _along_rows(bands.calm, bands.error, shape[0])
-    rises = max(along_rows, _along_rows(bands.calm.T, bands.error, shape[1]).T, key=np.sum)
-    # The variance tells the level more closely than the calm blocks do.
-    return (
-        rises * bands.calm[2:, 2:][rises[2:, 2:] == rises.min()].mean() / bands.fine
-        if np.ptp(rises)
-        else rises
-    )
+    calm, error = bands.calm, min(bands.error, _GREATEST_ERROR)
+    for turn, rows in zip((np.asarray, np.transpose), shape, strict=True):
+        if (power := _along_rows(turn(calm), error, rows)) is not None:
+            # The variance tells the level more closely than the calm blocks do.
+            return turn(np.tile(power, (BANDS, 1))) / bands.fine
+    return np.ones((BANDS, BANDS))
 
 
 def rises_both_ways(bands: Bands) -> bool:
@@ -104,22 +106,23 @@ def _in_bands(spectrum: np.ndarray) -> np.ndarray:
     return spectrum.reshape(BANDS, 2, BANDS, 2).mean(axis=(1, 3))
 
 
-def _along_rows(table: np.ndarray, error: float, rows: int) -> np.ndarray:
-    """The power of noise that is independent from row to row, over that in its finest band."""
+def _along_rows(table: np.ndarray, error: float, rows: int) -> np.ndarray | None:
+    """The power of noise that is independent from row to row, if it surely rises along them."""
     found = np.array([_floor(column, error, rows) for column in table.T])
     found *= table[-1] < (_LEVEL + _SURE * error) * table[1]  # as a slanting line's is not
-    rises = np.maximum.accumulate(found[::-1] / table[2:, -1].mean()).clip(1)[::-1]
-    is_sure = found[-1] > table[-1, -1] / 2 and rises[1] > 1.05 + _SURE * error
-    return np.tile(rises if is_sure else np.ones(BANDS), (BANDS, 1))
+    finest = table[2:, -1].mean()
+    power = np.maximum.accumulate(found[::-1]).clip(finest)[::-1]
+    return power if found[-1] > finest / 2 and power[1] > (1.05 + _SURE * error) * finest else None
 
 
 def _floor(bands: np.ndarray, error: float, length: int) -> float:
     """Where the spectrum along an axis so long would end, by Aitken's extrapolation."""
     _, low, middle, top = bands
-    error = min(error, _GREATEST_ERROR)
-    if length < BANDS:  # it has no top but a difference, which is noise only if the sum is no more
-        return top if length > 1 and bands[0] < (_LEVEL + _SURE * error) * top else 0.0
+    if length == 1:
+        return 0.0
+    if length < BANDS:  # it has only a sum and a difference, which such a lens sets 1.6 times apart
+        return max(top - max(bands[0] - top * (1 + error), 0.0) / _SLOWEST, 0.0)
     fall = middle - top
     if fall <= 0 or low <= max(middle, top * (1 + _SURE * error)):
         return (middle + top) / 2
-    return max(top - fall / max((low - middle) / fall - 1, _SLOWEST), 0.0)
+    return max(top - _CAUTION * fall / max((low - middle) / fall - 1, _SLOWEST), 0.0)

@@ -43,7 +43,7 @@ def variance_line(blocks: Blocks, band: np.ndarray, shown: Measure) -> Line:
     if not energy.any():
         return Line(0.0, 0.0, 0.0)
     coarse, fine = blocks.near(blocks.mean_over(COARSE & (band == 0))), blocks.near(energy)
-    level = float(energy[energy <= np.quantile(energy[energy > 0], 0.5)].mean())
+    level = float(np.quantile(energy[energy > 0], 0.25))
     line = Line(0.0, level, level)
     least = np.clip(_FEWEST / (len(blocks) * blocks.share), _LEAST_WEIGHT, 1)
     for _ in range(_ROUNDS):

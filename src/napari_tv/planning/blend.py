@@ -115,6 +115,7 @@ def _trying(
     probe = probe[counted].astype(float)
     products = [np.einsum("ij,kj->ik", each, each) for each in (misses, passed)]
     traces, given = np.einsum("ij,j->i", passed, probe), np.sum(np.square(probe)) or 1.0
+    traces[NAMES.index("raw")] = _DOUBT * max(given, working.variance[counted].sum(dtype=float))
     return _Trial(
         problem, working, scales, runs[0], scored, products[0], traces, products[1] / given
     )
@@ -137,7 +138,6 @@ def _best(misses: np.ndarray, traces: np.ndarray) -> Blend:
     names = [name for name in NAMES if name != "narrow_blur"]
     chosen = list(map(NAMES.index, names))
     products, traces = misses[chosen][:, chosen], traces[chosen]
-    traces[names.index("raw")] *= _DOUBT
     unit = products.diagonal().mean() or 1.0
     root = np.linalg.cholesky(products / unit + 1e-6 * np.eye(len(chosen)))
     # The last row holds the sum at 1.
