@@ -67,7 +67,9 @@ def main() -> None:
         for peer in ("prox_tv", "opencv-python-headless"):
             subprocess.call([*PIP, "install", "--quiet", peer])
         screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"]
-        call(*screen * bool(shutil.which(screen[0])), PYTHON, "-m", "benchmarks", *rest, cwd=ROOT)
+        if not shutil.which("xvfb-run"):
+            screen = []
+        call(*screen, PYTHON, "-m", "benchmarks", *rest, cwd=ROOT)
     else:
         has_screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
         set_up(WINDOW if has_screen else WINDOW + VIRTUAL_SCREEN, "all")
@@ -77,8 +79,9 @@ def main() -> None:
 def set_up(system_packages: list, *extras: str) -> None:
     """Install whatever is missing of these system packages, and of the project with `extras`."""
     # Debian's own Python comes without the part that puts pip in an environment.
-    lacks_pip = sys.version_info >= OLDEST and not PYTHON.exists() and not find_spec("ensurepip")
-    install_system_packages(system_packages + [f"python3.{sys.version_info[1]}-venv"] * lacks_pip)
+    if sys.version_info >= OLDEST and not PYTHON.exists() and not find_spec("ensurepip"):
+        system_packages = [*system_packages, f"python3.{sys.version_info[1]}-venv"]
+    install_system_packages(system_packages)
     # An editable install holds the project's place, so a moved folder is installed again.
     state = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     stamps = [VENV / f"installed-{extra}" for extra in extras]
@@ -165,7 +168,8 @@ def install_with_uv(options: tuple) -> bool:
     uv = PYTHON.with_name("uv" + PYTHON.suffix)
     if not uv.exists() and run(*PIP, "install", "--only-binary", ":all:", "uv").returncode:
         return False
-    return run(uv, "pip", *options, "--python", PYTHON).returncode == 0
+    # Unlike pip, uv would refuse to build the project itself under --only-binary.
+    return run(uv, "pip", *options, "--no-binary", "napari-tv", "--python", PYTHON).returncode == 0
 
 
 def install_system_packages(packages: list) -> None:

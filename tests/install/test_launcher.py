@@ -18,6 +18,7 @@ class Machine:
         self.pythons = {}  # the version of each path, or None for one that does not start
         self.has_wheels, self.is_online, self.error = set(), True, NO_WHEEL
         self.tried, self.compiled = [], False
+        self.pip_settings, self.installer = "", None
 
     def start_with(self, version):
         self.pythons["own"] = version
@@ -46,7 +47,12 @@ class Machine:
             printed = program.read_text()
         elif "-c" in arguments:
             printed = (self.pythons[os.path.normpath(program)] or "").replace(".", " ")
+        elif "config" in arguments:
+            printed = self.pip_settings
+        elif program.stem == "uv" and "--no-binary napari-tv" not in " ".join(map(str, arguments)):
+            status, error = 1, "Building source distributions for `napari-tv` is disabled"
         elif "--editable" in arguments:
+            self.installer = "uv" if program.stem == "uv" else "pip"
             version = launcher.PYTHON.read_text()
             self.tried += [version] * (version not in self.tried)
             self.compiled |= "--only-binary :all:" not in " ".join(map(str, arguments))
@@ -83,6 +89,15 @@ def test_its_own_python_comes_first_and_installs_once(machine):
     machine.tried.clear()
     launcher.set_up([], "all")
     assert machine.tried == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "installer"), [("", "uv"), ("global.index-url='file:///mirror'", "pip")]
+)
+def test_uv_installs_unless_pip_is_set_to_a_mirror(machine, settings, installer):
+    machine.has_wheels, machine.pip_settings = {"3.40"}, settings
+    launcher.set_up([], "all")
+    assert machine.installer == installer
 
 
 def test_without_wheels_it_takes_the_newest_python_that_has_them(machine, capsys):
