@@ -1,4 +1,4 @@
-"""The pictures by which the papers estimator a result. Colour is along a last axis, if at all."""
+"""The pictures by which the papers judge a result. Colour is along a last axis, if at all."""
 
 import numpy as np
 

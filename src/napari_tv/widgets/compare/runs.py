@@ -44,7 +44,7 @@ class Runs(QObject):
         self.runner.failed.connect(self._on_failure)
 
     def compare(self, entries: list[Entry]) -> None:
-        """Run those that the results does not have yet."""
+        """Run those that are not yet among the results."""
         if not entries:
             raise ValueError("tick a method first.")
         base = self._begin()

@@ -20,7 +20,7 @@ from napari_tv.widgets.live.save import file_of
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.workers import Runner
 
-_RESUMING = "FolderOrder the same folder again to go on where it stopped."
+_RESUMING = "Run the same folder again to go on where it stopped."
 
 
 class FolderPanel(QWidget):
@@ -44,7 +44,7 @@ class FolderPanel(QWidget):
         self.stack_box.setToolTip("Take files that are numbered alike as the planes of one stack.")
         self.replace_box.setToolTip("Write every result again, in place of any that is there.")
         self.run_button = button(
-            "FolderOrder", "Restore the files. Those that are done already are skipped."
+            "Run", "Restore the files. Those that are done already are skipped."
         )
         self.close_button = button("Close", "Fold these controls away.")
         self.bar = ProgressRow(f"Stop. {_RESUMING}", self.run_button, self.close_button)

@@ -36,7 +36,7 @@ class TaskForm:
         )
         self.pattern.addItems(PATTERNS)
         rows = {
-            "Inversion": (self.kind, self.sample_button),
+            "Task": (self.kind, self.sample_button),
             "PSF": (self.psf,),
             "Width": (self.width,),
             "In depth": (self.depth,),
