@@ -69,11 +69,11 @@ class Patchwork(Solver):
         patch, solver = self._waiting[0], self._solver
         if solver is None:
             image = self._problem.image[in_each_channel(patch.window)]
-            origin = np.add(self._problem.origin or 0, [part.start for part in patch.window])
-            part = dataclasses.replace(self._problem, image=image, tol=self._tol, wanted=())
-            self._solver = self._solver_for(
-                dataclasses.replace(part, origin=tuple(origin.tolist()))
+            starts = np.add(self._problem.origin or 0, [part.start for part in patch.window])
+            part = dataclasses.replace(
+                self._problem, image=image, tol=self._tol, wanted=(), origin=tuple(starts.tolist())
             )
+            self._solver = self._solver_for(part)
         elif solver.iterations < self._problem.max_iter and not solver.is_settled(self._tol):
             solver.advance(self._problem.max_iter)
         else:
@@ -107,11 +107,8 @@ class Patchwork(Solver):
     def _paste(patch: Patch, solver: Solver, out: np.ndarray) -> None:
         target = out[in_each_channel(patch.window)]
         solver.write(image := np.empty(target.shape, out.dtype))
-        np.copyto(
-            target[in_each_channel(patch.kept)],
-            image[in_each_channel(patch.kept)],
-            where=patch.only,
-        )
+        kept = in_each_channel(patch.kept)
+        np.copyto(target[kept], image[kept], where=patch.only)
 
 
 class PlaneByPlane(Patchwork):

@@ -34,12 +34,8 @@ class Rule:
         if content is None:
             return self.typical
         detail = min(content.detail, 1.3)  # the fit goes no further
+        texture, busyness = min(content.texture, 1.0), min(content.busyness, 2.0)
         power = self.detail[0] * detail + self.detail[1] * detail**2
-        power += self.texture * min(content.texture, 1.0) + self.busyness * min(
-            content.busyness, 2.0
-        )
-        return (
-            self.factor
-            * content.unevenness
-            * math.exp(power + self.coarseness * content.coarseness)
-        )
+        power += self.texture * texture + self.busyness * busyness
+        power += self.coarseness * content.coarseness
+        return self.factor * content.unevenness * math.exp(power)

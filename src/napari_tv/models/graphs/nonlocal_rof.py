@@ -45,6 +45,7 @@ class NonlocalROF(Cuttable):
     title: ClassVar[str] = "Nonlocal ROF"
     purpose: ClassVar[str] = "Smooths between similar patches. Keeps texture."
     most_axes: ClassVar[int] = 2
+    preview_tile: ClassVar[int] = 512
     graph_cut_needs: ClassVar[dict[str, str]] = {"penalty": "tv"}
 
     weight: float | tuple[float, ...] | None = Strength(
@@ -70,8 +71,7 @@ class NonlocalROF(Cuttable):
     penalty: str = Choice(
         label="Penalty",
         help="What a jump s along an edge costs. Total variation (tv) is s, and keeps edges sharp. "
-        "Smooth is "
-        "√(s² + ε²) − ε, and makes fewer steps in gradients. Quadratic is s²/2.",
+        "Smooth is √(s² + ε²) − ε, and makes fewer steps in gradients. Quadratic is s²/2.",
         options=("tv", "smooth", "quadratic"),
     ).field("tv")
     epsilon: float | tuple[float, ...] | None = Strength(
@@ -83,15 +83,10 @@ class NonlocalROF(Cuttable):
     ).field(None)
     algorithm: str = Choice(
         label="Algorithm",
-        help="The default (auto) is the fastest. "
-        "A graph cut is exact at every pixel up to a grey-level step, "
-        "and needs the total variation as its penalty.",
+        help="The default (auto) is the fastest. A graph cut is exact at every pixel up to a "
+        "grey-level step, and needs the total variation as its penalty.",
         options=("auto", "graph_cut"),
     ).field("auto")
-
-    @property
-    def preview_tile(self) -> int:
-        return 512
 
     @property
     def link(self) -> int:
@@ -114,11 +109,10 @@ class NonlocalROF(Cuttable):
         if self.weight is None:
             # The rule is for about 11 edges a pixel.
             share = 11 / (4 + 1.4 * self.neighbors)
-            chosen["weight"] = share * (
-                1.2
-                if self.penalty == "quadratic"
-                else _RULE.in_sigmas(statistics.content) * statistics.sigma
-            )
+            if self.penalty == "quadratic":
+                chosen["weight"] = share * 1.2
+            else:
+                chosen["weight"] = share * (_RULE.in_sigmas(statistics.content) * statistics.sigma)
         if self.h is None:
             chosen["h"] = math.sqrt(2) * statistics.sigma
         if self.epsilon is None:

@@ -81,13 +81,11 @@ class PatchGraph:
         shape = (2 + min(self.neighbors, 2 * len(half)), *plane.shape)
         found, squares = np.empty(shape, np.int32), np.empty(shape)
         blocks = blocks_of((1, *plane.shape))
+        pixels = int(np.prod(blocks[0, 3:] + 2 * margin))
         yield from in_bursts(
             lambda part: matches.find_best(padded, blocks[part], taps, offsets, found, squares),
             len(blocks),
-            int(np.prod(blocks[0, 3:] + 2 * margin))
-            * len(half)
-            * 2
-            * (self.patch + 2 * len(found)),
+            2 * pixels * len(half) * (self.patch + 2 * len(found)),
         )
         return found.reshape(len(found), -1), squares.reshape(len(found), -1)
 

@@ -126,12 +126,7 @@ class L1Iterate:
 
     def _run(self, steps: np.ndarray, relaxation: float) -> None:
         stencil = self._stencil
-        arguments: Any = (
-            *stencil.arguments,
-            self._knots,
-            self._cursors,
-            stencil.x.dtype.type(relaxation),
-        )
+        arguments: Any = (*stencil.arguments, self._knots, self._cursors, self.dtype(relaxation))
         stencil.run(partial(tv_l1.sweep, *arguments), steps)
 
     def _measure(self) -> float:

@@ -70,6 +70,7 @@ class NLMedian(RobustPatches):
 
     title: ClassVar[str] = "Nonlocal median"
     purpose: ClassVar[str] = "For damaged pixels. Takes the median of similar ones."
+    preview_tile: ClassVar[int] = 256
 
     h: float | tuple[float, ...] | None = H.field(None)
     density: float | tuple[float, ...] | None = DENSITY.field(None)
@@ -85,10 +86,6 @@ class NLMedian(RobustPatches):
             # At a lower density a hot pixel sets its patch apart from all, and so would stay.
             model, share = self.edited("density", max(statistics.impulses.density, 0.25)), 0.6
         return dataclasses.replace(model, **model._chosen(statistics, share))
-
-    @property
-    def preview_tile(self) -> int:
-        return 256
 
     @property
     def _is_idle(self) -> bool:

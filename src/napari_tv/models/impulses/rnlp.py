@@ -46,6 +46,7 @@ class RNLp(RobustPatches):
 
     title: ClassVar[str] = "Regularised median (RNLp)"
     purpose: ClassVar[str] = "For many damaged pixels. Keeps the intact ones."
+    alignment: ClassVar[int] = BLOCK
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -87,10 +88,6 @@ class RNLp(RobustPatches):
     def preview_tile(self) -> int:
         return 512 if self.p == 1 else 192
 
-    @property
-    def alignment(self) -> int:
-        return BLOCK
-
     def uses(self, name: str) -> bool:
         return self.p < 1 if name == "levels" else super().uses(name)
 
@@ -122,9 +119,9 @@ class RNLp(RobustPatches):
 
     @property
     def _is_idle(self) -> bool:
-        return (
-            not self.density if self.refine else not (self.weight or self.h or not self.uses("h"))
-        )
+        if self.refine:
+            return not self.density
+        return self.uses("h") and not (self.weight or self.h)
 
     @property
     def _numbers(self) -> int:

@@ -35,6 +35,7 @@ class TVL1(ImpulseModel):
     title: ClassVar[str] = "TV-L1"
     purpose: ClassVar[str] = "For damaged pixels. Removes specks of any contrast."
     most_axes: ClassVar[int] = 3
+    _numbers: ClassVar[int] = 10
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -66,10 +67,6 @@ class TVL1(ImpulseModel):
     @property
     def _is_idle(self) -> bool:
         return not self.weight
-
-    @property
-    def _numbers(self) -> int:
-        return 10
 
     @property
     def _margin(self) -> int:

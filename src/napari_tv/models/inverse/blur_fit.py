@@ -102,11 +102,15 @@ class BlurFit(Fit):
             misfit *= shrink * self._gamma
             self._r *= 1 - RELAXATION + shrink
             self._r += misfit
-            move = blur.spectrum(view(stencil.x))
-            move -= blur.adjoint(self._r)
-            move *= self._steps
-            self._ahead = self._x + 2 * move
-            self._x += RELAXATION * move
+            self._descend(view(stencil.x))
+
+    def _descend(self, pull: np.ndarray) -> None:
+        """The primal step, given the `pull` on x of every dual but r."""
+        move = self._blur.spectrum(pull)
+        move -= self._blur.adjoint(self._r)
+        move *= self._steps
+        self._ahead = self._x + 2 * move
+        self._x += RELAXATION * move
 
     def estimate(self) -> np.ndarray:
         return self._blur.image(self._x)[self._blur.inner]
@@ -132,7 +136,7 @@ class CountsFit(BlurFit):
         shot: tuple[float, float] | None,  # σ²/gain, and the offset
         floor: float | None,
     ) -> None:
-        self._shot, self._floor, self._eta = shot, floor, _ETA * (floor is not None)
+        self._shot, self._floor, self._eta = shot, floor, 0.0 if floor is None else _ETA
         self._pace = 5.0 if shot else 1.0  # under shot noise the dark parts are stiff
         super().__init__(psf, data, weight, scheme)
         self._seen = ~np.isnan(data)
@@ -148,11 +152,7 @@ class CountsFit(BlurFit):
             fitted = blur.forward(self._ahead)
             nearest = self._nearest(fitted + self._r / self._gamma)
             self._r += RELAXATION * self._gamma * (fitted - nearest) * self._seen
-            move = blur.spectrum(view(stencil.x) - self._q)
-            move -= blur.adjoint(self._r)
-            move *= self._steps
-            self._ahead = self._x + 2 * move
-            self._x += RELAXATION * move
+            self._descend(view(stencil.x) - self._q)
 
     def estimate(self) -> np.ndarray:
         """Under shot noise a regulariser also takes away light, which one factor gives back."""

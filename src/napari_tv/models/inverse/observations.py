@@ -44,9 +44,7 @@ class Observation(ABC):
         scheme, missing = model.scheme_for(problem), np.isnan(problem.image)
         exact = self.keeps_samples(model)
         if missing.all() or not scheme.differences or (exact and not missing.any()):
-            solver = Unchanged(problem)
-            solver.certified = False
-            return solver
+            return Unchanged(problem, certified=False)
         weight, blank = float(np.mean(model.weight or 0)), self.blank(missing)
         return Reconstruction(problem, weight, scheme, self.fit, start, exact=exact, blank=blank)
 
@@ -105,13 +103,10 @@ class Holes(Sampling):
 
     verb: ClassVar[str] = "inpaint"
     adjective: ClassVar[str] = "inpainted"
+    margin: ClassVar[int] = 128
 
     def blank(self, missing: np.ndarray) -> bool:
         return False
-
-    @property
-    def margin(self) -> int:
-        return 128
 
 
 @dataclass(frozen=True)
@@ -120,6 +115,7 @@ class Mosaic(Sampling):
 
     verb: ClassVar[str] = "demosaic"
     adjective: ClassVar[str] = "demosaiced"
+    margin: ClassVar[int] = 16
 
     pattern: str  # the colours of the first two pixels of the first row, and of the second
 
@@ -142,10 +138,6 @@ class Mosaic(Sampling):
 
     def blank(self, missing: np.ndarray) -> np.ndarray:
         return np.logical_and.reduce(missing)
-
-    @property
-    def margin(self) -> int:
-        return 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -23,12 +23,8 @@ class Lens:
         """From a file's numbers or words. What makes no sense is passed over."""
         wavelength = _within(nanometres, 100, 2000)
         index = _within(_IMMERSIONS.get(str(immersion).lower(), immersion), 1, 2)
-        return cls(
-            _within(na, 0.01, 2),
-            wavelength and wavelength / 1000,
-            index,
-            _within(pinhole, 0.01, 100),
-        )
+        microns = wavelength and wavelength / 1000
+        return cls(_within(na, 0.01, 2), microns, index, _within(pinhole, 0.01, 100))
 
     @property
     def known(self) -> dict[str, float]:

@@ -95,14 +95,12 @@ class Optics:
 
     def _usual_shape(self, spacing: list[float]) -> list[int]:
         if self.pinhole is not None:
-            across, along = (
-                (2.5 + min(self.pinhole, 3) / 2) * self.airy_radius,
-                3 * self.axial_radius,
-            )
+            along = 3 * self.axial_radius
+            across = (2.5 + min(self.pinhole, 3) / 2) * self.airy_radius
         else:
             along = 4 * self.axial_radius
             cone = min(along * self.aperture / self.immersion, 12 * self.airy_radius)
-            across = max(6 * self.airy_radius, cone * (len(spacing) == 3))
+            across = max(6 * self.airy_radius, cone if len(spacing) == 3 else 0)
         reaches = (along, across, across)[-len(spacing) :]
         return [
             2 * math.ceil(reach / step) + 1 for reach, step in zip(reaches, spacing, strict=True)
@@ -115,12 +113,9 @@ class Optics:
         reach = distances.max() + min(hole, 10 * self.airy_radius)
         radii = np.linspace(0, reach, min(int(_RADII * reach / self.airy_radius), 4096) + 2)
         profiles = self._intensity(radii, planes + self._focus())
-        seen = (
-            profiles * self._through(hole, radii, profiles)
-            if self.pinhole is not None
-            else profiles
-        )
-        return np.stack([np.interp(distances, radii, profile) for profile in seen])
+        if self.pinhole is not None:
+            profiles = profiles * self._through(hole, radii, profiles)
+        return np.stack([np.interp(distances, radii, profile) for profile in profiles])
 
     def _through(self, hole: float, radii: np.ndarray, profiles: np.ndarray) -> np.ndarray:
         """How much of the light from each place passes a pinhole of this radius."""
@@ -151,12 +146,10 @@ class Optics:
         turns = (self.aperture * radii.max() + np.abs(planes).max() + self.depth) / self.wavelength
         nodes, weights = special.roots_legendre(min(64 + int(8 * turns), 2048))
         slopes = self.aperture * (nodes + 1) / 2
-        in_oil, in_sample = (
-            np.sqrt(index**2 - slopes**2) for index in (self.immersion, self.sample)
-        )
-        phases = np.exp(
-            1j * wave * (np.outer(planes - self.depth, in_oil) + self.depth * in_sample)
-        )
+        in_oil = np.sqrt(self.immersion**2 - slopes**2)
+        in_sample = np.sqrt(self.sample**2 - slopes**2)
+        paths = np.outer(planes - self.depth, in_oil) + self.depth * in_sample
+        phases = np.exp(1j * wave * paths)
         return np.abs(phases * (weights * slopes) @ special.j0(wave * np.outer(slopes, radii))) ** 2
 
 

@@ -69,10 +69,8 @@ class RichardsonLucy(Solver):
         is_alike = isinstance(state, State) and state.asked[0] == self._asked[0]
         if is_alike and np.array_equal(state.image, problem.image, equal_nan=True):
             self._denoised = state.denoised
-            if state.result is not None and (state.asked, state.rounds) == (
-                self._asked,
-                self._rounds,
-            ):
+            is_same = state.asked == self._asked and state.rounds == self._rounds
+            if is_same and state.result is not None:
                 self._x, self.iterations = state.result, state.rounds
         self._steps = self._working()
 
@@ -115,10 +113,8 @@ class RichardsonLucy(Solver):
         if not (unit := float(np.mean(light, where=seen))):
             self._x = light + camera.background
             return
-        data, blur = (
-            (light / unit).astype(np.float32)[None],
-            BlurOperator(psf, seen[None], np.float32),
-        )
+        data = (light / unit).astype(np.float32)[None]
+        blur = BlurOperator(psf, seen[None], np.float32)
         full = camera.is_saturated(self._problem.image)[None]
         del light
 

@@ -84,11 +84,9 @@ class Filter(Model):
         gains = (1 / rows, 1 / columns)
         # Some of the tolerance is left for rounding the result.
         rounding = np.finfo(problem.dtype).eps * np.fmax.reduce(np.abs(stack), None, initial=0) / 2
-        tol = (
-            max(0.999 * problem.tol - float(rounding), problem.tol / 2)
-            if self.certified
-            else problem.tol
-        )
+        tol = problem.tol
+        if self.certified:
+            tol = max(0.999 * tol - float(rounding), tol / 2)
         batch = Batch(values, gains, tol / unit, problem.max_iter, problem.dtype)
         done = yield from self._filtering(batch)
         change[:, active] = done.change * scales

@@ -39,6 +39,9 @@ class LocalTV(Filter):
     title: ClassVar[str] = "Local TV"
     purpose: ClassVar[str] = "Total variation in small windows, with fewer steps."
     certified: ClassVar[bool] = True
+    preview_tile: ClassVar[int] = 128
+    batch: ClassVar[int] = 2**19
+    default_max_iter: ClassVar[int] = 20_000
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -65,28 +68,15 @@ class LocalTV(Filter):
     ).field("isotropic")
 
     @property
-    def preview_tile(self) -> int:
-        return 128
-
-    @property
     def reach(self) -> int:
         return max(self._mask().shape) // 2
-
-    @property
-    def batch(self) -> int:
-        return 2**19
-
-    @property
-    def default_max_iter(self) -> int:
-        return 20_000
 
     def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:
             return self
         factor = 0.8 if self.scheme == "anisotropic" else 1.0
-        return dataclasses.replace(
-            self, weight=factor * _RULE.in_sigmas(statistics.content) * statistics.sigma
-        )
+        weight = factor * _RULE.in_sigmas(statistics.content) * statistics.sigma
+        return dataclasses.replace(self, weight=weight)
 
     def _mask(self) -> np.ndarray:
         if not isinstance(self.shape, str):

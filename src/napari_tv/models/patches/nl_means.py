@@ -39,6 +39,8 @@ class NLMeans(PatchFilter):
 
     title: ClassVar[str] = "Nonlocal means"
     purpose: ClassVar[str] = "Averages similar patches. Good for repeated texture."
+    preview_tile: ClassVar[int] = 256
+    batch: ClassVar[int] = 2**19
 
     h: float | tuple[float, ...] | None = Strength(
         label="Similarity h",
@@ -51,16 +53,8 @@ class NLMeans(PatchFilter):
     search: int = SEARCH.field(11)
 
     @property
-    def preview_tile(self) -> int:
-        return 256
-
-    @property
     def reach(self) -> int:
         return self.patch // 2 + self.search // 2
-
-    @property
-    def batch(self) -> int:
-        return 2**19
 
     def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.h is not None:

@@ -49,6 +49,12 @@ class TVMeans(PatchFilter):
     title: ClassVar[str] = "TV-means"
     purpose: ClassVar[str] = "Averages similar patches, and smooths rare ones first."
     continuous: ClassVar[bool] = False
+    preview_tile: ClassVar[int] = 128
+    default_max_iter: ClassVar[int] = 20_000
+    maps: ClassVar[dict[str, Map]] = {
+        "rare": Map("rare patches", "Where a patch has too few replicas, and is smoothed first."),
+        "lambda": Map("λ", "How strongly each rare patch is smoothed: twice ROF's weight."),
+    }
 
     sigma: float | tuple[float, ...] | None = Strength(
         label="Noise σ",
@@ -72,29 +78,12 @@ class TVMeans(PatchFilter):
     ).field(None)
 
     @property
-    def preview_tile(self) -> int:
-        return 128
-
-    @property
-    def maps(self) -> dict[str, Map]:
-        return {
-            "rare": Map(
-                "rare patches", "Where a patch has too few replicas, and is smoothed first."
-            ),
-            "lambda": Map("λ", "How strongly each rare patch is smoothed: twice ROF's weight."),
-        }
-
-    @property
     def reach(self) -> int:
         return self._spread + self.patch // 2 + self.search // 2
 
     @property
     def batch(self) -> int:
         return _BATCH // (self.patch**2 + self.search**2 // 3 + 32)
-
-    @property
-    def default_max_iter(self) -> int:
-        return 20_000
 
     @property
     def _spread(self) -> int:

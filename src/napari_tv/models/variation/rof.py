@@ -98,9 +98,8 @@ class ROF(Variation, Cuttable):
         # The rule is for a plane. More axes need less, and a coarsely sampled one counts for less.
         factor = (2 / sum(1 / step for step in spacing)) ** 0.7
         factor *= {"isotropic": 1.0, "anisotropic": 0.8, "upwind": 1.2}[self.scheme]
-        return dataclasses.replace(
-            self, weight=factor * _RULE.in_sigmas(statistics.content) * statistics.sigma
-        )
+        weight = factor * _RULE.in_sigmas(statistics.content) * statistics.sigma
+        return dataclasses.replace(self, weight=weight)
 
     def default_tol(self, statistics: Statistics) -> float:
         # A flat image has no range, yet Dirichlet borders still change it.
@@ -114,9 +113,8 @@ class ROF(Variation, Cuttable):
     def tile_margin(self, statistics: Statistics, ndim: int) -> int:
         # On noisy 8-bit pictures at a weight of 50, this is 64 pixels, or 58 in a volume.
         relative = self._weight / statistics.range if statistics.range else 0.0
-        return math.ceil(
-            min(max(8, 450 * relative) if ndim == 3 else max(16, 500 * relative), 2**30)
-        )
+        margin = max(8, 450 * relative) if ndim == 3 else max(16, 500 * relative)
+        return math.ceil(min(margin, 2**30))
 
     def memory(self, shape: tuple[int, ...]) -> int:
         if self.algorithm == "graph_cut":

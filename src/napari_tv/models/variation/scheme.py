@@ -44,11 +44,7 @@ class Scheme:
     def on(cls, problem: Problem, name: str, boundary: str, colour: Colour) -> Self:
         """The scheme `name` on the problem's axes."""
         # Along an axis one pixel long, only a Dirichlet border makes a difference.
-        axes = [
-            axis
-            for axis, length in enumerate(problem.shape)
-            if length > 1 or boundary == "dirichlet"
-        ]
+        axes = [axis for axis, n in enumerate(problem.shape) if n > 1 or boundary == "dirichlet"]
         directions, sign = ((1, -1), -1) if name == "upwind" else ((1,), 1)
         differences = tuple(
             Difference(axis, direction, sign / problem.spacing[axis])

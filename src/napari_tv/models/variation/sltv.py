@@ -76,9 +76,8 @@ class SLTV(Variation):
         if self.weight is not None:
             return self
         pairs = self._pairs if len(spacing) > 1 else self.radius
-        return dataclasses.replace(
-            self, weight=_RULE.in_sigmas(statistics.content) * statistics.sigma / pairs
-        )
+        weight = _RULE.in_sigmas(statistics.content) * statistics.sigma / pairs
+        return dataclasses.replace(self, weight=weight)
 
     def default_tol(self, statistics: Statistics) -> float:
         return min(super().default_tol(statistics), self._pairs * self._weight / 25)

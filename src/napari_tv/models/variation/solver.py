@@ -109,10 +109,9 @@ class TVSolver(Solver):
             yield True
         if flat:
             self._measure()
-        elif start is not None and self._can_resume(start.state):
-            self._iterate.resume(
-                start.state.dual, start.image if self._algorithm == "auto" else None
-            )
+        elif start and isinstance(start.state, DualState) and start.state.scheme == self._scheme:
+            image = start.image if self._algorithm == "auto" else None
+            self._iterate.resume(start.state.dual, image)
             yield True
             self._measure()
             # A good start would be spoilt by the schedule's first, longest steps.
@@ -177,9 +176,6 @@ class TVSolver(Solver):
 
     def _new_iterate(self, dtype: type[np.floating]) -> Iterate:
         return Iterate(self._problem, self._weight, self._scheme, self._centre, dtype)
-
-    def _can_resume(self, state: object) -> bool:
-        return isinstance(state, DualState) and state.scheme == self._scheme
 
 
 @lru_cache(maxsize=64)  # an influence map's many small solves take the same steps
