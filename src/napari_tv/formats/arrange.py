@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_tv.formats.image_file import Channel, Series
+from napari_tv.formats.image_file import COLOURS, Channel, Series
 from napari_tv.formats.lazy import mapped, viewed
 
 # For each of EXIF's orientations: whether to swap rows and columns, and then their directions.
@@ -18,16 +18,12 @@ _TURNS = {
     7: (1, -1, -1),
     8: (1, -1, 1),
 }
-_SAMPLES = (
-    Channel("red", (255, 0, 0)),
-    Channel("green", (0, 255, 0)),
-    Channel("blue", (0, 0, 255)),
-)
+_SAMPLES = tuple(Channel(name, COLOURS[name]) for name in ("red", "green", "blue"))
 
 
 def ordered(series: Series, letters: str) -> Series:
     """With its axes in this order, where ? stands for all others. A missing Y is added."""
-    axes = series.axes + "Y" * ("Y" not in series.axes and "X" in series.axes)
+    axes = f"{series.axes}Y" if "X" in series.axes and "Y" not in series.axes else series.axes
     order = sorted(
         range(len(axes)), key=lambda n: letters.index(axes[n] if axes[n] in letters else "?")
     )
@@ -73,8 +69,9 @@ def with_samples_as_channels(series: Series) -> Series:
     if "S" not in series.axes or "C" in series.axes:
         return series
     count, recipe = series.length("S"), series.each_channel()[0].recipe
-    channels = _SAMPLES * (count > 2) + (Channel(),) * (count < 3)
-    channels += (Channel("alpha"),) * series.alpha
+    channels = _SAMPLES if count > 2 else (Channel(),)
+    if series.alpha:
+        channels += (Channel("alpha"),)
     channels = tuple(dataclasses.replace(channel, recipe=recipe) for channel in channels)
     axes = series.axes.replace("S", "C")
     return dataclasses.replace(series, axes=axes, channels=channels, alpha=False)

@@ -90,9 +90,8 @@ def by_content(path: Path) -> Format:
     for each in (DICOM, *FORMATS):
         if start[each.offset :].startswith(each.signatures):
             return each
-    if named and named.offset:  # older files of these formats have no signature
-        return named
-    if named and named.name == "ND2":  # whose older files begin like JPEG 2000
+    # Older files of these formats have no signature, and ND2's begin like JPEG 2000.
+    if named and (named.offset or named.name == "ND2"):
         return named
     *names, last = (each.name for each in FORMATS)
     raise UnsuitedError(f"it is no {', '.join(names)} or {last} file")

@@ -18,6 +18,10 @@ LENS = "napari_tv_lens"  # in a layer's metadata: the fields of a `Lens`, as far
 _SLAB = 2**24  # values
 
 Rgb = tuple[int, ...]  # red, green and blue, from 0 to 255
+COLOURS: dict[str, Rgb] = {
+    **{"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "gray": (255, 255, 255)},
+    **{"cyan": (0, 255, 255), "magenta": (255, 0, 255), "yellow": (255, 255, 0)},
+}
 
 
 class UnsuitedError(ValueError):

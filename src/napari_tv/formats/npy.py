@@ -12,13 +12,10 @@ from napari_tv.solving.axes.layout import looks_like_colour
 def read(path: Path, stack: ExitStack) -> ImageFile:
     """It is mapped into memory, and so read only as it is needed."""
     with path.open("rb") as file:
-        version = np.lib.format.read_magic(file)
-        header = (
-            np.lib.format.read_array_header_1_0
-            if version == (1, 0)
-            else np.lib.format.read_array_header_2_0
-        )
-        shape, _, dtype = header(file)
+        if np.lib.format.read_magic(file) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are not loaded: save an array of numbers")
     if dtype.kind == "b":
@@ -26,7 +23,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     require_plausible(shape, dtype.itemsize, path.stat().st_size)
     data = np.load(path, mmap_mode="r", allow_pickle=False)
     colour = looks_like_colour(shape)
-    axes = ("Q" * len(shape) + "YX" + "S" * colour)[-len(shape) :]
+    axes = ("Q" * len(shape) + ("YXS" if colour else "YX"))[-len(shape) :]
     return ImageFile([Series(data, axes, alpha=colour and shape[-1] == 4)], write)
 
 

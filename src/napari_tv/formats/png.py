@@ -55,10 +55,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
 def check(series: Series) -> None:
     """Refuse what a PNG file cannot hold."""
     plane = series.axes == "YX" or (series.axes == "YXS" and series.data.shape[-1] <= 4)
-    if not plane or np.dtype(series.data.dtype).name not in (
-        "uint8",
-        "uint16",
-    ):
+    if not plane or np.dtype(series.data.dtype).name not in ("uint8", "uint16"):
         raise ValueError(
             "a PNG file holds one plane of uint8 or uint16: give the output a .tif name"
         )

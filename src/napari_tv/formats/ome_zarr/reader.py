@@ -78,10 +78,8 @@ def _groups(root: Path, name: str, *, labels: bool = False) -> Iterator[tuple[st
             yield from _groups(root, str(PurePosixPath(name, child))) if child != "labels" else ()
         return
     multiscales = fields["multiscales"][0]
-    if (version := str(fields.get("version", multiscales.get("version", "0.4")))) not in (
-        "0.4",
-        "0.5",
-    ):
+    version = str(fields.get("version", multiscales.get("version", "0.4")))
+    if version not in ("0.4", "0.5"):
         raise ValueError(f"it is OME-Zarr {version}, and only 0.4 and 0.5 are read")
     if "image-label" in fields and not labels:
         raise UnsuitedError("it holds labels, so there is no noise to remove")
@@ -97,12 +95,9 @@ def _image(root: Path, group: str, fields: dict[str, Any]) -> Image:
         array = zarr.open_array(root / name, mode="r")
         require_plausible(array.chunks, array.dtype.itemsize, _LARGEST_CHUNK)
         _require_stored(root / name, array)
-        steps = (
-            *dataset["coordinateTransformations"],
-            *multiscales.get("coordinateTransformations", ()),
-        )
+        shared = multiscales.get("coordinateTransformations", ())
         scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
-        for step in steps:
+        for step in (*dataset["coordinateTransformations"], *shared):
             scale, shift = (each * step.get("scale", 1) for each in (scale, shift))
             shift = shift + step.get("translation", 0)
         shifts.append(shift)
@@ -150,9 +145,8 @@ def _is_space(axis: dict[str, Any]) -> bool:
 
 
 def _letter(axis: dict[str, Any]) -> str:
-    return _LETTERS.get(
-        axis.get("type", ""), {"t": "T", "c": "C", "q": "Q"}.get(axis["name"].lower(), "R")
-    )
+    by_name = {"t": "T", "c": "C", "q": "Q"}.get(axis["name"].lower(), "R")
+    return _LETTERS.get(axis.get("type", ""), by_name)
 
 
 def _require_stored(path: Path, array: Any) -> None:

@@ -154,7 +154,7 @@ def write(path: Path, series: list[Series]) -> None:
 
 
 def _described(series: Series, dtype: np.dtype, scales: list[np.ndarray]) -> dict[str, Any]:
-    units = dict.fromkeys(series.sizes, series.unit) | {"T": "second" * bool(series.time_step)}
+    units = dict.fromkeys(series.sizes, series.unit) | {"T": "second" if series.time_step else ""}
     axes = [
         {"name": axis.lower()}
         | ({"type": _TYPES[axis]} if axis in _TYPES else {})
@@ -168,9 +168,9 @@ def _described(series: Series, dtype: np.dtype, scales: list[np.ndarray]) -> dic
         if (shift := origin + (scale - scales[0]) / 2).any():
             steps.append({"type": "translation", "translation": shift.tolist()})
         datasets.append({"path": str(number), "coordinateTransformations": steps})
-    multiscales = {"axes": axes, "datasets": datasets} | (
-        {"name": series.name} if series.name else {}
-    )
+    multiscales: dict[str, Any] = {"axes": axes, "datasets": datasets}
+    if series.name:
+        multiscales["name"] = series.name
     fields: dict[str, Any] = {"version": "0.5", "multiscales": [multiscales]}
     if any(channel.name or channel.colour for channel in series.channels):
         fields["omero"] = {"channels": [_omero(each, dtype) for each in series.each_channel()]}

@@ -15,7 +15,7 @@ import tifffile
 from napari_tv.formats.image_file import require_plausible
 from napari_tv.formats.tiff import ome
 
-_MOST_COMPRESSED = 50_000  # times, which zeros can be
+MOST_COMPRESSED = 50_000  # times, which zeros can be
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def own_part(path: Path, file: Any) -> Part:
         shape = ome.plane_counts(pixels)
         if set(names) <= {own}:
             claimed = (*shape.values(), *(int(pixels.get(f"Size{axis}")) for axis in "YX"))
-            require_plausible(claimed, 1, path.stat().st_size * _MOST_COMPRESSED)
+            require_plausible(claimed, 1, path.stat().st_size * MOST_COMPRESSED)
         pages = _pages(pixels, own, len(file.pages))
         if len(pages) < math.prod(shape.values()):
             is_whole = False
@@ -118,10 +118,8 @@ def _pages(pixels: Any, own: str | None, count: int) -> dict[int, int]:
         is_own = (uuid := data.find("{*}UUID")) is None or uuid.text == own
         if is_own and all(0 <= firsts[axis] < shape[axis] for axis in shape):
             first, page = ome.plane_number(shape, firsts), int(data.get("IFD", 0))
-            length = (
-                int(data.get("PlaneCount", data.get("NumPlanes", "IFD" in data.attrib))) or count
-            )
-            length = min(length, math.prod(shape.values()) - first)
+            length = int(data.get("PlaneCount", data.get("NumPlanes", "IFD" in data.attrib)))
+            length = min(length or count, math.prod(shape.values()) - first)
             if page + length > count:
                 raise ValueError("it is cut short or damaged (some of its planes are missing)")
             pages |= {first + n: page + n for n in range(length)}

@@ -112,10 +112,8 @@ def fields_in(root: Any, image: Any) -> dict[str, Any]:
 
 def metadata_of(series: Series) -> dict[str, Any]:
     """The reverse, as tifffile takes it."""
-    unit, fields = (
-        "µm" if series.unit else "pixel",
-        dict[str, Any](axes=series.axes, Creator=PROGRAM),
-    )
+    unit = "µm" if series.unit else "pixel"
+    fields: dict[str, Any] = {"axes": series.axes, "Creator": PROGRAM}
     for axis, size in series.sizes.items():
         fields |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
     if series.origin:

@@ -29,7 +29,6 @@ from napari_tv.formats.image_file import (
 from napari_tv.formats.tiff import file_sets, metadata, ome, rewriter, writer
 from napari_tv.notes.kinds import Fact, Note, PlanesMissing
 
-_MOST_COMPRESSED = 50_000  # times, which zeros can be
 _LARGEST_SEGMENT = 2**32  # bytes that a compressed strip or tile may hold
 _DAMAGE = re.compile(r"corrupt|invalid (page |value )?offset|shape does not match", re.I)
 _OWN_COLOURS = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.SEPARATED, PHOTOMETRIC.YCBCR)
@@ -51,7 +50,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
             file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False, **options))
         found = _all_series(file, notes)
         for each in found.values():
-            _check(file, each, path.stat().st_size)
+            _check(each, path.stat().st_size)
         if complaints or not found:
             raise ValueError(f"it is cut short or damaged ({[*complaints, 'it has no image'][0]})")
         series = _each_series(file, found, notes)
@@ -88,7 +87,7 @@ def read_set(path: Path, stack: ExitStack) -> ImageFile:
         found = dict(enumerate(file.series))
         for each in found.values():
             size = sum(page.parent.filehandle.size for page in each if page is not None)
-            require_plausible(each.shape, each.dtype.itemsize, size * _MOST_COMPRESSED)
+            require_plausible(each.shape, each.dtype.itemsize, size * file_sets.MOST_COMPRESSED)
         if complaints:
             raise ValueError(f"it is cut short or damaged ({complaints[0]})")
         missing = sum(page is None for each in found.values() for page in each)
@@ -149,14 +148,14 @@ def _lazy(file: Any, found: Any, level: int) -> Any:
     return zarr.open_array(found.aszarr(level=level), mode="r")
 
 
-def _check(file: Any, found: Any, size: int) -> None:
+def _check(found: Any, size: int) -> None:
     """Before any pixel is read."""
     first = found.keyframe
     if first.photometric in _REFUSED:
         raise UnsuitedError(f"it is {_REFUSED[first.photometric]}")
     if found.dtype is None or found.dtype.kind == "b":
         refuse_mask()
-    squeeze = 8 if first.compression == 1 else _MOST_COMPRESSED
+    squeeze = 8 if first.compression == 1 else file_sets.MOST_COMPRESSED
     require_plausible(found.shape, found.dtype.itemsize, size * squeeze)
     if first.compression != 1:
         require_plausible(first.chunks, found.dtype.itemsize, _LARGEST_SEGMENT)

@@ -83,10 +83,8 @@ def _write_large_imagej(file: Any, path: Path, series: Series) -> None:
 def _imagej_tags(file: Any, dtype: np.dtype) -> list[Any]:
     if not file.is_imagej:
         return []
-    page, tags = (
-        file.pages.first,
-        tifffile.imagej_metadata_tag(file.imagej_metadata, file.byteorder),
-    )
+    page = file.pages.first
+    tags = tifffile.imagej_metadata_tag(file.imagej_metadata, file.byteorder)
     # ImageJ gives a deeper image a table of 256 colours too, which the standard does not allow.
     has_table = np.shape(page.colormap) == (3, 256) and dtype.itemsize > 1
     return [*tags, (_COLOUR_MAP, "H", 768, page.colormap.ravel(), True)] if has_table else [*tags]

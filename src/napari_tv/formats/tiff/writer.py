@@ -14,6 +14,7 @@ from napari_tv.formats.lazy import mapped
 from napari_tv.formats.tiff import imagej, ome
 
 LARGEST = 3.5e9  # bytes of pixels that a classic TIFF file has room for
+_NOT_IN_OME = {"float16": "float32", "int64": "float64", "uint64": "float64"}  # and stand-ins
 
 
 def write(path: Path, series: list[Series]) -> None:
@@ -98,9 +99,7 @@ def _for_ome(series: Series) -> list[Series]:
     arrays = [
         it for it in (series.data, *series.levels) if np.delete(it.shape, plane).tolist() == others
     ]
-    wider = {"float16": "float32", "int64": "float64", "uint64": "float64"}.get(
-        series.data.dtype.name
-    )
+    wider = _NOT_IN_OME.get(series.data.dtype.name)
     data, *levels = (mapped(each, wider) if wider else each for each in arrays)
     series = dataclasses.replace(series, data=data, levels=tuple(levels))
     odd = [axis for axis in series.axes if axis not in "TZCYXS"]

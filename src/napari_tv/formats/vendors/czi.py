@@ -89,18 +89,13 @@ def _composed(blocks: list[_Block], lock: Any) -> Any:
 
     def read(box: Box) -> np.ndarray:
         first, last = np.array([(part.start, part.stop) for part in box]).T
-        out, lows, highs = (
-            np.zeros(last - first, dtype),
-            np.maximum(starts, first),
-            stops.clip(0, last),
-        )
+        out = np.zeros(last - first, dtype)
+        lows, highs = np.maximum(starts, first), stops.clip(0, last)
         for n in np.flatnonzero((lows < highs).all(axis=1)):
             with lock:
                 values = blocks[n].read().reshape(blocks[n].shape)
-            here, there = (
-                tuple(map(slice, lows[n] - at, highs[n] - at)) for at in (first, starts[n])
-            )
-            out[here] = values[there]
+            values = values[tuple(map(slice, lows[n] - starts[n], highs[n] - starts[n]))]
+            out[tuple(map(slice, lows[n] - first, highs[n] - first))] = values
         return out
 
     return loaded(Lazy(stops.max(axis=0).tolist(), dtype, read))

@@ -38,7 +38,8 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     depth = _found(file, "SpacingBetweenSlices", _found(file, "SliceThickness", math.nan))
     sizes = {"X": across, "Y": down, "Z": abs(depth)}
     time_step = in_seconds(file.get("FrameTime") or 0, "ms")
-    axes = ("T" if time_step else "Z" if depth > 0 else "Q") * (frames > 1) + "YXS"
+    across_frames = "T" if time_step else "Z" if depth > 0 else "Q"
+    axes = f"{across_frames}YXS" if frames > 1 else "YXS"
     lengths = in_micrometres({axis: (size, "mm") for axis, size in sizes.items()})
     return ImageFile([Series(data, axes[: data.ndim], *lengths, time_step=time_step)])
 

@@ -13,11 +13,6 @@ from napari_tv.formats.units import in_micrometres, in_seconds
 from napari_tv.formats.vendors.libraries import library
 from napari_tv.notes.kinds import ItemsLeftOut, Note
 
-_COLOURS = {
-    **{"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "gray": (255, 255, 255)},
-    **{"cyan": (0, 255, 255), "magenta": (255, 0, 255), "yellow": (255, 255, 0)},
-}
-
 
 def read(path: Path, stack: ExitStack) -> ImageFile:
     """Each image of the project, and each tile of a mosaic, is a series."""
@@ -49,7 +44,7 @@ def _series(image: Any, is_large: bool) -> Series:
         *in_micrometres({axis: (step, "m") for axis, step in steps.items()}),
         name=image.name,
         channels=tuple(
-            Channel(look, _COLOURS.get(look.lower())) for look in looks if "S" not in axes
+            Channel(look, image_file.COLOURS.get(look.lower())) for look in looks if "S" not in axes
         ),
         time_step=time_step,
     )

@@ -41,12 +41,8 @@ def _channel(described: Any) -> Channel:
     channel, scope = described.channel, described.microscope
     # Its pinhole is given before an unknown magnification, so the usual size stands in.
     pinhole = 1.0 if any("confocal" in flag.lower() for flag in scope.modalityFlags) else None
-    lens = Lens.of(
-        scope.objectiveNumericalAperture,
-        channel.emissionLambdaNm,
-        scope.immersionRefractiveIndex,
-        pinhole,
-    )
+    na, immersion = scope.objectiveNumericalAperture, scope.immersionRefractiveIndex
+    lens = Lens.of(na, channel.emissionLambdaNm, immersion, pinhole)
     return Channel(channel.name, tuple(channel.color[:3]), lens=lens)
 
 

@@ -20,10 +20,8 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     file = stack.enter_context(oiffile.OifFile(path))
     if not file.series or len(planes := file.series[0]) != math.prod(planes.shape):
         raise ValueError("it is cut short or damaged (some of its planes are missing)")
-    first, names = (
-        file.asarray(planes[0]),
-        dict(zip(map(tuple, planes.indices), planes, strict=True)),
-    )
+    first = file.asarray(planes[0])
+    names = dict(zip(map(tuple, planes.indices), planes, strict=True))
     data = by_planes(
         (*planes.shape, *first.shape), first.dtype, 2, lambda *at: file.asarray(names[at])
     )
@@ -37,11 +35,12 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     }
     if "Z" in planes.axes:
         lengths["Z"] = _step(scans["Z"])
+    count = planes.shape[planes.axes.index("C")] if "C" in planes.axes else 1
     series = Series(
         loaded(data),
         planes.axes.replace("L", "E") + "YX",
         *in_micrometres(lengths),
-        channels=tuple(_channel(oiffile, file, n + 1) for n in range(_channel_count(planes))),
+        channels=tuple(_channel(oiffile, file, n + 1) for n in range(count)),
         time_step=in_seconds(*_step(scans["T"])) if "T" in planes.axes else 0.0,
     )
     return ImageFile(scenes(series))
@@ -50,10 +49,6 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
 def _step(scan: dict[str, Any]) -> tuple[float, str]:
     span = abs(scan["EndPosition"] - scan["StartPosition"])
     return abs(scan.get("Interval") or 0) or span / max(scan["MaxSize"] - 1, 1), scan["PixUnit"]
-
-
-def _channel_count(planes: Any) -> int:
-    return planes.shape[planes.axes.index("C")] if "C" in planes.axes else 1
 
 
 def _channel(oiffile: Any, file: Any, number: int) -> Channel:

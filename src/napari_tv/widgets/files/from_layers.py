@@ -12,13 +12,13 @@ from napari_tv.solving.axes.dims import letters_of
 from napari_tv.widgets.viewer.layers import CHANNEL
 
 
-def series_of(data: Any, state: dict[str, Any], *, is_volume: bool = False) -> Series:
+def series_of(data: Any, state: dict[str, Any]) -> Series:
     """One layer, from what its `as_layer_data_tuple` gives."""
     first, *levels = map(_storable, data if state.get("multiscale") else [data])
     ndim = len(first.shape) - bool(state.get("rgb"))
     scale = np.abs(state.get("scale", [1.0] * ndim)).tolist()
     units = [str(unit) for unit in state.get("units") or ["pixel"] * ndim]
-    axes = _letters(state.get("axis_labels") or [""] * ndim, scale, units, is_volume)
+    axes = _letters(state.get("axis_labels") or [""] * ndim, scale, units)
     along = dict(zip(axes, zip(scale, units, strict=True), strict=True))
     sizes, unit = in_micrometres({axis: size for axis, size in along.items() if axis in "ZYX"})
     shifts = dict(zip(axes, state.get("translate", [0.0] * ndim), strict=True))
@@ -26,7 +26,7 @@ def series_of(data: Any, state: dict[str, Any], *, is_volume: bool = False) -> S
     is_plain = not unit and not origin and set(sizes.values()) <= {1}
     return Series(
         first,
-        axes + "S" * bool(state.get("rgb")),
+        f"{axes}S" if state.get("rgb") else axes,
         {} if is_plain else sizes,
         unit,
         alpha=bool(state.get("rgb")) and first.shape[-1] == 4,
@@ -52,13 +52,9 @@ def _as_channels(group: list[Series]) -> Series:
     pyramids = ((each.data, *each.levels * (len(shapes) == 1)) for each in group)
     data, *levels = map(lazy.stacked, zip(*pyramids, strict=True))
     channels = tuple(channel for each in group for channel in each.channels)
+    axes = f"C{group[0].axes}"
     series = dataclasses.replace(
-        group[0],
-        data=data,
-        levels=tuple(levels),
-        axes=f"C{group[0].axes}",
-        channels=channels,
-        name="",
+        group[0], data=data, levels=tuple(levels), axes=axes, channels=channels, name=""
     )
     return arrange.ordered(series, "T?CZYX")
 
@@ -68,17 +64,16 @@ def _storable(data: Any) -> Any:
     return lazy.mapped(data, name) if name else data
 
 
-def _letters(labels: Any, scale: list[float], units: list[str], is_volume: bool) -> str:
+def _letters(labels: Any, scale: list[float], units: list[str]) -> str:
     """By its labels; where those do not tell, by its units; and else as is usual."""
     letters = list((letters_of(labels) or "Q" * (len(scale) - 2) + "YX").replace("S", "Q"))
     unknown = [axis for axis, letter in enumerate(letters) if letter == "Q" and labels[axis] != "q"]
     for axis in reversed(unknown):
         is_length = in_micrometres({"X": (1, units[axis])})[1]
-        is_depth = is_length or is_volume or scale[axis] != 1 or len(unknown) > 1
+        is_depth = is_length or scale[axis] != 1 or len(unknown) > 1
         choices = "T" if in_seconds(1, units[axis]) else "ZTC" if is_depth else "TZC"
-        choices = (
-            "C" if len(unknown) == 3 and axis == unknown[1] and "C" not in letters else choices
-        )
+        if len(unknown) == 3 and axis == unknown[1] and "C" not in letters:
+            choices = "C"
         letters[axis] = next((letter for letter in choices if letter not in letters), "Q")
     return "".join(letters)
 

@@ -8,17 +8,14 @@ from uuid import uuid4
 import numpy as np
 
 from napari_tv.formats import arrange
-from napari_tv.formats.image_file import LENS, Channel, ImageFile, Rgb, Series
+from napari_tv.formats.image_file import COLOURS, LENS, Channel, ImageFile, Rgb, Series
 from napari_tv.formats.lazy import Handle, for_users, loaded
 from napari_tv.recipes.recipe import Recipe
 from napari_tv.widgets.viewer.layers import CHANNEL, SERIES
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-_NAMED = {
-    **{(255, 0, 0): "red", (0, 255, 0): "green", (0, 0, 255): "blue", (255, 255, 255): "gray"},
-    **{(0, 255, 255): "cyan", (255, 0, 255): "magenta", (255, 255, 0): "yellow"},
-}
+_NAMED = {colour: name for name, colour in COLOURS.items()}
 _IN_TURN = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _LABELS = {"E": "wavelength", "R": "position", "P": "position"}
 
@@ -42,10 +39,8 @@ def image_layers(
             channel, several = part.each_channel()[0], len(parts) > 1
             own = (channel.name or f"channel {index}") if several else ""
             words = ("" if alone and several and channel.name else stem, scene, own)
-            settings = _placement(part) | {
-                "name": " ".join(filter(None, words)),
-                "rgb": "S" in part.axes,
-            }
+            settings = _placement(part)
+            settings["name"], settings["rgb"] = " ".join(filter(None, words)), "S" in part.axes
             settings["visible"] = number == len(file.series) - 1
             settings["metadata"] = _metadata(channel) | together
             if "S" not in part.axes:
@@ -105,7 +100,7 @@ def _metadata(channel: Channel) -> dict[str, Any]:
 def _colormap(colour: Rgb | None) -> str | None:
     if not colour or not any(colour):
         return None
-    return _NAMED.get(tuple(colour), f"#{bytes(colour).hex()}")  # type: ignore[arg-type]
+    return _NAMED.get(tuple(colour), f"#{bytes(colour).hex()}")
 
 
 def _levels(series: Series) -> list[Any]:
