@@ -151,10 +151,8 @@ class Conversion:
         series = self.stored[number]
         if series.no_data is None or np.isnan(series.no_data):
             return array
-        if (
-            array.dtype.kind != "f"
-            and cast(np.array([series.no_data]), array.dtype) != series.no_data
-        ):
+        is_whole = array.dtype.kind != "f"
+        if is_whole and cast(np.array([series.no_data]), array.dtype) != series.no_data:
             raise ValueError(f"{array.dtype} cannot hold its value for no data, {series.no_data:g}")
         return _KeepingGaps(array, series)
 

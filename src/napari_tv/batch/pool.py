@@ -1,6 +1,7 @@
 """Running an image's tiles on threads, or on a cluster, into an array."""
 
 import math
+import operator
 import threading
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -47,26 +48,24 @@ class TilePool:
         room = max(1, available() // (2 * needed))
         writing = threading.Lock()  # two tiles can share a chunk
 
-        is_direct = self.client and self.shared_files and remote
-        units = {
-            key: remote.units(tile) if remote and is_direct else [] for key, tile in tiles.items()
-        }
+        remote = remote if self.client and self.shared_files else None
+        units = {key: remote.units(tile) if remote else [] for key, tile in tiles.items()}
         locks = {unit: threading.Lock() for each in units.values() for unit in each}
+
+        def submit(task: Callable[[], Any]) -> Any:
+            return self.client.submit(operator.call, task, pure=False).result()
 
         def work(key: int) -> bool:
             tile = tiles[key]
-            if remote and is_direct:
+            if remote:
                 with ExitStack() as held:
                     for unit in units[key]:
                         held.enter_context(locks[unit])
-                    return self.client.submit(
-                        _call, partial(remote.solve, tiling, tile), pure=False
-                    ).result()
+                    return submit(partial(remote.solve, tiling, tile))
             if self.client:
-                task = partial(
-                    _cast_tile, tiling, Excerpt.of(image, tiling.needs(tile)), tile, out.dtype
-                )
-                values, converged = self.client.submit(_call, task, pure=False).result()
+                excerpt = Excerpt.of(image, tiling.needs(tile))
+                task = partial(_cast_tile, tiling, excerpt, tile, out.dtype)
+                values, converged = submit(task)
             else:
                 values, converged = _cast_tile(tiling, image, tile, out.dtype)
             with writing:
@@ -86,7 +85,3 @@ class TilePool:
 def _cast_tile(tiling: Tiling, image: Any, tile: Tile, dtype: np.dtype) -> tuple[np.ndarray, bool]:
     result = solve_tile(tiling, image, tile)
     return cast(result.image, dtype), result.converged
-
-
-def _call(task: Callable[[], Any]) -> Any:
-    return task()

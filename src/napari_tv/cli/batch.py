@@ -42,13 +42,7 @@ def connected(address: str | None) -> AbstractContextManager[Any]:
         raise ValueError(f"no scheduler answers at {address}") from None
 
 
-def run(
-    listing: Listing,
-    flags: Flags,
-    pool: TilePool,
-    overwrite: bool,
-    quiet: bool,
-) -> int:
+def run(listing: Listing, flags: Flags, pool: TilePool, overwrite: bool, quiet: bool) -> int:
     """Make each output from its input, and return the exit status."""
     files, others = listing.files, listing.others
     screen = _Screen(len(files), quiet)
@@ -62,9 +56,8 @@ def run(
         try:
             made = FileJob(group, target, flags, screen.listener(source), pool, overwrite).run()
         except Exception as error:  # a decoder can raise anything
-            screen.write(
-                f"{source}: failed: {cause_of(error, source, Audience.COMMAND)}", always=True
-            )
+            cause = cause_of(error, source, Audience.COMMAND)
+            screen.write(f"{source}: failed: {cause}", always=True)
             return "failed"
         finally:
             screen.advance(source, 1)
@@ -104,9 +97,8 @@ class _Screen:
     def listener(self, source: Path) -> Listener:
         def say(notes: list[Note]) -> None:
             for text, is_warning, _ in lines_for(notes, Audience.COMMAND):
-                self.write(
-                    f"{source}: {'Warning: ' if is_warning else ''}{text}", always=is_warning
-                )
+                words = f"Warning: {text}" if is_warning else text
+                self.write(f"{source}: {words}", always=is_warning)
 
         return Listener(say, lambda fraction: self.advance(source, fraction))
 

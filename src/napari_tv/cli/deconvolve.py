@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ The exit status is 1 if a file failed, and 2 for a wrong argument."""
 
 _OPTICS = ("na", "wavelength", "immersion", "sample", "depth", "pinhole", "widefield")
 _OTHERS = ("psf", "centre_psf", "background", "nonnegative")
+_PER_CHANNEL: dict[str, Any] = {"type": flags.numbers, "metavar": "X[,X...]"}
 
 
 def main(words: Sequence[str]) -> None:
@@ -31,42 +33,21 @@ def main(words: Sequence[str]) -> None:
     parser = arguments.parser_for("deconvolve", usage, _ABOUT, ["tvwiener", "rof", "sltv"])
     text = "Without --psf it is computed. What is left out is the file's. Lengths are in µm."
     add = parser.add_argument_group("the PSF", text).add_argument
-    add(
-        "--psf",
-        type=Path,
-        action="append",
-        metavar="FILE",
-        help="a bead's image; once, or once a channel",
-    )
-    add(
-        "--centre-psf",
-        action="store_true",
-        default=None,
-        help="move the bead to the middle of its image",
-    )
-    add("--na", type=float, metavar="X", help="the objective's numerical aperture")
-    add(
-        "--wavelength", type=flags.numbers, metavar="X[,X...]", help="of the emission, such as 0.52"
-    )
-    add(
-        "--immersion",
-        type=float,
-        metavar="X",
-        help="its refractive index: 1.518 for oil, 1.333 for water",
-    )
-    add("--sample", type=float, metavar="X", help="the sample's refractive index, if that differs")
-    add("--depth", type=float, metavar="X", help="how far the sample lies behind the coverslip (5)")
-    add("--pinhole", type=float, metavar="X", help="in Airy units, for a confocal microscope")
-    add("--widefield", action="store_true", default=None, help="even if the file says confocal")
-    add = parser.add_argument_group(
-        "light", "Left out, these are decided from the data."
-    ).add_argument
-    add(
-        "--background",
-        type=flags.numbers,
-        metavar="X[,X...]",
-        help="what a pixel shows in the dark",
-    )
+    switch = partial(add, action="store_true", default=None)
+    number = partial(add, type=float, metavar="X")
+    text = "a bead's image; once, or once a channel"
+    add("--psf", type=Path, action="append", metavar="FILE", help=text)
+    switch("--centre-psf", help="move the bead to the middle of its image")
+    number("--na", help="the objective's numerical aperture")
+    add("--wavelength", **_PER_CHANNEL, help="of the emission, such as 0.52")
+    number("--immersion", help="its refractive index: 1.518 for oil, 1.333 for water")
+    number("--sample", help="the sample's refractive index, if that differs")
+    number("--depth", help="how far the sample lies behind the coverslip (5)")
+    number("--pinhole", help="in Airy units, for a confocal microscope")
+    switch("--widefield", help="even if the file says confocal")
+    text = "Left out, these are decided from the data."
+    add = parser.add_argument_group("light", text).add_argument
+    add("--background", **_PER_CHANNEL, help="what a pixel shows in the dark")
     add("--nonnegative", action=argparse.BooleanOptionalAction, help="hold the result above that")
     arguments.execute(parser, parser.parse_args(words), _blur)
 

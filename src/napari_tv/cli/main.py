@@ -52,9 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             parser.error(f"there is no file {file}")
     if not any(map(find_spec, _BINDINGS)):
         sys.exit('napari-tv: the viewer needs a Qt binding. Run: pip install "napari[pyside6]"')
-    if sys.platform == "linux" and not any(
-        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
-    ):
+    displays = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, displays)):
         sys.exit("napari-tv: there is no display to open a window on. Run it on a desktop.")
 
     from napari_tv.widgets.launch import run

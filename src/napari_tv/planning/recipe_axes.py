@@ -48,11 +48,8 @@ def _with_channels_by_position(layout: Layout, made_on: Layout, options: Options
     count = 0 if own is None else made_on.shape[own]
     axis = layout.channel_axis
     if options.channel_axis is None and not (layout.dims and axis is not None):
-        if (
-            own is not None
-            and len(shape) >= ndim
-            and (own < ndim - 1 or shape[-1] in (count, 3, 4))
-        ):
+        has_axes = len(shape) >= ndim
+        if own is not None and has_axes and (own < ndim - 1 or shape[-1] in (count, 3, 4)):
             axis = own - ndim + len(shape)
         else:
             axis = len(shape) - 1 if len(shape) > ndim and looks_like_colour(shape) else None

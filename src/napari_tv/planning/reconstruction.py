@@ -28,9 +28,8 @@ def plan(draft: Plan, options: Options) -> Inverse:
         psfs = [checked_psf(psf, layout) for psf in seen.psfs]
         if all(np.less_equal(psf.shape, layout.piece_shape).all() for psf in psfs):
             return Inverse.of(draft, Microscope(psfs[0], tuple(psfs), seen.cameras))
-        return Inverse.of(
-            draft, Microscope.of([fitted_psf(it, layout) for it in psfs], seen.cameras)
-        )
+        fitted = [fitted_psf(psf, layout) for psf in psfs]
+        return Inverse.of(draft, Microscope.of(fitted, seen.cameras))
     if isinstance(seen, Convolution):
         return with_psf(draft, seen.psf)
     return _of_holes(draft, options.mask)

@@ -73,9 +73,8 @@ class Preview:
 
     def has_gaps(self, plan: Plan, view: Box) -> bool:
         """Whether it has no picture yet of some part of `view`."""
-        self._canvas.lay(
-            cropped(view, plan.layout, {}, _MOST_PIXELS), plan.layout.shape, plan.dtype
-        )
+        box = cropped(view, plan.layout, {}, _MOST_PIXELS)
+        self._canvas.lay(box, plan.layout.shape, plan.dtype)
         return bool(np.isnan(self._canvas.values).any())
 
     def frames(self, plan: Plan, view: Box, *, gaps_only: bool = False) -> Iterator[Frame | None]:
@@ -153,10 +152,8 @@ class Preview:
         wanted = plan.stabilised.widened(wanted) if plan.stabilised else wanted
         for channel in plan.channels:
             key = (window, *position.values(), repr(channel.index))
-            asked, before = (
-                (channel.model, channel.tol, wanted, plan.observation),
-                self._kept.get(key),
-            )
+            asked = (channel.model, channel.tol, wanted, plan.observation)
+            before = self._kept.get(key)
             # An array in memory is read again, because it can be edited in place.
             if before is None or is_editable(plan.image):
                 values = window.read(plan.image, channel.index, position)

@@ -18,8 +18,8 @@ _TILE = 2**19  # pixels with the margin: about 15 ms of ROF
 def cropped(box: Box, layout: Layout, margins: dict[int, int], most: int) -> Box:
     """The middle of `box`, so large that solving it takes in at most `most` pixels."""
     box = dict(box)
-    while layout.channels * _pixels(_extents(box), layout, margins) > most:
-        axis = max(box, key=lambda axis: _extent(box[axis]) * (len(box[axis]) > 2))
+    while layout.channels * _pixels(box, layout, margins) > most:
+        axis = max(box, key=lambda axis: _extent(box[axis]) if len(box[axis]) > 2 else 0)
         if len(box[axis]) <= 2:
             break
         cut = math.ceil(len(box[axis]) / 20)
@@ -74,11 +74,6 @@ def _extent(span: range) -> int:
     return span[-1] - span[0] + 1
 
 
-def _extents(box: Box) -> dict[int, int]:
-    return {axis: _extent(span) for axis, span in box.items()}
-
-
-def _pixels(sides: dict[int, int], layout: Layout, margins: dict[int, int]) -> int:
-    return math.prod(
-        min(side + 2 * margins.get(axis, 0), layout.shape[axis]) for axis, side in sides.items()
-    )
+def _pixels(box: Box, layout: Layout, margins: dict[int, int]) -> int:
+    sides = {axis: _extent(span) + 2 * margins.get(axis, 0) for axis, span in box.items()}
+    return math.prod(min(side, layout.shape[axis]) for axis, side in sides.items())

@@ -55,11 +55,10 @@ def as_command(recipe: Recipe, path: str | None, *, labelled: bool = False) -> s
     source = os.path.abspath(path) if path else "INPUT"
     words = ["napari-tv", "denoise", source, "-o", "denoised/", "--model", recipe["model"].lower()]
     for name, value in fields.items():
-        words += (
-            [flag(name if value else f"no_{name}")]
-            if isinstance(value, bool)
-            else [flag(name), _text(value)]
-        )
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        else:
+            words += [flag(name), _text(value)]
     for name, value in _changed(recipe.noise).items() if recipe.noise else ():
         words.append(f"--noise-{name}={_text(value)}")
     letters = ["P" if recipe.model.uses_time else "T"] * recipe["ndim"]

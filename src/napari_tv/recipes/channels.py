@@ -17,10 +17,8 @@ def joined(recipes: list[Recipe], axis: int = 0) -> Recipe:
     """The recipe for an image that has the channels that these are for along a new `axis`."""
     if len(recipes) == 1:
         return recipes[0]
-    widest, model = (
-        max(recipes, key=lambda it: len(it["axes"])),
-        _joined([it.model for it in recipes]),
-    )
+    widest = max(recipes, key=lambda it: len(it["axes"]))
+    model = _joined([it.model for it in recipes])
     # Beside a model of volumes, one of planes takes each plane.
     alike = [it for it in recipes if len(widest["axes"]) <= it.model.most_axes]
     if len({repr(_shared(it)) for it in alike}) > 1 or widest["channel_axis"] is not None:
@@ -52,9 +50,8 @@ def split(recipe: Recipe) -> list[Recipe]:
         return [recipe]
     count = recipe.get("channels", 1) - layout.alpha
     noises = per_channel(recipe.noise, count) if recipe.noise else [None] * count
-    for number, (model, noise) in enumerate(
-        zip(recipe.model.per_channel(count), noises, strict=True)
-    ):
+    models = recipe.model.per_channel(count)
+    for number, (model, noise) in enumerate(zip(models, noises, strict=True)):
         own = layout.on_planes() if len(layout.axes) > model.most_axes else layout
         fields = {name: value for name, value in recipe.items() if name != "channels"}
         fields |= schema.fields_of(model) | {

@@ -1,6 +1,5 @@
 """A model in a few words, for a layer's name or a line of the command."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -59,12 +58,11 @@ def plainly(option: str) -> str:
 
 def _changed(model: Model) -> dict[str, Any]:
     return {
-        field.name: value
-        for field in dataclasses.fields(model)
-        if field.name in model.parameters()
-        and (value := getattr(model, field.name)) != field.default
-        and model.uses(field.name)
-        and not _is_record(model, field.name)
+        name: getattr(model, name)
+        for name, parameter in model.parameters().items()
+        if model.uses(name)
+        and not isinstance(parameter, Record)
+        and getattr(model, name) != getattr(type(model), name)
     }
 
 
@@ -74,10 +72,6 @@ def _of_noise(noise: Noise | None) -> list[str]:
 
 def _numbers(value: Any) -> str:
     return "/".join(f"{rounded(number):g}" for number in np.atleast_1d(value))
-
-
-def _is_record(model: Model, name: str) -> bool:
-    return isinstance(model.parameters()[name], Record)
 
 
 def rounded(number: float) -> float:

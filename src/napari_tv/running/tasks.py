@@ -26,13 +26,10 @@ class Excerpt:
     @classmethod
     def of(cls, image: Any, needs: list[list[range]]) -> Self:
         """Read these runs of pixels along each axis."""
-        parts = [
-            (
-                tuple(run.start for run in box),
-                fetched(image[tuple(slice(run.start, run.stop) for run in box)]),
-            )
-            for box in itertools.product(*needs)
-        ]
+        parts = []
+        for box in itertools.product(*needs):
+            starts, stops = tuple(run.start for run in box), [run.stop for run in box]
+            parts.append((starts, fetched(image[tuple(map(slice, starts, stops))])))
         return cls(tuple(image.shape), parts)
 
     @property
@@ -47,14 +44,13 @@ class Excerpt:
         ]
         masked = any(isinstance(part, np.ma.MaskedArray) for _, part in self.parts)
         out = (np.ma.empty if masked else np.empty)(list(map(len, box)), self.dtype)
+        corner = [span.start for span in box]
         for origin, part in self.parts:
-            starts = np.maximum(origin, [span.start for span in box])
+            starts = np.maximum(origin, corner)
             stops = np.minimum(np.add(origin, part.shape), [span.stop for span in box])
             if (starts < stops).all():
-                here, there = ([span.start for span in box], origin)
-                out[_between(starts - here, stops - here)] = part[
-                    _between(starts - there, stops - there)
-                ]
+                values = part[tuple(map(slice, starts - origin, stops - origin))]
+                out[tuple(map(slice, starts - corner, stops - corner))] = values
         return out[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
 
 
@@ -72,7 +68,3 @@ def _is_one_of_many_processes() -> bool:
         except ValueError:
             pass
     return multiprocessing.parent_process() is not None
-
-
-def _between(starts: np.ndarray, stops: np.ndarray) -> tuple[slice, ...]:
-    return tuple(map(slice, starts, stops))

@@ -45,10 +45,9 @@ class Tiling:
             margins = np.array(fixed) if is_all else np.maximum(margins, fixed)
         margins += stabilised.radii if stabilised else 0
         blank: Any = None
+        stand_in = np.empty(0, plan.original.dtype)
         return cls(
-            plan.changed(
-                image=np.empty(0, plan.original.dtype), statistics=[], states=(), notes=()
-            ),
+            plan.changed(image=stand_in, statistics=[], states=(), notes=()),
             [dataclasses.replace(channel, statistics=blank) for channel in plan.channels],
             stabilised.noise if stabilised else None,
             tuple(np.minimum(margins, layout.piece_shape).tolist()),
@@ -64,20 +63,16 @@ class Tiling:
         sides = [1] * len(layout.shape)
         for axis, side in zip(layout.axes, found, strict=True):
             sides[axis] = int(side)
-        if layout.channel_axis is not None and self.is_colour:
+        is_colour = self._is_joined or layout.channel_axis == len(layout.shape) - 1
+        if layout.channel_axis is not None and is_colour:  # a tile then holds all the channels
             sides[layout.channel_axis] = layout.shape[layout.channel_axis]
         for axis in layout.looped[-1:]:  # small planes are not worth a task each
             sides[axis] = min(layout.shape[axis], max(1, _LEAST_TILE // math.prod(sides)))
         return tuple(sides)
 
     @property
-    def is_colour(self) -> bool:
-        """Whether a tile holds all the channels."""
-        layout = self.plan.layout
-        return (
-            isinstance(self.channels[0].index, slice)
-            or layout.channel_axis == len(layout.shape) - 1
-        )
+    def _is_joined(self) -> bool:
+        return isinstance(self.channels[0].index, slice)
 
     def memory(self, sides: Sequence[int]) -> int:
         """The bytes that a tile with these sides takes."""
@@ -93,7 +88,7 @@ class Tiling:
         small = (1, 16, 64, 64)[-len(layout.axes) :]
         numbers = max(channel.model.memory(small) for channel in self.channels) / math.prod(small)
         numbers += 2 + self.plan.working_numbers() + (10 if self.noise else 0)
-        return 4 * numbers * (layout.channels if isinstance(self.channels[0].index, slice) else 1)
+        return 4 * numbers * (layout.channels if self._is_joined else 1)
 
     def needs(self, tile: Tile) -> list[list[range]]:
         """Along each axis, the runs of pixels that solving a tile reads."""
@@ -118,9 +113,8 @@ class Tiling:
                 yield (number + fraction) / len(pieces)
             solver.write(result := np.empty(values.shape, plan.dtype))
             place = {axis: at - tile[axis].start for axis, at in position.items()}
-            total.note(
-                solver, channel.tol, [place.get(a, slice(None)) for a in layout.spatial], kept
-            )
+            in_maps = [place.get(axis, slice(None)) for axis in layout.spatial]
+            total.note(solver, channel.tol, in_maps, kept)
             del solver
             if self.noise:
                 seen.restore(result, values, channel.index)
@@ -137,12 +131,10 @@ class Tiling:
         for at in itertools.product(*(range(tile[a].start, tile[a].stop) for a in layout.looped)):
             for channel in self.channels:
                 position, index = dict(zip(layout.looped, at, strict=True)), channel.index
-                if isinstance(index, slice) or held.start <= index < held.stop:
-                    yield (
-                        channel,
-                        index if isinstance(index, slice) else index - held.start,
-                        position,
-                    )
+                if isinstance(index, slice):
+                    yield channel, index, position
+                elif held.start <= index < held.stop:
+                    yield channel, index - held.start, position
 
     def _core(self, tile: Tile) -> tuple[range, ...]:
         return tuple(range(tile[axis].start, tile[axis].stop) for axis in self.plan.layout.axes)

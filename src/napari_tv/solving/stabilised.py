@@ -80,10 +80,8 @@ class Stabilised(View):
         layout = self._layout
         for position in layout.positions():
             for channel in np.flatnonzero(list(map(bool, self.transforms))).tolist():
-                where = channel, position
-                self.restore(
-                    layout.piece(result, *where), read(layout.piece(self, *where)), channel
-                )
+                data = read(layout.piece(self, channel, position))
+                self.restore(layout.piece(result, channel, position), data, channel)
                 yield None
 
     def _noise_of(self, channel: int) -> Any:

@@ -163,7 +163,7 @@ class _Descent:
             return best, self._risks[best]
         near = np.array(places[places.index(best) - 1 :][:3])
         curve = np.polyfit(near - best, [self._risks[x] - self._risks[best] for x in near], 2)
-        shift = (
-            float(np.clip(-curve[1] / (2 * curve[0]), *(near[::2] - best))) if curve[0] > 0 else 0
-        )
+        shift = 0.0
+        if curve[0] > 0:
+            shift = float(np.clip(-curve[1] / (2 * curve[0]), *(near[::2] - best)))
         return best + shift, self._risks[best] + float(np.polyval(curve, shift))

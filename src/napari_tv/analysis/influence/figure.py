@@ -54,7 +54,7 @@ def _wrapped(influence: InfluenceMap) -> tuple[np.ndarray, tuple[int, ...]]:
     for axis, (start, length) in enumerate(zip(origin, influence._shape, strict=True)):
         count = values.shape[axis]
         if not 0 <= start <= length - count and values.size // count * length <= _LARGEST_WRAPPED:
-            pads = [(0, (length - count) * (other == axis)) for other in range(values.ndim)]
+            pads = [(0, length - count if other == axis else 0) for other in range(values.ndim)]
             values, origin[axis] = np.roll(np.pad(values, pads), start, axis), 0
     return values, tuple(origin)
 

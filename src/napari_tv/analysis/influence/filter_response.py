@@ -80,9 +80,8 @@ class _Crop:
             channel, row, column, delta = map(np.array, zip(*changes[first:][:count], strict=True))
             # Each batch has its own unchanged copy, which is rounded just as the others are.
             added = np.zeros((len(delta) + 1, *self.values.shape))
-            hit = (self.rows[:, None] == row[:, None, None]) & (
-                self.columns == column[:, None, None]
-            )
+            in_row = self.rows[:, None] == row[:, None, None]
+            hit = in_row & (self.columns == column[:, None, None])
             added[1 + np.arange(len(delta)), channel] = hit * delta[:, None, None]
             steps = model.filtering(self.values + added, problem)
             done = yield from rescaled(steps, first / len(changes), len(delta) / len(changes))

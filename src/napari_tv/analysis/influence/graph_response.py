@@ -76,10 +76,8 @@ class GraphResponse:
         for axis, (before, after) in enumerate(probe.window.cuts):
             rim.swapaxes(0, axis)[: self._reach] |= before
             rim.swapaxes(0, axis)[-self._reach :] |= after
-        altered, moved = (
-            np.isin(regions, regions[rim.ravel()]),
-            moves.ravel() > _SEEN * probe.accuracy,
-        )
+        altered = np.isin(regions, regions[rim.ravel()])
+        moved = moves.ravel() > _SEEN * probe.accuracy
         touching = (moved[tails] & altered[heads]) | (moved[heads] & altered[tails])
         # A cut alters a region's level by up to about one grey level.
         return bool(np.any(touching & (jumps < grey_level)))
@@ -105,15 +103,8 @@ class GraphResponse:
         kept = near[tails] | near[heads]
         new = (tails[kept], heads[kept], self.weight * graph.affinities[kept])
         error, image = probe.accuracy * abs(delta), self.image.copy()
+        change, max_iter = (own, float(delta)), probe.plan.max_iter
         converged = respond(
-            self.edges,
-            self.ends,
-            self.image,
-            near,
-            new,
-            (own, float(delta)),
-            error,
-            probe.plan.max_iter,
-            image,
+            self.edges, self.ends, self.image, near, new, change, error, max_iter, image
         )
         return np.abs((image - self.image) / delta), converged

@@ -75,9 +75,8 @@ class InfluenceMap:
             raise ValueError("an influence map at the image's size is always a new array")
         whole = np.zeros(self._shape, dtype or self.values.dtype)
         spans = zip(self.origin, self.values.shape, self._shape, strict=True)
-        whole[np.ix_(*((start + np.arange(n)) % length for start, n, length in spans))] = (
-            self.values
-        )
+        indices = [(start + np.arange(n)) % length for start, n, length in spans]
+        whole[np.ix_(*indices)] = self.values
         return whole
 
 

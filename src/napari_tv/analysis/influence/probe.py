@@ -2,7 +2,6 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -55,10 +54,3 @@ class Response:
 
 
 Responding = Generator[float, None, Response]  # yields the fraction done after each burst
-
-
-class Responder(Protocol):
-    """The solution on a window with no pixel changed, and a way to the moves from it."""
-
-    def moving(self, channels: list[int], pixel: tuple[int, ...]) -> Responding:
-        """The largest move of all that was read, for each unit of a change to these channels."""

@@ -7,10 +7,13 @@ from scipy.ndimage import maximum_filter
 
 from napari_tv.analysis.influence.graph_response import GraphResponse
 from napari_tv.analysis.influence.plane_response import PlaneResponse
-from napari_tv.analysis.influence.probe import Probe, Responder, Responding, Response
+from napari_tv.analysis.influence.probe import Probe, Responding, Response
 from napari_tv.analysis.influence.solved_response import SolvedResponse
 from napari_tv.models.solver import in_each_channel
 from napari_tv.steps import rescaled
+
+# Each holds the solution on a window with no pixel changed, and finds the moves from it.
+Responder = PlaneResponse | GraphResponse | SolvedResponse
 
 
 def forward(probe: Probe) -> Responding:

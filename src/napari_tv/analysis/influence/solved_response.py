@@ -42,10 +42,8 @@ class SolvedResponse:
         while base.advance():
             yield 0.0
         if probe.channel.model.replays:
-            first, base = (
-                base,
-                Trial(probe, values, 0, base.start(), (values, base.solver.iterations)),
-            )
+            first = base
+            base = Trial(probe, values, 0, first.start(), (values, first.solver.iterations))
             while base.advance():
                 yield 0.0
             base.converged = first.converged
@@ -59,9 +57,8 @@ class SolvedResponse:
             for delta in probe.deltas[channel]:
                 changed = base.values.copy()
                 changed[channel, *pixel] += delta
-                trials.append(
-                    Trial(probe, changed, probe.accuracy * abs(delta), start, base.replay)
-                )
+                error = probe.accuracy * abs(delta)
+                trials.append(Trial(probe, changed, error, start, base.replay))
                 deltas.append(delta)
         running = trials
         while running:
@@ -97,11 +94,11 @@ class Trial:
         self.values, self.replay = values, replay
         values = values if isinstance(probe.channel.index, slice) else values[0]
         # An RMS this small proves the error at every pixel.
-        self._tol = plan.tol or error / np.sqrt(values.size)
+        self._tol, self._max_iter = plan.tol or error / np.sqrt(values.size), plan.max_iter
+        self._look = min(_FIRST_LOOK, plan.max_iter)
         if probe.channel.model.replays:
-            self._tol = plan.tol or probe.channel.tol / 4
+            self._tol, self._look = plan.tol or probe.channel.tol / 4, plan.max_iter
         self._error = -1.0 if plan.tol else error
-        self._max_iter = plan.max_iter
         problem = plan.problem(values, self._tol, window=probe.window)
         problem = dataclasses.replace(problem, dtype=np.float64)
         if replay:
@@ -109,9 +106,6 @@ class Trial:
         self.solver = probe.channel.model.fastest().solver(problem, start)
         self.image = np.full(values.shape, np.inf)
         self.converged = False
-        self._look = (
-            self._max_iter if probe.channel.model.replays else min(_FIRST_LOOK, self._max_iter)
-        )
 
     def start(self) -> Start:
         """What another solve can take from this one. A replay takes nothing that steers it."""

@@ -20,14 +20,10 @@ _Searching = Generator[float, None, tuple[Window, Response]]
 
 def searching(probes: list[Probe], reciprocal: bool) -> _Searching:
     """A window that holds the probes' influence, and that influence."""
-    bounded = probes[0].plan.model.reach is not None
-    return (_within_reach if bounded else _growing)(probes, reciprocal)
-
-
-def _within_reach(probes: list[Probe], reciprocal: bool) -> _Searching:
-    """The influence on all that a filter reaches."""
     first = probes[0]
-    margins = (first.plan.model.reach or 0,) * len(first.pixel)
+    if (reach := first.plan.model.reach) is None:
+        return (yield from _growing(probes, reciprocal))
+    margins = (reach,) * len(first.pixel)
     window = Window.around(first.plan.layout, first.window.spans, margins, "neumann")
     ask = filter_response.reciprocal if reciprocal else filter_response.forward
     return window, (yield from _asking(ask, probes, window))

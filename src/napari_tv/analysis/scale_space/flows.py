@@ -11,11 +11,11 @@ from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
 from napari_tv.planning.arguments import plan_for
 from napari_tv.solving.loop import Callback, finish, warn_if_short
+from napari_tv.solving.plan import Plan
 from napari_tv.solving.residual import checked_sigma
 from napari_tv.solving.solution import Progress
 
 FEWER = "Take fewer steps, or a part of the image."
-_SHORT = "A step stopped short of tol. Raise max_iter or tol."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,9 +85,7 @@ def flow(
     >>> space.images[:, 0].round(2), space.stop
     (array([0., 1., 2., 3.]), 2)
     """
-    space = finish(_collecting(FLOW, image, model, steps, sigma, options), progress)
-    warn_if_short(space.converged, _SHORT)
-    return space
+    return _evolve(FLOW, plan_for(image, model, **options), steps, sigma, progress)
 
 
 def bregman(
@@ -112,9 +110,7 @@ def bregman(
            [4., 6.],
            [1., 9.]])
     """
-    space = finish(_collecting(BREGMAN, image, model, steps, sigma, options), progress)
-    warn_if_short(space.converged, _SHORT)
-    return space
+    return _evolve(BREGMAN, plan_for(image, model, **options), steps, sigma, progress)
 
 
 def inverse_scale_space(
@@ -141,16 +137,20 @@ def inverse_scale_space(
            [4.1, 5.9],
            [3.4, 6.6]])
     """
-    space = finish(_collecting(INVERSE, image, model, steps, sigma, options), progress)
-    warn_if_short(space.converged, _SHORT)
+    return _evolve(INVERSE, plan_for(image, model, **options), steps, sigma, progress)
+
+
+def _evolve(
+    evolution: Evolution, plan: Plan, steps: int, sigma: Any, progress: Callback | None
+) -> ScaleSpace:
+    space = finish(_collecting(Run(plan, evolution, steps, checked_sigma(sigma, plan))), progress)
+    message = "A step stopped short of tol. Raise max_iter or tol."
+    warn_if_short(space.converged, message, depth=2)
     return space
 
 
-def _collecting(
-    evolution: Evolution, image: Any, model: Model | None, steps: int, sigma: Any, options: Any
-) -> Generator[Progress, None, ScaleSpace]:
-    plan = plan_for(image, model, **options)
-    run = Run(plan, evolution, steps, checked_sigma(sigma, plan))
+def _collecting(run: Run) -> Generator[Progress, None, ScaleSpace]:
+    plan = run.plan
     require_memory(run.memory(), FEWER)
     images = np.empty((run.steps + 1, *plan.layout.shape), plan.dtype)
     left = np.empty(len(images))
