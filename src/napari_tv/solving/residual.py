@@ -53,7 +53,7 @@ def flattest(plan: Plan, model: Regularised) -> np.ndarray:
 
 
 def pooled(levels: np.ndarray) -> float:
-    """The RMS over channels."""
+    """Their RMS, as over channels."""
     return float(np.sqrt(np.mean(np.square(levels))))
 
 

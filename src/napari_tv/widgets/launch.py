@@ -9,8 +9,8 @@ import napari
 import npe2
 from qtpy.QtWidgets import QApplication
 
+import napari_tv.models as models
 from napari_tv.formats.image_file import UnsuitedError
-from napari_tv.models import MODELS, Model
 from napari_tv.widgets.controls.frames import PLUGIN, open_dock
 from napari_tv.widgets.deconvolve.dock import SAMPLE
 from napari_tv.widgets.files import reader
@@ -48,9 +48,8 @@ def _open(viewer: napari.Viewer, files: list[Path]) -> None:
         layers = reader.read(list(map(str, files)))
     except UnsuitedError as refusal:
         names = list(map(str, files))
-        for plugin in sorted(
-            {it.plugin_name for it in npe2.plugin_manager.iter_compatible_readers(names)} - {PLUGIN}
-        ):
+        readers = npe2.plugin_manager.iter_compatible_readers(names)
+        for plugin in sorted({it.plugin_name for it in readers} - {PLUGIN}):
             with suppress(Exception):  # a reader can raise anything
                 viewer.open(names, stack=len(names) > 1, plugin=plugin)
                 return
@@ -59,7 +58,7 @@ def _open(viewer: napari.Viewer, files: list[Path]) -> None:
         getattr(viewer, f"add_{kind}")(data, **settings)
 
 
-def _opener(kind: type[Model]) -> Callable[[napari.Viewer], None]:
+def _opener(kind: type[models.Model]) -> Callable[[napari.Viewer], None]:
     def denoise_with(viewer: napari.Viewer) -> None:
         """Open the Denoise dock on one method. napari finds the viewer by its annotation."""
         open_dock(viewer, "Denoise").settings.choose_method(kind)
@@ -77,14 +76,13 @@ def _make_room(viewer: napari.Viewer) -> None:
 
 
 # The entries of napari's Filter menu.
-_OPENERS = {kind.__name__: _opener(kind) for kind in MODELS}
-denoise_with_rof = _OPENERS["ROF"]
-denoise_with_local_tv = _OPENERS["LocalTV"]
-denoise_with_nl_means = _OPENERS["NLMeans"]
-denoise_with_tv_means = _OPENERS["TVMeans"]
-denoise_with_nonlocal_rof = _OPENERS["NonlocalROF"]
-denoise_with_sltv = _OPENERS["SLTV"]
-denoise_with_tv_l1 = _OPENERS["TVL1"]
-denoise_with_nl_median = _OPENERS["NLMedian"]
-denoise_with_rnlp = _OPENERS["RNLp"]
-denoise_with_tv_wiener = _OPENERS["TVWiener"]
+denoise_with_rof = _opener(models.ROF)
+denoise_with_local_tv = _opener(models.LocalTV)
+denoise_with_nl_means = _opener(models.NLMeans)
+denoise_with_tv_means = _opener(models.TVMeans)
+denoise_with_nonlocal_rof = _opener(models.NonlocalROF)
+denoise_with_sltv = _opener(models.SLTV)
+denoise_with_tv_l1 = _opener(models.TVL1)
+denoise_with_nl_median = _opener(models.NLMedian)
+denoise_with_rnlp = _opener(models.RNLp)
+denoise_with_tv_wiener = _opener(models.TVWiener)

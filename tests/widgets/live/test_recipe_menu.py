@@ -15,7 +15,7 @@ from tests.widgets.driving import apply, click, settle
 
 
 def menu(dock, text):
-    next(it for it in dock.action_bar.recipes.choices.actions() if it.text() == text).trigger()
+    next(it for it in dock.action_bar.recipes.menu().actions() if it.text() == text).trigger()
     settle(dock)
     return QApplication.clipboard().text()
 

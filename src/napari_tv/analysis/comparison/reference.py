@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.layout import Layout
+from napari_tv.solving.residual import pooled
 
 _SAMPLE, _BINS = 2**18, 16
 _FEWEST = 1024  # pixels, below which chance could pass for a difference
@@ -40,11 +41,7 @@ def exposure_of(image: Any, reference: Any, layout: Layout) -> Exposure:
     gain = np.cov(noisy, clean)[0, 1] / clean.var(ddof=1)
     fitted = gain * clean + (offset := noisy.mean() - gain * clean.mean())
     bins = np.array_split((noisy - clean)[np.argsort(clean)], _BINS)
-    differences = _rms(fitted - clean), _rms(np.array([np.median(each) for each in bins]))
-    if gain <= 0 or min(differences) <= _MATTERS * _rms(noisy - fitted):
+    differences = pooled(fitted - clean), pooled(np.array([np.median(each) for each in bins]))
+    if gain <= 0 or min(differences) <= _MATTERS * pooled(noisy - fitted):
         return Exposure()
     return Exposure(float(gain), float(offset))
-
-
-def _rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))

@@ -25,9 +25,7 @@ class CleanBox(QComboBox):
         self._offered: list[Any] = [None]
         self._choices: dict[Any, Any] = {}  # the user's, by the `unique_id`s of image and clean
         self.activated.connect(self._on_choice)
-        self._timer = soon(self, self.refresh)
-        for signal in (settings.images_changed, settings.source_changed):
-            signal.connect(self._timer.start)
+        soon(self, self.refresh, settings.images_changed, settings.source_changed)
 
     @property
     def layer(self) -> Any:
@@ -41,11 +39,8 @@ class CleanBox(QComboBox):
         self._offered = [None, *others]
         self.clear()
         self.addItems(["none", *(layer.name for layer in others)])
-        named = (
-            it
-            for it in others
-            if re.search(r"(?i)clean|truth", it.name) and CLEAN not in it.metadata
-        )
+        originals = (it for it in others if CLEAN not in it.metadata)
+        named = (it for it in originals if re.search(r"(?i)clean|truth", it.name))
         likely = others and (origin_of(self._settings.viewer, image) or next(named, None))
         wanted = self._choices.get(image and image.unique_id, likely and likely.unique_id)
         keys = [None, *(layer.unique_id for layer in others)]
@@ -60,9 +55,8 @@ class CleanBox(QComboBox):
 
 def origin_of(viewer: Any, layer: Any) -> Any:
     """The layer that this one is a noisy copy of, if there is one."""
-    return next(
-        (it for it in viewer.layers if str(it.unique_id) == layer.metadata.get(CLEAN)), None
-    )
+    key = layer.metadata.get(CLEAN)
+    return next((it for it in viewer.layers if str(it.unique_id) == key), None)
 
 
 def _fits(layer: Any, image: Any) -> bool:

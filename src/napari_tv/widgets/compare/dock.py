@@ -17,7 +17,7 @@ from napari_tv.widgets.compare.views import ResultViews
 from napari_tv.widgets.controls.dock import Dock
 from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.controls.model_form import ShotNoiseBox
-from napari_tv.widgets.controls.parts import button, combo, row_of, soon
+from napari_tv.widgets.controls.parts import add_to, button, combo, row_of, soon
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.viewer import layers
@@ -25,13 +25,7 @@ from napari_tv.widgets.viewer.stage import Scene
 from napari_tv.widgets.viewer.workers import in_words
 
 PROFILE = "Line profile"
-_VIEWS = (
-    views.RESULTS,
-    views.RESIDUAL,
-    views.LEVEL_LINES,
-    views.FALSE_COLOUR,
-    PROFILE,
-)
+_VIEWS = (views.RESULTS, views.RESIDUAL, views.LEVEL_LINES, views.FALSE_COLOUR, PROFILE)
 
 
 class CompareDock(Dock):
@@ -60,9 +54,7 @@ class CompareDock(Dock):
             self.tabs.setTabToolTip(self.tabs.addTab(form, title), tooltip)
         self.run_button = button(*self.methods.action)
         self.bar = ProgressRow("Stop, and keep the results so far.", self.shot_box, self.run_button)
-        self.bar.layout().setStretchFactor(self.run_button, 1)
-        for widget in (self.run_button, self.bar.cancel_button):
-            widget.setMinimumHeight(30)
+        self.bar.feature(self.run_button)
         self.table, self.profile = ScoreTable(), ProfilePlot(self.viewer, self.results)
         self.view = combo(
             "Residual is the image less each result, which should look like noise. Level lines "
@@ -74,19 +66,13 @@ class CompareDock(Dock):
             "Use these settings",
             "Go to Denoise with the chosen row's settings, or else the best row's.",
         )
-        for widget in (self.tabs, self.bar, self.table):
-            self.column.addWidget(widget)
-        self.column.addLayout(row_of(self.note, self.use_button))
-        self.column.addLayout(row_of(self.view, self.export_button))
-        self.column.addWidget(self.profile)
-        self.column.addWidget(self.status)
+        add_to(self.column, self.tabs, self.bar, self.table, row_of(self.note, self.use_button))
+        add_to(self.column, row_of(self.view, self.export_button), self.profile, self.status)
         self._connect()
         self.keep_readout()
 
     def _connect(self) -> None:
-        self._checking = soon(self, self._check_layers)
-        self.settings.images_changed.connect(self._checking.start)
-        self.settings.source_changed.connect(self._checking.start)
+        soon(self, self._check_layers, self.settings.images_changed, self.settings.source_changed)
         self.settings.source_changed.connect(self._offer)
         self.tabs.currentChanged.connect(self._offer)
         self.run_button.clicked.connect(self._start)
@@ -126,18 +112,15 @@ class CompareDock(Dock):
             self._show_results()
 
     def scene(self) -> Scene:
-        present = [
-            it for it in self.results.layers() if layers.index_of(self.viewer, it) is not None
-        ]
         if len(self.rows) < 2:
             return super().scene()
+        present = [it for it in self.results.layers() if layers.is_in(self.viewer, it)]
         shown = list(map(self.views.in_place_of, present))
         if self.view.currentText() == PROFILE:
             return Scene(shown=shown, alone=True, grid=False)
-        clean = [self.results.clean] * (
-            layers.index_of(self.viewer, self.results.clean) is not None
-        )
-        return Scene(shown=[*shown, *clean], alone=True, grid=True)
+        if layers.is_in(self.viewer, self.results.clean):
+            shown.append(self.results.clean)
+        return Scene(shown=shown, alone=True, grid=True)
 
     def _offer(self) -> None:
         text, tooltip = self.tabs.currentWidget().action
@@ -180,9 +163,8 @@ class CompareDock(Dock):
         rows, best, exposure = self.rows, self.results.best(), self.results.exposure
         self.table.fill([row.line for row in rows], rows.index(best) if best in rows else None)
         is_scored = bool(best and best.scores and best.scores.psnr is not None)
-        notes = [f"{BEST} has the {'highest PSNR' if is_scored else 'least estimated error'}."] * (
-            best in rows
-        )
+        merit = "highest PSNR" if is_scored else "least estimated error"
+        notes = [f"{BEST} has the {merit}."] if best in rows else []
         if rows and exposure != Exposure():
             notes.append(
                 f"The image is {exposure.gain:.3g} × the clean layer {exposure.offset:+.3g}, "
@@ -220,7 +202,9 @@ class CompareDock(Dock):
         self.views.show(views.RESULTS if view == PROFILE else view)
         self.profile.switch(view == PROFILE)
         self.profile.refresh()
-        for place in range(self.table.rowCount() * (self.table.rowCount() == len(self.rows))):
+        if self.table.rowCount() != len(self.rows):
+            return
+        for place in range(len(self.rows)):
             key = self.rows[self.table.line_at(place)].layer.unique_id
             self.table.mark(place, self.profile.colour_of(key) if view == PROFILE else None)
 

@@ -3,14 +3,11 @@
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QCheckBox,
     QGridLayout,
-    QHBoxLayout,
     QLabel,
     QSizePolicy,
-    QSpinBox,
     QWidget,
 )
 
@@ -20,7 +17,15 @@ from napari_tv.models.parameters import Choice, Count, Fraction, Length, Ratio, 
 from napari_tv.recipes.summary import caption, rounded
 from napari_tv.widgets.compare.jobs import Entry
 from napari_tv.widgets.controls.number_box import NumberBox
-from napari_tv.widgets.controls.parts import button, column_of, combo, form_layout
+from napari_tv.widgets.controls.parts import (
+    button,
+    check_box,
+    column_of,
+    combo,
+    count_box,
+    form_layout,
+    row_of,
+)
 from napari_tv.widgets.viewer.automatic import METHODS, Automatic
 from napari_tv.widgets.viewer.settings import Settings
 
@@ -58,9 +63,8 @@ class MethodList(QWidget):
         ]
 
     def _add(self, text: str, ticked: bool, tooltip: str) -> None:
-        box, place = QCheckBox(text), len(self.boxes)
+        box, place = check_box(text, tooltip), len(self.boxes)
         box.setChecked(ticked)
-        box.setToolTip(tooltip)
         box.setStyleSheet("font-size: 8pt; spacing: 3px;")
         if place < len(METHODS):
             self._grid.addWidget(box, place % _ROWS, place // _ROWS)
@@ -74,7 +78,7 @@ class MethodList(QWidget):
         entry = Entry(chosen.model, chosen.shot_noise)
         if entry not in self._choices:
             self._choices.append(entry)
-            text = caption(chosen.model) + ", shot noise" * bool(entry.shot_noise)
+            text = caption(chosen.model) + (", shot noise" if entry.shot_noise else "")
             self._add(text, True, f"As it was set in the Denoise dock: {text}.")
         self.boxes[self._choices.index(entry)].setChecked(True)
 
@@ -89,23 +93,18 @@ class SweepForm(QWidget):
         self._settings = settings
         self._offered: Any = None
         self.field = combo("The parameter to vary. The others are as in the Denoise dock.")
-        self.first, self.last, self.count = NumberBox(), NumberBox(), QSpinBox()
+        self.first, self.last = NumberBox(), NumberBox()
         self.first.setToolTip("The first value.")
         self.last.setToolTip("The last value. A strength goes there in equal ratios.")
-        self.count.setToolTip("How many values to try.")
-        self.count.setRange(2, 100)
-        self.count.setValue(7)
-        self.count.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        ends = QHBoxLayout()
+        self.count = count_box(2, 100, 7, "How many values to try.")
         for box in (self.first, self.last):
             box.setButtonSymbols(NumberBox.ButtonSymbols.NoButtons)
             box.setStyleSheet("min-width: 60px; padding: 1px 2px;")
             box.setMaximumWidth(10_000)
-        for widget in (self.first, QLabel("to"), self.last):
-            ends.addWidget(widget)
         form = form_layout(self)
-        for label, row in {"Method": method, "Vary": self.field, "From": ends}.items():
-            form.addRow(label, row)
+        form.addRow("Method", method)
+        form.addRow("Vary", self.field)
+        form.addRow("From", row_of(self.first, QLabel("to"), self.last, stretching=None))
         form.addRow("Steps", self.count)
         self.field.activated.connect(self._offer_ends)
         for signal in (settings.model_changed, settings.readout_changed, settings.source_changed):
@@ -156,11 +155,8 @@ class SweepForm(QWidget):
             middle = 0.2 if isinstance(parameter, Fraction) else middle
         least, most = getattr(parameter, "limits", (getattr(parameter, "least", 0), np.inf))
         most = getattr(parameter, "most", most)
-        ends = np.clip(
-            [min(middle, most) / 3, middle * (3 if isinstance(parameter, Strength) else 2)],
-            least,
-            most,
-        )
+        factor = 3 if isinstance(parameter, Strength) else 2
+        ends = np.clip([min(middle, most) / 3, middle * factor], least, most)
         for box, end in zip((self.first, self.last), ends, strict=True):
             box.setValue(round(end) if isinstance(parameter, Count) else float(f"{end:.2g}"))
 
@@ -175,11 +171,9 @@ class NoiseForm(QWidget):
         self._settings = settings
         self.kinds = combo("Noise of one level, photon noise, or pixels with random values.")
         self.kinds.addItems([kind.title for kind in CORRUPTIONS])
-        self.amount, self.seed, self._label = NumberBox(), QSpinBox(), QLabel()
+        self.amount, self._label = NumberBox(), QLabel()
         self.amount.setMaximumWidth(10_000)
-        self.seed.setRange(0, 999_999)
-        self.seed.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.seed.setToolTip("The same seed gives the same noise.")
+        self.seed = count_box(0, 999_999, 0, "The same seed gives the same noise.")
         form = form_layout(self)
         form.addRow("Kind", self.kinds)
         form.addRow(self._label, self.amount)

@@ -1,7 +1,6 @@
 """The Compare dock's jobs."""
 
 import math
-import time
 from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
@@ -17,11 +16,11 @@ from napari_tv.models.model import Model
 from napari_tv.noise.parameters import Noise
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.layout import Layout
+from napari_tv.solving.solution import Progress
 from napari_tv.steps import reported
+from napari_tv.widgets.controls.progress import now_and_then
 from napari_tv.widgets.viewer.source import Source
 from napari_tv.widgets.viewer.workers import Job
-
-_BETWEEN_REPORTS = 0.05  # seconds
 
 
 @dataclass(frozen=True)
@@ -44,21 +43,17 @@ class Finished:
 
 def running(base: Source, work: list[tuple[Entry, Source]]) -> Job:
     """Yield the fraction done now and then, and each result. `base` is ROF's untreated source."""
-    due, number = 0.0, 0
+    number = 0
 
-    def report(fraction: float | None) -> float | None:
-        nonlocal due
-        if time.perf_counter() < due:
-            return None
-        due = time.perf_counter() + _BETWEEN_REPORTS
-        return float(number + (fraction or 0)) / len(work)
+    def progress(fraction: float | None) -> Progress:
+        return Progress(fraction=(number + float(fraction or 0)) / len(work), iterations=0)
 
     result = math.prod(base.plan.layout.shape) * np.dtype(base.plan.dtype).itemsize
     require_memory(base.plan.memory(keep_state=False) + 2 * len(work) * result)
     scorer = Scorer(base.plan)
     for entry, source in work:
-        source = yield from reported(source.planned(entry.model), report)
-        row = yield from reported(scorer.comparing(source.plan), report)
+        source = yield from now_and_then(reported(source.planned(entry.model), progress), 0)
+        row = yield from now_and_then(reported(scorer.comparing(source.plan), progress), 0)
         number += 1
         yield (done := Finished(entry, row, source.drawable(row.result.image)))
         # Adding a layer holds Python's lock, which would count towards the next one's time.

@@ -31,9 +31,7 @@ class ProfilePlot(QWidget):
         self.line = layers.Overlay(viewer, Shapes)
         self.curves: dict[Any, np.ndarray] = {}  # by each layer's `unique_id`
         self._timer = soon(self, self._sample)
-        self._runner = Runner(self)
-        self._runner.yielded.connect(self._lay_line)
-        self._runner.failed.connect(self.failed)
+        self._runner = Runner(self, self._lay_line, self.failed)
         self.setFixedHeight(130)
         self.setToolTip("Each result along the line. Drag the line, or its ends, on the canvas.")
         self.hide()
@@ -58,10 +56,8 @@ class ProfilePlot(QWidget):
         viewer.dims.ndisplay = 2
         self._results.stage.insist()
         camera = versions.camera(viewer)
-        (row, column), half = (
-            camera.center[-2:],
-            min(versions.canvas_size(viewer)) / camera.zoom / 6,
-        )
+        row, column = camera.center[-2:]
+        half = min(versions.canvas_size(viewer)) / camera.zoom / 6
         ends = np.array([[[row, column - half], [row, column + half]]])
         look = {"edge_color": COLOURS[1], "edge_width": 3 / camera.zoom, "shape_type": "line"}
         self.line.show(ends, name="line profile", **look, **geometry.on_screen(viewer))
@@ -81,8 +77,7 @@ class ProfilePlot(QWidget):
         values = values[np.isfinite(values)]
         painter = QPainter(self)
         if not values.size:
-            waiting = self.line.layer is None
-            text = _WAITING if waiting else "Draw a line over the image."
+            text = _WAITING if self.line.layer is None else "Draw a line over the image."
             painter.drawText(QRectF(self.rect()), int(Qt.AlignmentFlag.AlignCenter), text)
             painter.end()
             return

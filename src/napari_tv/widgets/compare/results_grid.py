@@ -55,9 +55,7 @@ class ResultsGrid(QObject):
         self.stage = Stage.of(self._viewer)
         self._layout: Layout | None = None
         self._truth: Any = None  # the array that the scores are against
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_score)
-        self.runner.failed.connect(self.failed)
+        self.runner = Runner(self, self._on_score, self.failed)
 
     @property
     def source(self) -> Any:
@@ -97,18 +95,10 @@ class ResultsGrid(QObject):
         name = f"{model.title}, sweep of {label} · {source.name}"
         layer, _ = stack_layer(self._viewer, source, images, name, label)
         layer.metadata["recipes"] = [done.comparison.result.recipe for done in steps]
-        rows = [
-            Row(
-                layer,
-                images[n],
-                _figures(done),
-                done.entry,
-                None,
-                f"{model.title}, {label} {_text(value)}",
-                n,
-            )
-            for n, (done, value) in enumerate(zip(steps, values, strict=True))
-        ]
+        rows = []
+        for n, (done, value) in enumerate(zip(steps, values, strict=True)):
+            title = f"{model.title}, {label} {_text(value)}"
+            rows.append(Row(layer, images[n], _figures(done), done.entry, name=title, step=n))
         self._insert(layer, rows)
         self.go_to(min(rows, key=lambda row: row.figures[2] or 0))
 
@@ -143,13 +133,13 @@ class ResultsGrid(QObject):
     def check(self) -> None:
         """Drop the rows whose layers have gone, and find the scores that are missing."""
         if self.rows and (
-            layers.index_of(self._viewer, self.source) is None
+            not layers.is_in(self._viewer, self.source)
             or not layers.same_array(geometry.full_resolution(self.source), self.rows[0].data)
         ):
             self.rows = []
-        if layers.index_of(self._viewer, self.clean) is None:
+        if not layers.is_in(self._viewer, self.clean):
             self.clean = None
-        self.rows = [r for r in self.rows if layers.index_of(self._viewer, r.layer) is not None]
+        self.rows = [r for r in self.rows if layers.is_in(self._viewer, r.layer)]
         truth = None if self.clean is None else geometry.full_resolution(self.clean)
         if truth is None or not self._layout or tuple(truth.shape) != self._layout.shape:
             truth = None
@@ -166,7 +156,7 @@ class ResultsGrid(QObject):
     def _insert(self, layer: Any, rows: list[Row]) -> None:
         self.rows += rows
         layer.visible = False
-        layers.insert(self._viewer, layer, max(layers.family(self._viewer, self.source)) + 1)
+        layers.insert(self._viewer, layer, layers.place_above(self._viewer, self.source))
         self._viewer.layers.link_layers(self.layers(), ("contrast_limits", "gamma"))
         self.stage.arrange()
         if versions.grid(self._viewer).enabled:

@@ -39,9 +39,7 @@ class Runs(QObject):
         self._keep: Callable[[], None] | None = None  # what is finished, at the end or on Cancel
         self._done: list[Any] = []
         self._count = 0
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_step)
-        self.runner.failed.connect(self._on_failure)
+        self.runner = Runner(self, self._on_step, self._on_failure)
 
     def compare(self, entries: list[Entry]) -> None:
         """Run those that are not yet among the results."""
@@ -82,9 +80,8 @@ class Runs(QObject):
             self._viewer.layers.append(layer)
 
         axes = (clean.ndim - 2, clean.ndim - 1)
-        source = Source.of(
-            describe(clean, axes, Roles.of(clean, ())), Options(axes=axes), clean.rgb
-        )
+        description = describe(clean, axes, Roles.of(clean, ()))
+        source = Source.of(description, Options(axes=axes), clean.rgb)
         self._start(clean, corrupting(source, kind, amount, seed), 1, take, None)
 
     def cancel(self) -> None:
@@ -117,7 +114,7 @@ class Runs(QObject):
         self.runner.start(job)
 
     def _is_valid(self) -> bool:
-        there = layers.index_of(self._viewer, self._layer) is not None
+        there = layers.is_in(self._viewer, self._layer)
         return there and layers.same_array(geometry.full_resolution(self._layer), self._data)
 
     def _on_step(self, step: float | Finished | np.ndarray) -> None:

@@ -82,8 +82,9 @@ class ScoreTable(QTableWidget):
             self.setItem(row, 0, item)
             for place, (column, number) in enumerate(zip(_COLUMNS, numbers, strict=True)):
                 self.setItem(row, 1 + place, _Number(number, column.key))
-        for place in range(self.columnCount() * (best is not None)):
-            self.item(best, place).setBackground(QColor(63, 163, 77, 90))
+        if best is not None:
+            for place in range(self.columnCount()):
+                self.item(best, place).setBackground(QColor(63, 163, 77, 90))
         for place in range(1, self.columnCount()):
             texts = [self.item(row, place).text() for row in range(len(lines))]
             texts += self.horizontalHeaderItem(place).text().split()

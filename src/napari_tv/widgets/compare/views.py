@@ -8,6 +8,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_tv.analysis.comparison.views import brightness, level_lines
 from napari_tv.solving.arrays import read
+from napari_tv.solving.residual import pooled
 from napari_tv.widgets.compare.results_grid import ResultsGrid
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.workers import Job, Runner
@@ -23,16 +24,14 @@ class ResultViews(QObject):
     def __init__(self, parent: QObject, viewer: Any, results: ResultsGrid) -> None:
         super().__init__(parent)
         self._viewer, self._results = viewer, results
-        self.overlays: dict[Any, tuple[Any, layers.Overlay]] = {}  # with the layer it stands for
+        self.overlays: dict[Any, layers.Overlay] = {}  # by the `unique_id` of each one's result
         self._asked: tuple[str, list[Any]] = (RESULTS, [])
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._draw)
-        self.runner.failed.connect(self.failed)
+        self.runner = Runner(self, self._draw, self.failed)
 
     @property
     def is_broken(self) -> bool:
         """Whether the user has deleted one of its layers."""
-        return any(overlay.deleted for _, overlay in self.overlays.values())
+        return any(overlay.deleted for overlay in self.overlays.values())
 
     def show(self, view: str) -> None:
         """Show this view of the results as it now is."""
@@ -56,18 +55,16 @@ class ResultViews(QObject):
         same, gone = set(keys) == set(self.overlays), set(self.overlays) - set(keys)
         with nullcontext() if same else self._results.stage.rearranging(removing=bool(gone)):
             for key in gone:
-                self.overlays.pop(key)[1].remove()
+                self.overlays.pop(key).remove()
             for layer, image, look in pictures:
                 if (place := layers.index_of(viewer, layer)) is not None:
-                    _, overlay = self.overlays.setdefault(
-                        layer.unique_id, (layer, layers.Overlay(viewer))
-                    )
+                    overlay = self.overlays.setdefault(layer.unique_id, layers.Overlay(viewer))
                     new = {"rgb": False} if overlay.index is None else {}
                     name = f"{self._asked[0].lower()}: {layer.name}"
                     overlay.show(image, place + 1, name=name, **new, **geometry.placement(layer))
                     for setting, value in look.items():
                         setattr(overlay.layer, setting, value)
-        substitutes = [overlay.layer for _, overlay in self.overlays.values()]
+        substitutes = [overlay.layer for overlay in self.overlays.values()]
         if len(substitutes) > 1:
             viewer.layers.link_layers(substitutes, ("contrast_limits", "colormap"))
         if not same:
@@ -75,8 +72,8 @@ class ResultViews(QObject):
 
     def in_place_of(self, layer: Any) -> Any:
         """The layer that is shown for this one: a view of it, or itself."""
-        pair = self.overlays.get(layer.unique_id)
-        return pair[1].layer if pair and not pair[1].deleted else layer
+        overlay = self.overlays.get(layer.unique_id)
+        return overlay.layer if overlay and not overlay.deleted else layer
 
 
 def _viewing(
@@ -97,10 +94,8 @@ def _viewing(
         pictures.append((key, image))
         yield None
     if view == RESIDUAL:
-        values = np.concatenate(
-            [image.ravel()[:: image.size // 10_000 | 1] for _, image in pictures]
-        )
-        limit = 3 * float(np.sqrt(np.mean(np.nan_to_num(values).astype(float) ** 2))) or 1.0
+        samples = [image.ravel()[:: image.size // 10_000 | 1] for _, image in pictures]
+        limit = 3 * pooled(np.nan_to_num(np.concatenate(samples, dtype=float))) or 1.0
         limits = (-limit, limit)
     limits = (0, 1) if view == LEVEL_LINES else limits
     look = {"contrast_limits_range": limits, "contrast_limits": limits, "colormap": colormap}

@@ -2,9 +2,17 @@
 
 from functools import partial
 
-from qtpy.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QWidget
+from qtpy.QtWidgets import QComboBox, QWidget
 
-from napari_tv.widgets.controls.parts import button, column_of, combo, form_layout, soon
+from napari_tv.widgets.controls.parts import (
+    button,
+    check_box,
+    column_of,
+    combo,
+    form_layout,
+    row_of,
+    soon,
+)
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.viewer import axes, geometry
 from napari_tv.widgets.viewer.settings import Settings
@@ -28,25 +36,22 @@ class AxesForm(QWidget):
         self.button.setCheckable(True)
         self.boxes: dict[int, QComboBox] = {}
         self._built: dict[int, int] = {}
-        self.together_box = QCheckBox("Use neighbouring planes")
-        self.together_box.setToolTip(
+        self.together_box = check_box(
+            "Use neighbouring planes",
             "Let the slices or frames on either side help to clean each plane. "
-            "Some methods take each plane alone."
+            "Some methods take each plane alone.",
         )
         rows, self._panel = QWidget(), QWidget()
         self._rows = form_layout(rows)
         column_of(self._panel, rows, self.together_box)
-        row = QHBoxLayout()
-        row.addWidget(self.line, 1)
-        row.addWidget(self.button)
-        column_of(self, self._panel).insertLayout(0, row)
+        column_of(self, row_of(self.line, self.button), self._panel)
         self._panel.hide()
 
-        self._timer = soon(self, self.refresh)  # a box must not be deleted while it reports
+        # Not at once, for a box must not be deleted while it reports.
+        changes = (settings.source_changed, settings.plane_changed, settings.readout_changed)
+        soon(self, self.refresh, *changes)
         self.button.toggled.connect(self._panel.setVisible)
         self.together_box.clicked.connect(self._on_together)
-        for signal in (settings.source_changed, settings.plane_changed, settings.readout_changed):
-            signal.connect(self._timer.start)
 
     def refresh(self) -> None:
         """Show the settings."""

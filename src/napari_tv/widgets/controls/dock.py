@@ -79,14 +79,12 @@ class Dock(QWidget):
         self.veil.setParent(self)
         self.veil.hide()
         self.veil.clicked.connect(self.come_forward)
-        self._placing, self._arranging = soon(self, self._take_place), soon(self, self._arrange)
-
-        self._coming = soon(self, self.come_forward)
+        self._placing, self._coming = soon(self, self._take_place), soon(self, self.come_forward)
+        soon(self, self._arrange, self.settings.group_changed)
         self._reading_out: Runner | None = None
         self._warming, self._warm = Runner(self), set[type[Model]]()
         self.settings.model_changed.connect(self._warm_up)
         self.settings.source_changed.connect(self._show_page)
-        self.settings.group_changed.connect(self._arranging.start)
 
     def sizeHint(self) -> QSize:
         return QSize(_WIDTH, min(self.page.sizeHint().height(), 700))
@@ -147,9 +145,7 @@ class Dock(QWidget):
 
     def keep_readout(self) -> None:
         """Find the automatic values. A dock with no preview needs this."""
-        self._reading_out = Runner(self)
-        self._reading_out.yielded.connect(self._learn)
-        self._reading_out.failed.connect(self.status.complain)
+        self._reading_out = Runner(self, self._learn, self.status.complain)
         self.settings.model_changed.connect(self._read_out)
         self.settings.source_changed.connect(self._read_out)
 

@@ -3,13 +3,13 @@
 from functools import partial
 from typing import Any
 
-from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QLabel, QPushButton, QWidget
+from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QLabel, QWidget
 from superqt.utils import signals_blocked
 
 from napari_tv.models import Model
 from napari_tv.models.parameters import Fraction, Parameter, Record, Strength
 from napari_tv.widgets.controls.parameters import control_for
-from napari_tv.widgets.controls.parts import column_of, form_layout
+from napari_tv.widgets.controls.parts import add_to, button, column_of, form_layout
 from napari_tv.widgets.controls.strength import StrengthControl
 from napari_tv.widgets.viewer.settings import Settings
 
@@ -52,9 +52,8 @@ class ModelForm(QWidget):
         self._parts: dict[str, list[QWidget]] = {}  # each control's widget and label
         self.advanced, self._folded, rows = QWidget(), QWidget(), QWidget()
         self._basic, self._advanced = form_layout(self), form_layout(rows)
-        self.fold = QPushButton()
+        self.fold = button("", "The papers' own choices. The defaults suit most images.")
         self.fold.setCheckable(True)
-        self.fold.setToolTip("The papers' own choices. The defaults suit most images.")
         self.fold.setStyleSheet("background: none; text-align: left; font-weight: normal;")
         self.fold.toggled.connect(self._unfold)
         column_of(self._folded, rows).setSpacing(4)
@@ -65,8 +64,7 @@ class ModelForm(QWidget):
 
     def add_advanced(self, *widgets: QWidget) -> None:
         """Put a dock's own controls below the model's advanced ones."""
-        for widget in widgets:
-            self._folded.layout().addWidget(widget)
+        add_to(self._folded.layout(), *widgets)
 
     def refresh(self) -> None:
         """Show the settings."""
@@ -108,21 +106,17 @@ class ModelForm(QWidget):
             strength = StrengthControl(parameter, getattr(self._kind, name))
             for end, text in zip(strength.ends, self.ends, strict=True):
                 end.setText(text)
-            strength.edited.connect(partial(self._edit, name))
+            strength.edited.connect(partial(self._settings.edit, name))
             form.addRow(strength)
             self.controls[name], self._parts[name] = strength, [strength]
             return
-        control = control_for(parameter, partial(self._edit, name))
+        control = control_for(parameter, partial(self._settings.edit, name))
         labels = [] if control.labelled else [QLabel(parameter.label)]
         if parameter.paired:
             row = form.itemAt(form.rowCount() - 1, QFormLayout.ItemRole.FieldRole).layout()
-            for label in labels:
-                row.addWidget(label)
+            add_to(row, *labels)
         else:
             row = QHBoxLayout()
             form.addRow(*labels, row)
         row.addWidget(control.native, 1)
         self.controls[name], self._parts[name] = control, [control.native, *labels]
-
-    def _edit(self, name: str, value: Any) -> None:
-        self._settings.edit(name, value)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QCheckBox, QComboBox, QSpinBox, QWidget
+from qtpy.QtWidgets import QComboBox, QSpinBox, QWidget
 from superqt.utils import signals_blocked
 
 from napari_tv.models.parameters import Choice, Count, Fraction, Length, Parameter, Ratio
 from napari_tv.recipes.summary import plainly
 from napari_tv.widgets.controls.number_box import NumberBox
+from napari_tv.widgets.controls.parts import check_box, count_box
 
 Edit = Callable[[Any], None]
 
@@ -43,8 +43,7 @@ def control_for(parameter: Parameter, edit: Edit) -> Control:
 
 
 def _switch(parameter: Parameter, edit: Edit) -> Control:
-    box = QCheckBox(parameter.label)
-    box.setToolTip(parameter.help)
+    box = check_box(parameter.label, parameter.help)
     box.toggled.connect(edit)
 
     def display(value: bool) -> None:
@@ -64,11 +63,12 @@ def _choice(parameter: Choice, edit: Edit) -> Control:
 
     def display(value: Any) -> None:
         count = len(parameter.options)
-        is_mask = value not in parameter.options  # which only a script can give
-        values[count:] = [value] * is_mask
+        del values[count:]
         with signals_blocked(box):
             box.removeItem(count)
-            box.addItems(["Mask"] * is_mask)
+            if value not in values:  # a mask, which only a script can give
+                values.append(value)
+                box.addItem("Mask")
             box.setCurrentIndex(values.index(value))
 
     return Control(box, display)
@@ -77,14 +77,11 @@ def _choice(parameter: Choice, edit: Edit) -> Control:
 def _count(parameter: Count, edit: Edit) -> Control:
     least, most = parameter.limits
     auto = least - 1
-    box = QSpinBox()
-    box.setRange(auto if parameter.automatic else least, most)
+    box = count_box(auto if parameter.automatic else least, most, 0, parameter.help)
     box.setSpecialValueText("auto" if parameter.automatic else "")
-    box.setSingleStep(1 + parameter.odd)
+    box.setSingleStep(2 if parameter.odd else 1)
     box.setKeyboardTracking(False)
     box.setStyleSheet("min-width: 52px;")  # two fit in a row
-    box.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    box.setToolTip(parameter.help)
 
     def on_change(number: int) -> None:
         _show(box, number := number | parameter.odd)  # an even number becomes the next odd one
@@ -107,13 +104,11 @@ def _number(parameter: Parameter, limits: tuple[float, float], edit: Edit) -> Co
 
 def _fraction(parameter: Fraction, edit: Edit) -> Control:
     """In per cent. Its lowest value stands for Auto, and then shows what that found."""
-    box = QSpinBox()
-    box.setRange(-1, round(100 * parameter.most))
+    tooltip = f"{parameter.help} Go below 0 to have it estimated."
+    box = count_box(-1, round(100 * parameter.most), 0, tooltip)
     box.setSuffix("%")
     box.setKeyboardTracking(False)
     box.setStyleSheet("min-width: 90px;")
-    box.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    box.setToolTip(f"{parameter.help} Go below 0 to have it estimated.")
     box.valueChanged.connect(lambda number: edit(None if number < 0 else number / 100))
 
     def display(value: Any, found: Any = None) -> None:

@@ -4,11 +4,11 @@ import time
 from collections.abc import Generator
 from typing import TypeVar
 
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QWidget
+from qtpy.QtWidgets import QProgressBar, QWidget
 
 from napari_tv.solving.solution import Progress
 from napari_tv.steps import reported
-from napari_tv.widgets.controls.parts import button
+from napari_tv.widgets.controls.parts import button, row_of
 
 Value = TypeVar("Value")
 
@@ -23,11 +23,15 @@ class ProgressRow(QWidget):
         self._idle = idle
         self.progress = QProgressBar()
         self.cancel_button = button("Cancel", cancelling)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        for widget in (*idle, self.progress, self.cancel_button):
-            row.addWidget(widget)
+        self.setLayout(row_of(*idle, self.progress, self.cancel_button, stretching=None))
         self.show_fraction(None)
+
+    def feature(self, *buttons: QWidget) -> None:
+        """Make these of its buttons a dock's main ones: tall, and sharing the spare width."""
+        for widget in (*buttons, self.cancel_button):
+            widget.setMinimumHeight(30)
+        for widget in buttons:
+            self.layout().setStretchFactor(widget, 1)
 
     @property
     def is_busy(self) -> bool:

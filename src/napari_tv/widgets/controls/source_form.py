@@ -66,7 +66,7 @@ class SourceForm(QWidget):
         kind = type(self._settings.model)
         self.method.setCurrentIndex(self._methods.index(kind))
         others = {each.model.title for each in self._settings.group if self._groups} - {kind.title}
-        mixed = f" Other layers here use {', '.join(sorted(others))}." * bool(others)
+        mixed = f" Other layers here use {', '.join(sorted(others))}." if others else ""
         self.purpose.say(kind.purpose + mixed)
 
     def _on_image(self, place: int) -> None:

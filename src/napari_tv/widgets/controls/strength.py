@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QPushButton, QSlider, QWidget
+from qtpy.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 from superqt.utils import signals_blocked
 
 from napari_tv.models.parameters import Strength
 from napari_tv.recipes.summary import rounded
 from napari_tv.widgets.controls.number_box import NumberBox
+from napari_tv.widgets.controls.parts import button, row_of
 
 _TICKS = 1000
 
@@ -32,8 +33,7 @@ class StrengthControl(QWidget):
         self.slider.setMinimumHeight(22)
         self.number = NumberBox()
         self.number.setFixedWidth(104)
-        self.reset = QPushButton("Reset")
-        self.reset.setToolTip("Go back to the value that suits the noise in the image.")
+        self.reset = button("Reset", "Go back to the value that suits the noise in the image.")
         self.label = label = QLabel(parameter.label)
         for widget in (label, self.slider, self.number):
             widget.setToolTip(parameter.help)
@@ -44,11 +44,8 @@ class StrengthControl(QWidget):
         grid.setColumnStretch(0, 1)
         for column, widget in enumerate((label, self.number, self.reset)):
             grid.addWidget(widget, 0, column)
-        travel = QHBoxLayout()
-        self.ends = QLabel("less"), QLabel("more")
-        for widget in (self.ends[0], self.slider, self.ends[1]):
-            travel.addWidget(widget)
-        grid.addLayout(travel, 1, 0, 1, 3)
+        self.ends = less, more = QLabel("less"), QLabel("more")
+        grid.addLayout(row_of(less, self.slider, more, stretching=None), 1, 0, 1, 3)
 
         self.slider.valueChanged.connect(self._on_slider)
         self.number.valueChanged.connect(self._on_number)

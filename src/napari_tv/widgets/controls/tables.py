@@ -16,4 +16,4 @@ def _as_text(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     is_formula = cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))
-    return "'" * is_formula + cell
+    return f"'{cell}" if is_formula else cell

@@ -1,5 +1,6 @@
 """The controls for the microscope, or the bead, that gives the PSF."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,50 +15,41 @@ from napari_tv.widgets.deconvolve.settings import BlurSettings
 
 _COMPUTED = ("Widefield", "Confocal")
 _IMMERSIONS = {"Oil": 1.518, "Glycerol": 1.47, "Silicone": 1.405, "Water": 1.333, "Air": 1.0}
-# Each field's prefix, unit, decimals, range, step, units to the setup's, and help.
-_BOXES: dict[str, tuple[str, str, int, tuple[float, float], float, float, str]] = {
-    "na": (
-        "NA ",
-        "",
-        2,
-        (0.05, 1.7),
-        0.05,
-        1,
-        "The numerical aperture, as the objective bears it.",
-    ),
-    "wavelength": (
-        "",
-        " nm",
-        0,
-        (200, 1600),
-        10,
-        1000,
-        "The wavelength of this channel's emitted light.",
-    ),
-    "pinhole": ("", " Airy units", 2, (0.05, 20), 0.1, 1, "The pinhole's diameter."),
-    "pixel": ("", " µm", 4, (0.005, 50), 0.005, 1, "The width of a pixel, in the sample."),
-    "step": ("", " µm", 3, (0.01, 100), 0.05, 1, "The distance from one slice to the next."),
-    "sample": (
-        "index ",
-        "",
-        3,
-        (0.999, 1.7),
-        0.01,
-        1,
-        "The sample's refractive index: about 1.35 for living cells.",
-    ),
-    "depth": ("", " µm deep", 0, (0, 500), 1, 1, "How far the sample lies behind the coverslip."),
-    "background": (
-        "",
-        " grey levels",
-        1,
-        (-1, 1e9),
-        1,
-        1,
-        "What a pixel of this channel shows in the dark.",
-    ),
+
+
+@dataclass(frozen=True)
+class _Box:
+    """How one of a setup's numbers is shown."""
+
+    decimals: int
+    limits: tuple[float, float]
+    step: float
+    suffix: str = ""
+    prefix: str = ""
+    scale: float = 1  # how many of its units make one of the setup's
+    unset: str = ""  # what its lowest value says, if that stands for None
+
+
+_BOXES = {
+    "na": _Box(2, (0.05, 1.7), 0.05, prefix="NA "),
+    "wavelength": _Box(0, (200, 1600), 10, " nm", scale=1000),
+    "pinhole": _Box(2, (0.05, 20), 0.1, " Airy units"),
+    "pixel": _Box(4, (0.005, 50), 0.005, " µm"),
+    "step": _Box(3, (0.01, 100), 0.05, " µm"),
+    "sample": _Box(3, (0.999, 1.7), 0.01, prefix="index ", unset="as immersion"),
+    "depth": _Box(0, (0, 500), 1, " µm deep"),
+    "background": _Box(1, (-1, 1e9), 1, " grey levels", unset="measured"),
 }
-_UNSET = {"sample": "as immersion", "background": "measured"}  # what their lowest values say
+_HELP = {
+    "na": "The numerical aperture, as the objective bears it.",
+    "wavelength": "The wavelength of this channel's emitted light.",
+    "pinhole": "The pinhole's diameter.",
+    "pixel": "The width of a pixel, in the sample.",
+    "step": "The distance from one slice to the next.",
+    "sample": "The sample's refractive index: about 1.35 for living cells.",
+    "depth": "How far the sample lies behind the coverslip.",
+    "background": "What a pixel of this channel shows in the dark.",
+}
 _NEEDED = {"na": "aperture", "wavelength": "wavelength", "pixel": "pixel size"}
 
 
@@ -89,7 +81,6 @@ class SetupForm(QWidget):
         ):
             self._rows[label] = [QLabel(label), QWidget()]
             self._rows[label][1].setLayout(row := row_of(*widgets))
-            row.setContentsMargins(0, 0, 0, 0)
             row.setStretch(len(widgets) - 1, 1)
             layout.addRow(*self._rows[label])
         form.addRow(self.note)
@@ -107,7 +98,8 @@ class SetupForm(QWidget):
             return
         setup, self._beads = chosen.setup, self._settings.beads()
         names = [layer.name for layer in self._beads]
-        names += [setup.bead_name] * bool(setup.bead and setup.bead_name not in names)
+        if setup.bead and setup.bead_name not in names:
+            names.append(setup.bead_name)
         self.kind.clear()
         self.kind.addItems([*_COMPUTED, *(f"Measured: {name}" for name in names)])
         self.kind.setCurrentIndex(
@@ -124,7 +116,7 @@ class SetupForm(QWidget):
         for name, box in self.boxes.items():
             value = getattr(setup, name)
             with signals_blocked(box):
-                box.setValue(box.minimum() if value is None else value * _BOXES[name][5])
+                box.setValue(box.minimum() if value is None else value * _BOXES[name].scale)
         self.boxes["depth"].setEnabled(setup.sample is not None)
         self._show_rows()
 
@@ -137,29 +129,25 @@ class SetupForm(QWidget):
             "Slices": not is_scaled and len(chosen.axes) > 2,
         }
         for label, widgets in self._rows.items():
+            is_shown = label in ("PSF", "Background") or (computed and shown.get(label, True))
             for widget in widgets:
-                widget.setVisible(
-                    label in ("PSF", "Background") or (computed and shown.get(label, True))
-                )
-        self.boxes["wavelength"].setPrefix(f"{chosen.layer.name[:16]}: " * is_group)
+                widget.setVisible(is_shown)
+        self.boxes["wavelength"].setPrefix(f"{chosen.layer.name[:16]}: " if is_group else "")
         told = chosen.told | ({"pixel"} if is_scaled else set())
         missing = [words for name, words in _NEEDED.items() if computed and name not in told]
         listed = " or ".join(filter(None, (", ".join(missing[:-1]), *missing[-1:])))
-        self.note.say(
-            f"The file does not give the {listed}. Type yours above." * bool(missing),
-            error=bool(missing),
-        )
+        words = f"The file does not give the {listed}. Type yours above."
+        self.note.say(words if missing else "", error=bool(missing))
 
     def _box(self, name: str) -> QDoubleSpinBox:
-        prefix, unit, decimals, limits, step, _, tooltip = _BOXES[name]
-        box = QDoubleSpinBox()
-        box.setPrefix(prefix)
-        box.setSuffix(unit)
-        box.setDecimals(decimals)
-        box.setRange(*limits)
-        box.setSingleStep(step)
-        box.setSpecialValueText(_UNSET.get(name, ""))
-        box.setToolTip(tooltip)
+        shown, box = _BOXES[name], QDoubleSpinBox()
+        box.setPrefix(shown.prefix)
+        box.setSuffix(shown.suffix)
+        box.setDecimals(shown.decimals)
+        box.setRange(*shown.limits)
+        box.setSingleStep(shown.step)
+        box.setSpecialValueText(shown.unset)
+        box.setToolTip(_HELP[name])
         box.setKeyboardTracking(False)
         box.setAlignment(Qt.AlignmentFlag.AlignCenter)
         box.setStyleSheet("min-width: 100px;")
@@ -167,11 +155,13 @@ class SetupForm(QWidget):
         return box
 
     def _on_number(self, name: str, value: float) -> None:
-        is_unset = name in _UNSET and value == self.boxes[name].minimum()
-        changes: dict[str, Any] = {name: None if is_unset else value / _BOXES[name][5]}
+        is_unset = _BOXES[name].unset and value == self.boxes[name].minimum()
+        changes: dict[str, Any] = {name: None if is_unset else value / _BOXES[name].scale}
         chosen = self._settings.chosen
         if name == "na" and ("immersion" not in chosen.told or value >= chosen.setup.immersion):
-            changes["immersion"] = max(usual_immersion(value), value + 0.05 * (value >= 1.5))
+            changes["immersion"] = max(
+                usual_immersion(value), value + 0.05 if value >= 1.5 else value
+            )
         self._settings.choose_setup(**changes)
 
     def _on_immersion(self) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from qtpy.QtCore import QEvent, Qt, Signal
+from qtpy.QtCore import QEvent, Signal
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel, QWidget
 
@@ -45,12 +45,9 @@ class PsfView(QWidget):
             view.setToolTip(f"The PSF from {way}, with its faint parts brightened.")
         self.width_line, self.note = StatusLine(lines=2), StatusLine(lines=0)
         self.centre_button = button("Centre the PSF", "Move its brightest part to its middle.")
-        column_of(self, self.note, self.centre_button).insertLayout(
-            0, row_of(*self.views, self.width_line, stretching=2)
-        )
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._draw)
-        self.runner.failed.connect(self._fail)
+        row = row_of(*self.views, self.width_line, stretching=2)
+        column_of(self, row, self.note, self.centre_button)
+        self.runner = Runner(self, self._draw, self._fail)
         self.centre_button.clicked.connect(self.centring)
         self._draw(_Seen([], "", []))
 
@@ -68,11 +65,7 @@ class PsfView(QWidget):
         for label, values in zip(self.views, seen.views, strict=False):
             (rows, columns), pixels = values.shape, values.tobytes()
             image = QImage(pixels, columns, rows, columns, QImage.Format.Format_Grayscale8)
-            label.setPixmap(
-                QPixmap.fromImage(image.copy()).scaled(
-                    label.size(), Qt.AspectRatioMode.IgnoreAspectRatio
-                )
-            )
+            label.setPixmap(QPixmap.fromImage(image.copy()).scaled(label.size()))
         self.width_line.say(seen.width)
         is_error = any(line.is_warning for line in seen.lines)
         self.note.say(" ".join(line.text for line in seen.lines), error=is_error)
@@ -95,12 +88,10 @@ def _looking(source: Source) -> Job:
     microns = sizes_of(layout, source.description, source.options)
     given, _ = cast(Blur, source.options.blur).psfs(layout, microns, (), notes)
     psf, sizes = prepared(given[0], layout, notes), np.array(microns or layout.spacing)
-    widths, peak = (
-        sizes * np.array(measured_psf.widths_of(psf)),
-        np.unravel_index(psf.argmax(), psf.shape),
-    )
+    widths = sizes * np.array(measured_psf.widths_of(psf))
+    peak = np.unravel_index(psf.argmax(), psf.shape)
     # Both views have one scale, and show the same length either way.
-    places = np.linspace(-_SHOWN, _SHOWN, _SIDE) * widths.max() / (1 + (psf.ndim > 2))
+    places = np.linspace(-_SHOWN, _SHOWN, _SIDE) * widths.max() / (2 if psf.ndim > 2 else 1)
     padded = np.pad(np.sqrt(psf.clip(0) / psf.max()) * 255, 1).astype(np.uint8)
     along = [
         np.rint(at + 1 + places / size).astype(int).clip(0, n + 1)
@@ -108,10 +99,8 @@ def _looking(source: Source) -> Job:
     ]
     views = [padded[np.ix_(*along)]] if psf.ndim == 2 else []
     if psf.ndim == 3:
-        views = [
-            padded[peak[0] + 1][np.ix_(*along[1:])],
-            padded[:, peak[1] + 1][np.ix_(*along[::2])],
-        ]
+        above, side = padded[peak[0] + 1], padded[:, peak[1] + 1]
+        views = [above[np.ix_(*along[1:])], side[np.ix_(*along[::2])]]
     unit, widths = ("µm", widths) if microns else ("pixels", widths / sizes)
     deep = f", and {widths[0]:.2g} {unit} deep" if psf.ndim > 2 else ""
     words = f"At half its height the PSF is {widths[-2:].mean():.2g} {unit} wide{deep}."

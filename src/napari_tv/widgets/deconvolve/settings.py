@@ -18,7 +18,7 @@ from napari_tv.noise.parameters import Noise
 from napari_tv.planning.blur import Bead, Blur
 from napari_tv.planning.options import Options
 from napari_tv.recipes.recipe import Recipe
-from napari_tv.widgets.viewer import axes, geometry, layers
+from napari_tv.widgets.viewer import axes, geometry
 from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.layer_settings import LayerSettings, Needs
 from napari_tv.widgets.viewer.roles import Roles
@@ -82,9 +82,8 @@ class LayerBlur(LayerSettings):
         elif old is None or "bead" in changes:
             self._set_axes(self._chosen_axes)
         else:
-            self.source = dataclasses.replace(
-                self.source_for(self.model, False), preview=old.preview
-            )
+            new = self.source_for(self.model, False)
+            self.source = dataclasses.replace(new, preview=old.preview)
             self.retuned.emit()
 
     def follow(self, recipe: Recipe, channel: int = 0) -> None:
@@ -108,20 +107,15 @@ class LayerBlur(LayerSettings):
 
     def _needs(self, model: Model, shot_noise: bool | Noise) -> Needs:
         """Time is never blurred, and a PSF that is a plane takes each plane alone."""
-        bead, found = (
-            self.setup.bead,
-            super()._needs(ROF() if model.uses_time else model, False),
-        )
+        bead = self.setup.bead
+        found = super()._needs(ROF() if model.uses_time else model, False)
         return (self.plane(), *found[1:]) if bead and bead.values.ndim < 3 else found
 
     def _new_source(
         self, axes: tuple[int, ...], noise: bool | Noise, roles: Roles, keeps_axes: bool
     ) -> Source:
-        description, setup, axes = (
-            describe(self.layer, axes, roles),
-            self.setup,
-            tuple(sorted(axes)),
-        )
+        description = describe(self.layer, axes, roles)
+        setup, axes = self.setup, tuple(sorted(axes))
         letters = "".join(description.dims[axis : axis + 1] for axis in axes)
         if axes[-2:] != tuple(sorted(self.plane())) or "Z" in letters[-2:]:
             raise ValueError("show its rows and columns on the screen, with depth on a slider.")
@@ -156,15 +150,8 @@ class BlurSettings(Settings):
 
     def beads(self) -> list[Any]:
         """The layers that could be a measured PSF, from the top down."""
-        own = {each.layer.unique_id for each in self.group}
-        others = (
-            it for it in self.images() if it.unique_id not in own and not layers.is_result(it)
-        )
-        return [
-            it
-            for it in others
-            if not it.rgb and it.ndim <= 3 and math.prod(it.data.shape) <= _LARGEST_BEAD
-        ]
+        others = (it for it in self.others() if it.ndim <= 3)
+        return [it for it in others if math.prod(it.data.shape) <= _LARGEST_BEAD]
 
     def choose_setup(self, **changes: Any) -> None:
         """Change fields of the group's setups, or of the chosen layer's if they are a channel's."""
@@ -175,15 +162,13 @@ class BlurSettings(Settings):
 
     def choose_bead(self, layer: Any) -> None:
         """A layer for the chosen channel and those that have none; or None, to compute all PSFs."""
-        bead = None
+        bead, name = None, "" if layer is None else layer.name
         if layer is not None:
             values = np.array(geometry.full_resolution(layer)[...], float)
             bead = Bead(values, sizes_in(layer, tuple(range(layer.ndim))))
         for each in self.group:
             if each is self.chosen or bead is None or each.setup.bead is None:
-                each.choose_setup(
-                    bead=bead, bead_name="" if layer is None else layer.name, centre=False
-                )
+                each.choose_setup(bead=bead, bead_name=name, centre=False)
         self.setup_changed.emit()
 
     def follow(self, recipe: Recipe) -> None:

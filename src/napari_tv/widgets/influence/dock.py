@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget
+from qtpy.QtWidgets import QLabel, QTabWidget
 
 from napari_tv.analysis.influence.map import mapping_influence
 from napari_tv.models.model import Model
 from napari_tv.widgets.controls.dock import Dock, small_plans
 from napari_tv.widgets.controls.model_form import ShotNoiseBox
 from napari_tv.widgets.controls.number_box import NumberBox
+from napari_tv.widgets.controls.parts import add_to, row_of
 from napari_tv.widgets.influence.map_panel import MapPanel
 from napari_tv.widgets.influence.picking import clicked_pixel, clicking
 from napari_tv.widgets.influence.survey_panel import SurveyPanel
@@ -37,12 +38,9 @@ class InfluenceDock(Dock):
         ):
             panel.layout().setContentsMargins(4, 6, 4, 0)
             self.tabs.setTabToolTip(self.tabs.addTab(panel, title), tooltip)
-        row = QHBoxLayout()
-        row.addWidget(QLabel("Threshold ε"))
-        row.addWidget(self.threshold)
+        row = row_of(QLabel("Threshold ε"), self.threshold, stretching=None)
+        add_to(self.column, row, self.tabs)
         self.model_form.add_advanced(self.shot_box)
-        self.column.addLayout(row)
-        self.column.addWidget(self.tabs)
         self.model_form.fold.setChecked(True)  # there is no room for it below the maps
         self.model_form.fold.hide()
         for panel in (self.maps, self.model_form.advanced):

@@ -1,7 +1,6 @@
 """Saving influence maps: as an image, as a table of their fall-off, or as a figure."""
 
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +12,15 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 from napari_tv.formats.disk import identity
 from napari_tv.formats.tiff.writer import write_ome
 from napari_tv.recipes.summary import caption
-from napari_tv.widgets.controls.parts import column_of
+from napari_tv.widgets.controls.parts import button, column_of, with_menu
 from napari_tv.widgets.controls.tables import write_csv
 from napari_tv.widgets.files.writer import write_layers
 from napari_tv.widgets.influence.falloff import FalloffPlot
 from napari_tv.widgets.influence.jobs import Answer, Curve
 from napari_tv.widgets.influence.maps import Maps
 from napari_tv.widgets.influence.thumbnails import Thumbnails
-from napari_tv.widgets.viewer import axes, geometry, layers
+from napari_tv.widgets.live.save import file_of
+from napari_tv.widgets.viewer import axes, geometry
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.workers import Job, Runner
 
@@ -37,25 +37,15 @@ class Exports(QObject):
     def __init__(self, parent: QWidget, settings: Settings, maps: Maps) -> None:
         super().__init__(parent)
         self._settings, self._maps = settings, maps
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self.said)
-        self.runner.failed.connect(self.failed)
-
-    def choices(self) -> list[tuple[str, Callable[[], None], str]]:
-        """The entries of a menu, with their tooltips."""
-        return [
-            (
-                "Maps as OME-TIFF…",
-                self._save_maps,
-                "Save the linear values, placed in the image, with their recipes.",
-            ),
-            (
-                "Fall-off as CSV…",
-                self._save_falloff,
-                "Save the greatest influence at each distance.",
-            ),
+        self.runner = Runner(self, self.said, self.failed)
+        of_maps = "Save the linear values, placed in the image, with their recipes."
+        of_falloff = "Save the greatest influence at each distance."
+        self.button = with_menu(
+            button("Export…", "Save the maps, their fall-off, or a figure."),
+            ("Maps as OME-TIFF…", self._save_maps, of_maps),
+            ("Fall-off as CSV…", self._save_falloff, of_falloff),
             ("Figure as PNG…", self._save_figure, "Save the enlarged maps and the plot, on white."),
-        ]
+        )
 
     def ask(self, name: str, ending: str) -> Path | None:
         """Where the user wants a file. It is never the image's own."""
@@ -63,8 +53,8 @@ class Exports(QObject):
             self.parent(), "Export", name + ending, f"*{ending}"
         )
         layer = self._settings.layer
-        own = layer is not None and (layer.metadata.get(layers.FILE) or layer.source.path)
-        if chosen and own and identity(Path(own)) == identity(Path(chosen)):
+        own = None if layer is None else file_of(layer)
+        if chosen and own and identity(own) == identity(Path(chosen)):
             self.failed.emit("That would take the place of the image: choose another name.")
             return None
         return Path(chosen) if chosen else None

@@ -23,11 +23,8 @@ def colormap(threshold: float) -> Colormap:
     """For log₁₀ from a tenth of the threshold up to 1. Below the threshold it is a faint grey."""
     at = 1 / (1 - math.log10(threshold))
     strong = np.linspace(0, 1, 12)
-    colours = [
-        (0.5, 0.5, 0.6, 0),
-        (0.5, 0.5, 0.6, 0.4),
-        *ensure_colormap("inferno").map(0.25 + 0.75 * strong),
-    ]
+    faint = [(0.5, 0.5, 0.6, 0), (0.5, 0.5, 0.6, 0.4)]
+    colours = [*faint, *ensure_colormap("inferno").map(0.25 + 0.75 * strong)]
     places = np.array([0, at - 1e-4, *(at + (1 - at) * strong[:-1]), 1])
     return Colormap(np.array(colours), name=f"influence above {threshold:g}", controls=places)
 

@@ -1,11 +1,18 @@
 """The maps of the pixels that were clicked: on the canvas, enlarged in the dock, and in a plot."""
 
 from qtpy.QtGui import QAction
-from qtpy.QtWidgets import QCheckBox, QWidget
+from qtpy.QtWidgets import QWidget
 
 from napari_tv.models import Model
 from napari_tv.widgets.controls.number_box import NumberBox
-from napari_tv.widgets.controls.parts import button, column_of, menu_button, row_of, soon
+from napari_tv.widgets.controls.parts import (
+    button,
+    check_box,
+    column_of,
+    row_of,
+    soon,
+    with_menu,
+)
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.influence.export import Exports
 from napari_tv.widgets.influence.falloff import FalloffPlot
@@ -27,14 +34,12 @@ class MapPanel(QWidget):
         self._settings, self._viewer, self._threshold = settings, settings.viewer, threshold
         self.maps, self._heat_maps = Maps(self, settings), HeatMaps(self._viewer)
         self.exports = Exports(self, settings, self.maps)
-        self.reciprocal_box = QCheckBox("Reciprocal")
-        self.reciprocal_box.setToolTip(
-            "Map which pixels shape the one you click, not which it shapes. This is slower."
+        self.reciprocal_box = check_box(
+            "Reciprocal",
+            "Map which pixels shape the one you click, not which it shapes. This is slower.",
         )
-        self.compare_button = menu_button(
-            "Compare with…",
-            "Map the same pixel under the methods that you tick, as you last set them.",
-        )
+        tooltip = "Map the same pixel under the methods that you tick, as you last set them."
+        self.compare_button = with_menu(button("Compare with…", tooltip))
         self.ticks: dict[type[Model], QAction] = {}
         for kind in METHODS:
             tick = self.ticks[kind] = self.compare_button.menu().addAction(kind.title)
@@ -47,15 +52,11 @@ class MapPanel(QWidget):
         self.pin_button = button("Pin", "Keep this map when you click another pixel.")
         self.pin_button.setCheckable(True)
         self.clear_button = button("Clear", "Take away all maps.")
-        self.export_button = menu_button("Export…", "Save the maps, their fall-off, or a figure.")
-        for text, slot, tooltip in self.exports.choices():
-            self.export_button.menu().addAction(text, slot).setToolTip(tooltip)
+        self.export_button = self.exports.button
         self._buttons = (self.zoom_button, self.pin_button, self.clear_button, self.export_button)
         self.bar = ProgressRow("Stop, and keep the maps that are done.", *self._buttons)
-        parts = (self.bar, self.neighbours.note, self.thumbnails, self.plot)
-        column_of(self, *parts).insertLayout(
-            0, row_of(self.reciprocal_box, self.neighbours.box, self.compare_button)
-        )
+        row = row_of(self.reciprocal_box, self.neighbours.box, self.compare_button)
+        column_of(self, row, self.bar, self.neighbours.note, self.thumbnails, self.plot)
 
         self._lifting, self._zooming = soon(self, self._lift), soon(self, self._follow_zoom)
         self.maps.changed.connect(self._draw)
@@ -107,7 +108,7 @@ class MapPanel(QWidget):
     def _draw(self) -> None:
         maps, curves = self.maps, self.maps.curves()
         own = {curve.answer.question.pixel: curve for curve in reversed(curves) if curve.is_own}
-        self._heat_maps.draw(list(own.values()) * maps.is_on, self._settings.layer)
+        self._heat_maps.draw(list(own.values()) if maps.is_on else [], self._settings.layer)
         self.neighbours.follow(maps.pixel if maps.is_on and maps.is_settled else None)
         self.neighbours.lift()
         self.plot.plot(curves, maps.threshold)

@@ -34,9 +34,7 @@ class Maps(QObject):
         self._answers: dict[Any, Answer] = {}  # the latest, which may be for earlier settings
         self._outdated: set[Any] = set()  # those that may be for other pixel values
         self._of: Any = None  # the layer and the shape that the pixels belong to
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_step)
-        self.runner.failed.connect(self._on_failure)
+        self.runner = Runner(self, self._on_step, self._on_failure)
         self._timer = soon(self, self.start_over)
         settings.model_changed.connect(self.refresh)
         settings.source_changed.connect(self._on_source)
@@ -60,11 +58,10 @@ class Maps(QObject):
             if answer := self._answer_to(question):
                 is_old = answer.question != question and self._has_stopped
                 is_own = question.model == self._settings.model
-                remark = "pinned" * (is_own and question.pixel in self.pinned)
-                remark = "first picture" if answer.is_rough else remark
-                found.append(
-                    Curve(answer, colour, "earlier settings" if is_old else remark, is_own)
-                )
+                remark = "pinned" if is_own and question.pixel in self.pinned else ""
+                if is_old or answer.is_rough:
+                    remark = "earlier settings" if is_old else "first picture"
+                found.append(Curve(answer, colour, remark, is_own))
         return found
 
     def finished(self) -> list[Curve]:
@@ -92,7 +89,8 @@ class Maps(QObject):
     def pin(self, pinned: bool) -> None:
         """Keep the last pixel's map when another is clicked, or do not."""
         if self.pixel is not None:
-            self.pinned[:] = [it for it in self.pinned if it != self.pixel] + [self.pixel] * pinned
+            others = [it for it in self.pinned if it != self.pixel]
+            self.pinned[:] = [*others, self.pixel] if pinned else others
         self.changed.emit()
 
     def clear(self) -> None:
@@ -139,12 +137,10 @@ class Maps(QObject):
             return []
         rest = (self.threshold, self.reciprocal, chosen.plane())
         kinds = dict.fromkeys((type(chosen.model), *self.others))
-        last = (
-            [Question(self.pixel, chosen.last_model(it), *rest) for it in kinds]
-            if self.pixel
-            else []
-        )
-        return last + [Question(it, chosen.model, *rest) for it in self.pinned if it != self.pixel]
+        pinned = [Question(it, chosen.model, *rest) for it in self.pinned if it != self.pixel]
+        if not self.pixel:
+            return pinned
+        return [Question(self.pixel, chosen.last_model(it), *rest) for it in kinds] + pinned
 
     def _answer_to(self, question: Question) -> Answer | None:
         """Until a pinned pixel has one under the present method, it keeps that of the last."""
@@ -209,11 +205,8 @@ class Maps(QObject):
     def _keep_what_is_done(self) -> None:
         self.runner.cancel()
         questions, self._has_stopped = self._questions(), True
-        if (
-            self.pixel not in (*self.pinned, None)
-            and questions
-            and not self._is_answered(questions[0])
-        ):
+        is_unpinned = self.pixel not in (*self.pinned, None)
+        if is_unpinned and questions and not self._is_answered(questions[0]):
             self.pixel = self.pinned[-1] if self.pinned else None
         self.advanced.emit(None)
         self.changed.emit()

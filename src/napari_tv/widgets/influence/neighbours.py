@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Points, Vectors
 from qtpy.QtCore import QObject
-from qtpy.QtWidgets import QCheckBox
 
 from napari_tv.analysis.influence.neighbours import Pixel, neighbours
 from napari_tv.models import Model, NonlocalROF
 from napari_tv.steps import reported
+from napari_tv.widgets.controls.parts import check_box
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.viewer import geometry
 from napari_tv.widgets.viewer.layers import Overlay
@@ -30,15 +30,13 @@ class NeighbourLayers(QObject):
         self._pixel: Pixel | None = None
         self.found: dict[Pixel, float] = {}
         self.lines, self.marks = Overlay(self._viewer, Vectors), Overlay(self._viewer, Points)
-        self.box = QCheckBox("Graph")
-        self.box.setToolTip(
-            "Show the last pixel's neighbours in the graph. Zoom in to read each edge's weight."
+        self.box = check_box(
+            "Graph",
+            "Show the last pixel's neighbours in the graph. Zoom in to read each edge's weight.",
         )
         self.note = StatusLine(lines=1)
         self.note.hide()
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._draw)
-        self.runner.failed.connect(self.note.complain)
+        self.runner = Runner(self, self._draw, self.note.complain)
         self.box.toggled.connect(self._refresh)
         for signal in (settings.model_changed, settings.group_changed):
             signal.connect(self.offer)
@@ -93,22 +91,15 @@ class NeighbourLayers(QObject):
         others, weights = np.array(list(self.found), float), np.array(list(self.found.values()))
         listed = [f"{weight:.2f}" for weight in sorted(weights, reverse=True)]
         listed = listed if len(listed) <= 16 else [*listed[:14], "…", listed[-1]]
-        self.note.say(f"{len(others)} edge{'s' * (len(others) > 1)}, of weight {' '.join(listed)}")
-        shared: dict[str, Any] = {
-            "blending": "translucent_no_depth",
-            "opacity": 1.0,
-            "visible": True,
-        }
-        shared |= geometry.placement(self._settings.layer)
+        edges = "1 edge" if len(others) == 1 else f"{len(others)} edges"
+        self.note.say(f"{edges}, of weight {' '.join(listed)}")
+        shared = geometry.placement(self._settings.layer)
+        shared |= {"blending": "translucent_no_depth", "opacity": 1.0, "visible": True}
         strokes = np.stack(np.broadcast_arrays(np.array(pixel), others - pixel), axis=1)
         self.lines.show(
             strokes, name="graph edges", edge_color=_COLOUR, vector_style="line", **shared
         )
-        look: dict[str, Any] = {
-            "size": 1,
-            "symbol": "square",
-            "border_color": _COLOUR,
-        }
+        look: dict[str, Any] = {"size": 1, "symbol": "square", "border_color": _COLOUR}
         self.marks.show(others, name="graph neighbours", **look, **shared)
         self.marks.layer.features = {"weight": weights}
         self.marks.layer.text = {"string": "{weight:.2f}", "color": "white", "size": 7}

@@ -1,14 +1,13 @@
 """The locality survey: the radii of the influence maps of random pixels."""
 
 import numpy as np
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QSpinBox, QWidget
+from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_tv.analysis.influence.survey import Surveyed, surveying
 from napari_tv.models.model import Model
 from napari_tv.recipes.summary import caption
 from napari_tv.widgets.controls.number_box import NumberBox
-from napari_tv.widgets.controls.parts import button, column_of
+from napari_tv.widgets.controls.parts import button, column_of, count_box
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.controls.status import StatusLine, status
 from napari_tv.widgets.influence.export import Exports, writing_table
@@ -28,11 +27,8 @@ class SurveyPanel(QWidget):
         self._exports, self._subject, self._row = exports, "", list[object]()
         self.pixels: list[list[int]] = []
         self.radii: list[float] = []
-        self.count = QSpinBox()
-        self.count.setRange(1, 100_000)
-        self.count.setValue(100)
-        self.count.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.count.setToolTip("How many pixels to map. They are the same in every survey.")
+        tooltip = "How many pixels to map. They are the same in every survey."
+        self.count = count_box(1, 100_000, 100, tooltip)
         self.start_button = button("Survey", "Map random pixels, and count their radii.")
         self.export_button = button("Export…", "Save each pixel's radius as a CSV file.")
         self.export_button.setEnabled(False)
@@ -42,12 +38,8 @@ class SurveyPanel(QWidget):
         self.status.say("How local is the method? Map random pixels, and see how far they reach.")
         column_of(self, self.bar, self.histogram, self.status).addStretch()
 
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_step)
-        self.runner.failed.connect(self._on_failure)
-        self._saving = Runner(self)
-        self._saving.yielded.connect(self.status.say)
-        self._saving.failed.connect(self.status.complain)
+        self.runner = Runner(self, self._on_step, self._on_failure)
+        self._saving = Runner(self, self.status.say, self.status.complain)
         self.export_button.clicked.connect(self._export)
         self.start_button.clicked.connect(self._start)
         self.bar.cancel_button.clicked.connect(self.cancel)
@@ -79,19 +71,17 @@ class SurveyPanel(QWidget):
             self.status.say(self._describe())
 
     def _show(self, found: list[Surveyed]) -> None:
-        self.pixels, radii = [pixel for pixel, _ in found], [radius for _, radius in found]
+        self.pixels, self.radii = [pixel for pixel, _ in found], [radius for _, radius in found]
         self.export_button.setEnabled(bool(found))
-        self.radii, fraction = radii, len(radii) / self.count.value()
-        self.histogram.plot(radii)
+        self.histogram.plot(self.radii)
+        fraction = len(found) / self.count.value()
         self.bar.show_fraction(fraction if fraction < 1 else None)
 
     def _export(self) -> None:
         if self.radii and (path := self._exports.ask("survey", ".csv")):
             indices = [f"index_{axis}" for axis in range(len(self.pixels[0]))]
-            rows = [
-                [*self._row, *it, radius]
-                for it, radius in zip(self.pixels, self.radii, strict=True)
-            ]
+            found = zip(self.pixels, self.radii, strict=True)
+            rows = [[*self._row, *pixel, radius] for pixel, radius in found]
             heading = ["layer", "threshold", "method", *indices, "radius_in_pixels"]
             self._saving.start(writing_table(path, [heading, *rows]))
 

@@ -27,7 +27,7 @@ class Thumbnails(QWidget):
     def compare(self, curves: list[Curve]) -> None:
         """Show these in place of any others."""
         self.curves, self._side = curves, _AMONG if len(curves) > 1 else _ALONE
-        self._row = self._side + (2 + (len(curves) > 1)) * self.fontMetrics().height() + 4
+        self._row = self._side + (3 if len(curves) > 1 else 2) * self.fontMetrics().height() + 4
         self.setFixedHeight(self._row * max(1, math.ceil(len(curves) / self._columns)))
         self.update()
 
@@ -61,11 +61,7 @@ class Thumbnails(QWidget):
         pixel, axes = np.array(figure.map.pixel), list(plane)
         heat = np.moveaxis(figure.heat, plane, (0, 1))
         heat = heat.reshape(*heat.shape[:2], -1).max(axis=2)
-        colours = (
-            colormap(figure.map.threshold)
-            .map(1 - heat.ravel() / figure.floor)
-            .reshape(*heat.shape, 4)
-        )
+        colours = colormap(figure.map.threshold).map(1 - heat.ravel() / figure.floor)
         rows, columns = heat.shape
         rgba = np.rint(255 * colours).astype(np.uint8).tobytes()
         image = QImage(rgba, columns, rows, 4 * columns, QImage.Format.Format_RGBA8888)
@@ -79,7 +75,7 @@ class Thumbnails(QWidget):
 
 def _caption(curve: Curve) -> str:
     question, radius = curve.answer.question, curve.answer.figure.map.radius
-    remark = f", {curve.remark}" * bool(curve.remark)
+    remark = f", {curve.remark}" if curve.remark else ""
     return f"{question.model.title}\n{question.pixel}, radius {radius:.3g}{remark}"
 
 

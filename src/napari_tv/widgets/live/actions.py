@@ -14,7 +14,7 @@ from napari_tv.widgets.controls.status import duration
 from napari_tv.widgets.live import save
 from napari_tv.widgets.live.model_maps import MapLayers, look_of_map
 from napari_tv.widgets.live.recipe_menu import RecipeButton
-from napari_tv.widgets.live.results import Restored, Task, for_a_layer, one_of, place_for
+from napari_tv.widgets.live.results import Restored, Task, for_a_layer, one_of
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.result_layers import result_layer
 from napari_tv.widgets.viewer.settings import Settings
@@ -48,14 +48,10 @@ class ActionBar(ProgressRow):
         self._tasks: list[Task] = []  # that are being solved
         self._verb = ""
         self._applied: list[tuple[Restored, Any]] = []  # the last results, and their layers
-        for widget in (*buttons, self.cancel_button):
-            widget.setMinimumHeight(30)
-        for widget in buttons[:3]:
-            self.layout().setStretchFactor(widget, 1)
+        self.feature(*buttons[:3])
+        self.recipes.setMinimumHeight(30)
 
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_step)
-        self.runner.failed.connect(self._on_failure)
+        self.runner = Runner(self, self._on_step, self._on_failure)
         self.apply_button.clicked.connect(self._apply)
         self.save_button.clicked.connect(self._save)
         self.cancel_button.clicked.connect(self.cancel)
@@ -163,7 +159,7 @@ class ActionBar(ProgressRow):
             if layers.is_see_through(viewer, source):
                 stage.hide_for_good(family)
             for each in (layer, *self._map_layers(result, layer.name)):
-                layers.insert(viewer, each, place_for(viewer, source))
+                layers.insert(viewer, each, layers.place_above(viewer, source))
                 added.append(each)
         self._applied = made
         stage.insist()
@@ -171,8 +167,9 @@ class ActionBar(ProgressRow):
         words = f"Added {what} in {duration(applied.seconds)}."
         if any(hasattr(result.data, "dask") for result in results):
             words = f"Added {what}. Each slice is solved when you go to it."
-        converged = all(result.converged for result in results)
-        return words + " It stopped short of the tolerance." * (not converged), not converged
+        if all(result.converged for result in results):
+            return words, False
+        return f"{words} It stopped short of the tolerance.", True
 
     def _map_layers(self, result: Restored, name: str) -> list[Any]:
         """Of those maps that are ticked."""

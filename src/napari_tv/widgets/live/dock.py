@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from napari.utils import notifications
 
 from napari_tv.widgets.controls.dock import Dock
+from napari_tv.widgets.controls.parts import add_to
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.live import words
 from napari_tv.widgets.live.actions import ActionBar
@@ -35,10 +36,8 @@ class PreviewDock(Dock):
         self.map_layers = MapLayers(self.settings, self.previews)
         self.action_bar = ActionBar(self.settings, self.map_layers)
         self.folder = FolderPanel(self.settings)
-        for widget in (self.findings, self.view_bar, self.map_layers, self.action_bar, self.status):
-            self.column.addWidget(widget)
-        self.column.addWidget(self.folder)
-        self.column.addWidget(self.model_form.advanced)
+        add_to(self.column, self.findings, self.view_bar, self.map_layers, self.action_bar)
+        add_to(self.column, self.status, self.folder, self.model_form.advanced)
         self.model_form.add_advanced(self.figures)
         self.status.hide()
         self.folder.hide()

@@ -62,9 +62,7 @@ class FolderPanel(QWidget):
         column_of(self, self._controls, self.bar, self.status, self.problems).setSpacing(4)
         self._show(FolderState("", None))
 
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._show)
-        self.runner.failed.connect(self._on_failure)
+        self.runner = Runner(self, self._show, self._on_failure)
         browse[0].clicked.connect(self.begin)
         browse[1].clicked.connect(self._choose_outputs)
         self.run_button.clicked.connect(self._start)
@@ -92,11 +90,10 @@ class FolderPanel(QWidget):
 
     def interrupt(self) -> str:
         """Stop because the dock closes, and say what was lost."""
-        was_busy = self.bar.is_busy
+        if not self.bar.is_busy:
+            return ""
         self.cancel()
-        return (
-            f"The run on {self.inputs.text()} stopped, as its dock closed. {_RESUMING}" * was_busy
-        )
+        return f"The run on {self.inputs.text()} stopped, as its dock closed. {_RESUMING}"
 
     def _choose_outputs(self) -> None:
         title, near = "Choose the folder for the results", self.outputs.text()
@@ -113,9 +110,8 @@ class FolderPanel(QWidget):
         else:
             options = (box.isChecked() for box in (self.exact, self.stack_box, self.replace_box))
             tasks = list(map(Task.of, settings.group))
-            self.runner.start(
-                running(FolderOrder(inputs, outputs, *options), tasks, Task.of(settings.chosen))
-            )
+            order = FolderOrder(inputs, outputs, *options)
+            self.runner.start(running(order, tasks, Task.of(settings.chosen)))
             self._show(FolderState("Looking for images…", 0))
 
     def _show(self, report: FolderState) -> None:

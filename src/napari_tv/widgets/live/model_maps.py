@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QWidget
 
+from napari_tv.widgets.controls.parts import check_box
 from napari_tv.widgets.live.previews import Previews
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.settings import Settings
@@ -36,8 +37,8 @@ class MapLayers(QWidget):
         maps = self._settings.model.maps
         for name, kind in maps.items():
             if name not in self.boxes:
-                box = self.boxes[name] = QCheckBox(f"Show {kind.label}")
-                box.setToolTip(f"{kind.help} Apply adds it as a layer too.")
+                tooltip = f"{kind.help} Apply adds it as a layer too."
+                box = self.boxes[name] = check_box(f"Show {kind.label}", tooltip)
                 box.toggled.connect(self._draw)
                 self._row.addWidget(box)
                 self._overlays[name] = layers.Overlay(self._settings.viewer)
@@ -52,12 +53,8 @@ class MapLayers(QWidget):
             if overlay.deleted:
                 overlay.remove()
                 self.boxes[name].setChecked(False)
-            if not (
-                picture
-                and picture.readout
-                and name in picture.frame.maps
-                and self.boxes[name].isChecked()
-            ):
+            is_wanted = self.boxes[name].isChecked()
+            if not (is_wanted and picture and picture.readout and name in picture.frame.maps):
                 overlay.remove()
                 continue
             values = picture.frame.maps[name]

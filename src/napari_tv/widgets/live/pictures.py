@@ -11,6 +11,7 @@ from napari_tv.models import ROF
 from napari_tv.models.model import Model
 from napari_tv.preview.frames import Frame
 from napari_tv.preview.tiles import Box
+from napari_tv.solving.residual import pooled
 from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.source import Readout, Source
 from napari_tv.widgets.viewer.workers import Job
@@ -103,9 +104,7 @@ def _made_ready(
         box, image, limit = source.with_channels(frame.box), frame.image, None
         if before is None and (order.view != RESULT or (has_gaps and order.fills)):
             before = source.samples(box)
-        if (
-            before is not None and before.shape != image.shape
-        ):  # a mosaic, which has one value a pixel
+        if before is not None and before.shape != image.shape:  # a mosaic has one value a pixel
             before = np.broadcast_to(before.reshape(*image.shape[:-1], 1), image.shape)
         if before is not None and order.view == REMOVED:
             image, limit = _removed(before, image, source)
@@ -132,7 +131,7 @@ def _removed(before: np.ndarray, image: np.ndarray, source: Source) -> tuple[np.
             removed[index] /= np.maximum(level, _FAINTEST)
     values = (removed[..., :3] if source.rgb else removed).ravel()[:: removed.size // 10_000 | 1]
     values = values[np.isfinite(values)].astype(np.float64)
-    return removed, 3 * float(np.sqrt(np.mean(values**2))) if values.any() else 1.0
+    return removed, 3 * pooled(values) if values.any() else 1.0
 
 
 def _drawn(image: np.ndarray, source: Source, limit: float | None) -> np.ndarray:

@@ -43,9 +43,7 @@ class LivePreview(QObject):
         self._drawn: Preview | None = None  # of the source whose picture the layer shows
         self._laid: Box = {}  # where that layer lies
         self.overlay = layers.Overlay(self._viewer, on_edit=self._on_overlay)
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_picture)
-        self.runner.failed.connect(self._fail)
+        self.runner = Runner(self, self._on_picture, self._fail)
         self._timer = soon(self, self._refresh)
         settings.model_changed.connect(self._on_edit)
         settings.retuned.connect(self._on_retuned)
@@ -169,12 +167,10 @@ class LivePreview(QObject):
             self.dismissed.emit()
         elif self.settings.source is not None:
             self._view = geometry.visible_box(self._viewer, layer)
-            projected, self.is_projected = (
-                self.is_projected,
-                geometry.is_projected(self._viewer, layer),
-            )
-            self._stale |= projected != self.is_projected
-            self.overlay.lift(self._place())
+            is_projected = geometry.is_projected(self._viewer, layer)
+            self._stale |= is_projected != self.is_projected
+            self.is_projected = is_projected
+            self.overlay.lift(layers.place_above(self._viewer, layer))
             self.dress()
             if self.picture and self.picture.before is not None:
                 self._show_pixels(self.picture)
@@ -219,14 +215,13 @@ class LivePreview(QObject):
             self.settings.learn(picture.readout)
         if before is None:
             appearance = self._appearance(picture) | {"rgb": cast(Source, self.settings.source).rgb}
-            self.overlay.show(self._pixels(picture), self._place(), **appearance)
+            place = layers.place_above(self._viewer, self.settings.layer)
+            self.overlay.show(self._pixels(picture), place, **appearance)
             self.rearranged.emit()
         else:
             self._show_pixels(picture)
-            if (
-                len({(repr(it.frame.box), it.limit, it.brightening) for it in (before, picture)})
-                > 1
-            ):
+            old, new = ((it.frame.box, it.limit, it.brightening) for it in (before, picture))
+            if repr(old) != repr(new):  # ranges of one sample are equal, whatever their steps
                 self.dress()
         self.changed.emit()
 
@@ -244,10 +239,6 @@ class LivePreview(QObject):
         if picture.brightening != 1:  # so that the original looks as it does in its own layer
             before = (low + picture.brightening * (before - low)).astype(before.dtype)
         return np.where(left, before, frame.image)
-
-    def _place(self) -> int:
-        """In the list of layers: above the source and its results."""
-        return max(layers.family(self._viewer, self.settings.layer)) + 1
 
     def _appearance(self, picture: Picture) -> dict[str, Any]:
         layer, box = self.settings.layer, picture.frame.box

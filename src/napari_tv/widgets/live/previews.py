@@ -27,9 +27,7 @@ class Previews(QObject):
         self._group: list[LivePreview] = []
         self._on = self._peeking = False
         self._way = (RESULT, 0.5)
-        self._timer = soon(self, self._follow_group)
-        for signal in (settings.group_changed, settings.images_changed):
-            signal.connect(self._timer.start)
+        soon(self, self._follow_group, settings.group_changed, settings.images_changed)
 
     @property
     def chosen(self) -> LivePreview:
@@ -99,16 +97,16 @@ class Previews(QObject):
     def words(self) -> tuple[str, bool]:
         """What to say of them, and whether that is an error."""
         group = sorted(self.group, key=lambda preview: preview is self.chosen)
-        if problem := self._settings.problem or next(
-            (it.failure for it in group if it.failure), ""
-        ):
+        failure = next((it.failure for it in group if it.failure), "")
+        if problem := self._settings.problem or failure:
             return problem, True
         if not self._on:
             return "The preview is off.", False
         if all(preview.is_resting for preview in group):
             return "The canvas shows the new layer. Change a setting to preview again.", False
         if not (seen := [it for it in group if it.is_on and not it.is_off_screen]):
-            return "No part of the image is on screen." * all(it.is_on for it in group), False
+            are_on = all(preview.is_on for preview in group)
+            return "No part of the image is on screen." if are_on else "", False
         if all(preview.is_hidden for preview in seen):
             return "The preview's layer is hidden. Change a setting to see it again.", False
         pictures = [it.picture for it in seen if it.picture and it.is_current]
@@ -119,9 +117,12 @@ class Previews(QObject):
         )
         if len(pictures) < len(seen) or is_other:
             return words.WAITING, False
-        behind = " Catching up with the slice…" * any(preview.is_behind for preview in seen)
-        thick = " It is one slice, not the projection." * any(it.is_projected for it in seen)
-        return words.plain_words(pictures) + behind + thick, False
+        text = words.plain_words(pictures)
+        if any(preview.is_behind for preview in seen):
+            text += " Catching up with the slice…"
+        if any(preview.is_projected for preview in seen):
+            text += " It is one slice, not the projection."
+        return text, False
 
     def _of(self, settings: LayerSettings) -> LivePreview:
         if settings not in self._known:
@@ -138,7 +139,7 @@ class Previews(QObject):
             if preview not in self._group:
                 preview.switch(False)
                 preview.is_resting = False
-                if settings.layer is not None and layers.index_of(viewer, settings.layer) is None:
+                if settings.layer is not None and not layers.is_in(viewer, settings.layer):
                     self._known.pop(settings).deleteLater()
         seen = [
             any(map(self._stage.is_visible, layers.family(viewer, it.settings.layer).values()))

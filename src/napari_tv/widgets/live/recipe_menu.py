@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QPushButton
+from qtpy.QtWidgets import QApplication, QFileDialog, QPushButton
 
 from napari_tv.recipes import channels
 from napari_tv.recipes.as_code import as_command, as_python
 from napari_tv.recipes.recipe import Recipe
+from napari_tv.widgets.controls.parts import with_menu
 from napari_tv.widgets.live.results import Task, recipes_of
 from napari_tv.widgets.live.save import file_of
 from napari_tv.widgets.viewer import layers
@@ -30,21 +30,15 @@ class RecipeButton(QPushButton):
         super().__init__("⋯")
         self._settings = settings
         self.setToolTip("Save or load these settings, or copy them as Python or as a command.")
-        self.setStyleSheet("QPushButton::menu-indicator { width: 0px; }")
         self.setFixedWidth(36)
-        self.choices = QMenu(self)
-        self.choices.setToolTipsVisible(True)
-        for text, slot, tooltip in (
+        with_menu(
+            self,
             ("Save recipe…", self._save, "Write these settings to a file, to use on other images."),
             ("Load recipe…", self._load, "Set the controls from a saved recipe."),
             ("Copy as Python", self._copy_python, "Copy code that gives the same result."),
             ("Copy as a command", self._copy_command, "Copy a command that does this to files."),
-        ):
-            self.choices.addAction(text, slot).setToolTip(tooltip)
-        self.setMenu(self.choices)
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_recipes)
-        self.runner.failed.connect(self.failed)
+        )
+        self.runner = Runner(self, self._on_recipes, self.failed)
 
     def _save(self) -> None:
         path, _ = QFileDialog.getSaveFileName(self, "Save the recipe", "recipe.json", _FILTER)
@@ -54,7 +48,7 @@ class RecipeButton(QPushButton):
     def _load(self) -> None:
         path, _ = QFileDialog.getOpenFileName(self, "Load a recipe", "", _FILTER)
         if path:
-            self._try(lambda: self._settings.follow(Recipe.load(path)), quiet=True)
+            self._try(lambda: self._settings.follow(Recipe.load(path)))
 
     def _copy_python(self) -> None:
         names = [(each.layer.name, each.layer.multiscale) for each in self._settings.group]
@@ -72,16 +66,14 @@ class RecipeButton(QPushButton):
     def _on_recipes(self, step: tuple[Callable[[list[Recipe]], str], list[Recipe]]) -> None:
         self._try(partial(step[0], step[1]))
 
-    def _try(self, work: Callable[[], Any], *, quiet: bool = False) -> None:
+    def _try(self, work: Callable[[], str | None]) -> None:
         try:
-            words = work()
+            if words := work():
+                self.said.emit(words)
         except (TypeError, ValueError) as error:
             self.failed.emit(in_words(error))
         except OSError as error:
             self.failed.emit(f"The file could not be used: {error.strerror}.")
-        else:
-            if not quiet:
-                self.said.emit(words)
 
 
 def _finding(tasks: list[Task], use: Callable[[list[Recipe]], str]) -> Job:

@@ -118,11 +118,6 @@ def one_of(
     return reported(steps, partial(within, number / count, 1 / count))
 
 
-def place_for(viewer: Any, source: Any) -> int:
-    """In the list of layers: above a source and its results."""
-    return max(layers.family(viewer, source)) + 1
-
-
 def _checksum(task: Task, data: np.ndarray) -> int | None:
     plan, total = task.source.plan, 0
     if plan.observation or not all(isinstance(it, np.ndarray) for it in (plan.original, data)):

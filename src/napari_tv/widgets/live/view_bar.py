@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from qtpy.QtWidgets import QButtonGroup, QCheckBox, QWidget
+from qtpy.QtWidgets import QButtonGroup, QWidget
 
-from napari_tv.widgets.controls.parts import button, row_of
+from napari_tv.widgets.controls.parts import button, check_box, row_of
 from napari_tv.widgets.live.pictures import REMOVED, RESULT, SPLIT
 from napari_tv.widgets.live.previews import Previews
 from napari_tv.widgets.live.split_line import SplitLine
@@ -28,8 +28,8 @@ class ViewBar(QWidget):
         self._viewer, self._previews, self._split = viewer, previews, 0.5
         self._canvas: QWidget | None = None
         self.line: SplitLine | None = None
-        self.preview_box = QCheckBox("Preview")
-        self.preview_box.setToolTip("Restore what is on screen as you change the settings.")
+        tooltip = "Restore what is on screen as you change the settings."
+        self.preview_box = check_box("Preview", tooltip)
         self.preview_box.setChecked(True)
         self.buttons = {view: button(view, _HELP[view]) for view in views}
         self.before_button = button(
@@ -41,7 +41,6 @@ class ViewBar(QWidget):
             self._choice.addButton(each)
         self.buttons[RESULT].setChecked(True)
         row = row_of(self.preview_box, *self.buttons.values())
-        row.setContentsMargins(0, 0, 0, 0)
         row.setSpacing(1)
         row.addSpacing(6)
         row.addWidget(self.before_button)

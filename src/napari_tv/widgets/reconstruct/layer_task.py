@@ -31,18 +31,14 @@ class LayerTask(LayerSettings):
 
     def use(self, used: bool) -> None:
         if used != self._is_used and self.layer is not None:
-            self.task, self._sources = self.task.changed(**self.absent()), {}
+            self.task, self._sources = dataclasses.replace(self.task, **self.absent()), {}
             self._watch(self.task.layer if used else None)
         super().use(used)
 
     def absent(self) -> dict[str, Any]:
         """The changes that take from the task those of its layers that have left the viewer."""
-        others = {name: getattr(self.task, name) for name in ("psf", "holes")}
-        gone = (
-            n
-            for n, it in others.items()
-            if it is not None and layers.index_of(self.viewer, it) is None
-        )
+        used = (name for name in ("psf", "holes") if getattr(self.task, name) is not None)
+        gone = (name for name in used if not layers.is_in(self.viewer, getattr(self.task, name)))
         return dict.fromkeys(gone)
 
     def depth_axes(self) -> list[int]:
@@ -62,7 +58,7 @@ class LayerTask(LayerSettings):
 
     def choose_task(self, **changes: Any) -> None:
         """Change these fields of the task."""
-        before, self.task = self.task, self.task.changed(**changes)
+        before, self.task = self.task, dataclasses.replace(self.task, **changes)
         self._watch(self.task.layer if self._is_used else None)
         if before.kind != self.task.kind:
             self._of_kind[before.kind] = self._models | {type(self.model): self.model}

@@ -1,6 +1,5 @@
 """What the Reconstruct dock is to undo, and the options that say so."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import reduce
@@ -32,10 +31,6 @@ class Inversion:
     def layer(self) -> Any:
         """The other layer that it reads, if any."""
         return {DECONVOLVE: self.psf, INPAINT: self.holes}.get(self.kind)
-
-    def changed(self, **changes: Any) -> "Inversion":
-        """With these fields changed."""
-        return dataclasses.replace(self, **changes)
 
     def options(
         self, shape: tuple[int, ...], axes: tuple[int, ...], plane: tuple[int, ...]

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Labels
-from qtpy.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QLabel, QWidget
+from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QWidget
 from superqt.utils import signals_blocked
 
 from napari_tv.models.inverse.observations import PATTERNS
 from napari_tv.widgets.controls.number_box import NumberBox
-from napari_tv.widgets.controls.parts import button, combo
+from napari_tv.widgets.controls.parts import button, combo, row_of
 from napari_tv.widgets.reconstruct.task import DECONVOLVE, DEMOSAIC, INPAINT, KINDS
 from napari_tv.widgets.reconstruct.task_settings import TaskSettings
 from napari_tv.widgets.viewer import geometry, layers
@@ -50,7 +50,7 @@ class TaskForm:
 
         choose = settings.choose_task
         self.kind.activated.connect(lambda place: choose(kind=KINDS[place]))
-        self.psf.activated.connect(lambda place: choose(psf=[None, *settings.psfs()][place]))
+        self.psf.activated.connect(lambda place: choose(psf=[None, *settings.others()][place]))
         self.width.valueChanged.connect(lambda value: choose(width=value))
         self.depth.valueChanged.connect(lambda value: choose(depth=value))
         self.holes.activated.connect(lambda place: choose(holes=[None, *settings.masks()][place]))
@@ -61,7 +61,7 @@ class TaskForm:
         settings, task = self._settings, self._settings.task
         self.kind.setCurrentIndex(KINDS.index(task.kind))
         self.pattern.setCurrentText(task.pattern)
-        _list(self.psf, "Gaussian", settings.psfs(), task.psf)
+        _list(self.psf, "Gaussian", settings.others(), task.psf)
         _list(self.holes, "NaN pixels only", settings.masks(), task.holes)
         for box, value in ((self.width, task.width), (self.depth, task.depth)):
             with signals_blocked(box):
@@ -92,10 +92,7 @@ class TaskForm:
 
     def _add_row(self, place: int, text: str, parts: tuple[QWidget, ...]) -> list[QWidget]:
         label, field = QLabel(text), QWidget()
-        row = QHBoxLayout(field)
-        row.setContentsMargins(0, 0, 0, 0)
-        for part in parts:
-            row.addWidget(part, int(part is parts[0]))
+        field.setLayout(row_of(*parts))
         self._form.insertRow(place, label, field)
         return [label, field]
 

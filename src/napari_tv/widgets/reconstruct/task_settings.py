@@ -35,12 +35,6 @@ class TaskSettings(Settings):
         """The layers that can mark holes, from the top down."""
         return [layer for layer in self.viewer.layers if isinstance(layer, Labels)][::-1]
 
-    def psfs(self) -> list[Any]:
-        """The layers that can be the PSF, from the top down."""
-        own = {each.layer.unique_id for each in self.group}
-        others = [layer for layer in self.images() if layer.unique_id not in own]
-        return [layer for layer in others if not (layer.rgb or layers.is_result(layer))]
-
     def choose_task(self, **changes: Any) -> None:
         """Change these fields of the task."""
         for each in self.group or [self.chosen]:

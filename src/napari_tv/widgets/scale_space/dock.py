@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from qtpy.QtWidgets import QHBoxLayout, QLabel
+from qtpy.QtWidgets import QLabel
 
 from napari_tv.analysis.scale_space.flows import FEWER
 from napari_tv.models import MODELS, ROF, Model
@@ -11,7 +11,7 @@ from napari_tv.models.regularised import Regularised
 from napari_tv.widgets.controls.dock import Dock
 from napari_tv.widgets.controls.model_form import ShotNoiseBox
 from napari_tv.widgets.controls.noise_box import NoiseBox
-from napari_tv.widgets.controls.parts import button, soon
+from napari_tv.widgets.controls.parts import add_to, button, row_of, soon
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.scale_space.film_layer import FilmLayer
 from napari_tv.widgets.scale_space.form import EvolutionForm
@@ -48,36 +48,25 @@ class ScaleSpaceDock(Dock):
         self.noise = NoiseBox(self.settings)
         idle = (QLabel("σ"), self.noise, self.run_button)
         self.bar = ProgressRow("Stop, and keep the steps so far.", *idle)
-        self.bar.layout().setStretchFactor(self.run_button, 1)
-        for widget in (self.run_button, self.bar.cancel_button):
-            widget.setMinimumHeight(30)
+        self.bar.feature(self.run_button)
         self.stop_button = button("Go to stop", "Show the first step that meets the noise level.")
         self.keep_button = button("Keep this step", "Copy the step on screen into a new layer.")
-        row = QHBoxLayout()
-        row.addWidget(self.stop_button)
-        row.addWidget(self.keep_button)
+        row = row_of(self.stop_button, self.keep_button, stretching=None)
         self.shot_box = ShotNoiseBox(self.settings)
         self.model_form.hide()  # all but the weight is under Advanced
         self.model_form.add_advanced(self.shot_box)
-        self.column.addWidget(self.form)
-        self.column.addWidget(self.bar)
-        self.column.addWidget(self.plot)
-        self.column.addLayout(row)
-        self.column.addWidget(self.status)
-        self.column.addWidget(self.model_form.advanced)
+        add_to(self.column, self.form, self.bar, self.plot, row)
+        add_to(self.column, self.status, self.model_form.advanced)
 
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_step)
-        self.runner.failed.connect(self._on_failure)
-        self._checking, self._following = soon(self, self._check_layers), soon(self, self._follow)
+        self.runner = Runner(self, self._on_step, self._on_failure)
+        self._following = soon(self, self._follow)
         self.run_button.clicked.connect(self._start)
         self.bar.cancel_button.clicked.connect(self.cancel)
         self.stop_button.clicked.connect(self._go_to_stop)
         self.keep_button.clicked.connect(self._keep)
         self.plot.chosen.connect(self._go_to)
         self.form.changed.connect(self._offer)
-        for signal in (self.settings.images_changed, self.settings.group_changed):
-            signal.connect(self._checking.start)
+        soon(self, self._check_layers, self.settings.images_changed, self.settings.group_changed)
         self.keep_readout()
 
     def opened(self) -> None:
@@ -144,9 +133,8 @@ class ScaleSpaceDock(Dock):
             self.shown.extend(step)
             self._following.start()  # in a turn of its own, for each holds the window a while
         elif step.run.plan.layout.shape == geometry.full_resolution(self._source).shape:
-            self.shown = self._films[self._source.unique_id] = FilmLayer(
-                self.viewer, self._source, step
-            )
+            self.shown = FilmLayer(self.viewer, self._source, step)
+            self._films[self._source.unique_id] = self.shown
             self.stage.insist()
         else:
             self._on_failure("The layer's shape changed meanwhile. Run again.")

@@ -19,13 +19,13 @@ class FilmLayer:
         self.layer, self._index = stack_layer(viewer, source, film.images, name, _STEP)
         # One that would be mixed with its source shows only while its dock is in front.
         self.layer.visible = not layers.is_see_through(viewer, source)
-        layers.insert(viewer, self.layer, max(layers.family(viewer, source)) + 1)
+        layers.insert(viewer, self.layer, layers.place_above(viewer, source))
         self.go_to(_end(film))
 
     @property
     def deleted(self) -> bool:
         """Whether the user has taken it out of the viewer."""
-        return layers.index_of(self._viewer, self.layer) is None
+        return not layers.is_in(self._viewer, self.layer)
 
     @property
     def step(self) -> int | None:

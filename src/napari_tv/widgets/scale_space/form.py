@@ -3,14 +3,14 @@
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QComboBox, QSpinBox, QWidget
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QComboBox, QWidget
 
 from napari_tv.analysis.scale_space.evolution import BREGMAN, FLOW, INVERSE, Run
 from napari_tv.models.parameters import Strength
 from napari_tv.models.regularised import Regularised
 from napari_tv.steps import reported
-from napari_tv.widgets.controls.parts import form_layout
+from napari_tv.widgets.controls.parts import count_box, form_layout
 from napari_tv.widgets.controls.strength import StrengthControl
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.source import Source
@@ -37,19 +37,15 @@ class EvolutionForm(QWidget):
         # What the weight that matches σ was last sought for, and that weight once it is known.
         self._sought: tuple[Any, ...] = ()
         self._matched: float | None = None
-        self._runner = Runner(self)
-        self._runner.yielded.connect(self._on_matched)
+        self._runner = Runner(self, self._on_matched)
         self.kind = QComboBox()
         self.kind.addItems([evolution.title for evolution in _EVOLUTIONS])
         self.kind.setToolTip(
             "The flow smooths the image away. The other two build it up from flat, large features "
             "first, and keep their contrast."
         )
-        self.steps = QSpinBox()
-        self.steps.setRange(1, 10_000)
-        self.steps.setValue(20)
-        self.steps.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.steps.setToolTip("How many steps to take. Each is an image as large as the layer.")
+        tooltip = "How many steps to take. Each is an image as large as the layer."
+        self.steps = count_box(1, 10_000, 20, tooltip)
         self.weight = StrengthControl(_WEIGHT)
         self.weight.reset.setToolTip(
             "Choose it so that the noise level is met well within the run."
@@ -86,9 +82,8 @@ class EvolutionForm(QWidget):
                 value = self._matched * run.evolution.automatic(run.steps)
             low, high = run.plan.model.span("weight", self._settings.chosen.intensity_range())
             scale = 10 if run.evolution.inverse else 0.1
-            usual = (
-                (self._matched or 0) * run.evolution.automatic(run.steps) * (source in self._sought)
-            )
+            matched = self._matched if source in self._sought else None
+            usual = (matched or 0) * run.evolution.automatic(run.steps)
             span = (usual / 10, usual * 10) if usual else (low * scale, high * scale)
             self.weight.label.setText("Weight" if run.evolution.inverse else "Time step")
             self.weight.display(value, asked is None, span)

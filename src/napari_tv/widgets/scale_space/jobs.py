@@ -70,6 +70,5 @@ def describe(film: Film) -> str:
     else:
         verdict = f"No step so far meets {level}."
     short = "" if film.converged else "a step stopped short of the tolerance"
-    return (
-        f"{verdict}\n{status(f'{count} of {film.run.steps} steps', duration(film.seconds), short)}"
-    )
+    figures = status(f"{count} of {film.run.steps} steps", duration(film.seconds), short)
+    return f"{verdict}\n{figures}"

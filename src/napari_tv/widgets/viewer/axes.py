@@ -21,12 +21,8 @@ def letters(settings: LayerSettings) -> list[str]:
         for axis, letter in zip(reversed(settings.plane()), "XY", strict=False):
             found[axis] = letter
     for place, letter in ((roles.channel_axis, CHANNELS), (settings.depth, DEPTH)):
-        if (
-            place is not None
-            and place < layer.ndim
-            and found[place] == UNKNOWN
-            and letter not in found
-        ):
+        unknown = [axis for axis, it in enumerate(found) if it == UNKNOWN]
+        if place in unknown and letter not in found:
             found[place] = letter
     return [letter if letter in (*_LABELS, UNKNOWN) else SEPARATE for letter in found]
 
@@ -44,13 +40,11 @@ def described(settings: LayerSettings) -> str:
     layer, known = settings.layer, letters(settings)
     parts = [f"{n:,} {_NOUNS.get(known[axis], 'planes')}" for axis, n in stacked(settings).items()]
     axes = [known.index(letter) for letter in "XYZ" if letter in known]
-    sizes, unit = in_micrometres(
-        {known[a]: (abs(layer.scale[a]), str(layer.units[a])) for a in axes}
-    )
+    lengths = {known[axis]: (abs(layer.scale[axis]), str(layer.units[axis])) for axis in axes}
+    sizes, unit = in_micrometres(lengths)
     if unit:
-        parts.append(
-            " × ".join(f"{size:.3g}" for size in sizes.values()).replace(" ", "\u00a0") + "\u00a0µm"
-        )
+        text = " × ".join(f"{size:.3g}" for size in sizes.values()) + " µm"
+        parts.append(text.replace(" ", "\u00a0"))
     elif not parts:
         shape = geometry.full_resolution(layer).shape
         parts.append(" × ".join(str(shape[axis]) for axis in axes[:2]) + " pixels")

@@ -140,9 +140,8 @@ def left_of(viewer: Any, layer: Any, box: Box, fraction: float) -> np.ndarray:
     """Which samples of `box` lie left of an upright line, at this fraction of the canvas."""
     camera, across = versions.camera(viewer), displayed_axes(viewer, layer)[-1]
     way = -1 if str(camera.orientation[-1]) == "left" else 1
-    line = (
-        camera.center[-1] + way * (fraction - 0.5) * versions.canvas_size(viewer)[1] / camera.zoom
-    )
+    width = versions.canvas_size(viewer)[1] / camera.zoom
+    line = camera.center[-1] + way * (fraction - 0.5) * width
     places = np.full((1,) * layer.ndim, layer.data_to_world((0,) * layer.ndim)[across])
     for slope, indices in zip(_linear_part(layer)[across], np.ix_(*box.values()), strict=True):
         places = places + slope * indices if slope else places

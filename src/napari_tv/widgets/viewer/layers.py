@@ -91,6 +91,16 @@ def index_of(viewer: Any, layer: Any) -> int | None:
     return next((i for i, other in enumerate(viewer.layers) if same(layer, other)), None)
 
 
+def is_in(viewer: Any, layer: Any) -> bool:
+    """Whether a layer is in the viewer's list."""
+    return index_of(viewer, layer) is not None
+
+
+def place_above(viewer: Any, source: Any) -> int:
+    """The place in that list just above a source and its results."""
+    return max(family(viewer, source)) + 1
+
+
 def family(viewer: Any, source: Any) -> dict[int, Any]:
     """`source` and the results that were made from it, by their places in the viewer's list."""
     stack = enumerate(viewer.layers)

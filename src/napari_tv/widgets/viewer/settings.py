@@ -103,6 +103,12 @@ class Settings(QObject):
         """The layers that can be denoised, from the top down."""
         return [layer for layer in self.viewer.layers if layers.is_image(layer)][::-1]
 
+    def others(self) -> list[Any]:
+        """Those that could be a PSF: neither in the group, nor colour, nor results."""
+        own = {each.layer.unique_id for each in self.group}
+        others = (layer for layer in self.images() if layer.unique_id not in own)
+        return [layer for layer in others if not (layer.rgb or layers.is_result(layer))]
+
     def choose_layer(self, layer: Any, *, alone: bool | None = None) -> None:
         """Work on this layer, or on none. Its fellow channels come too, unless it is `alone`."""
         fellows = [] if layer is None else layers.channels_of(self.viewer, layer)

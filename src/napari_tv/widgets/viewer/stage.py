@@ -154,11 +154,12 @@ class Stage(QObject):
         wanted, own, changes = self._wanted(scene, stack), dict[Any, bool](), []
         for layer in stack:
             usual = self._own.get(layer.unique_id, layer.visible)
-            visible = (
-                usual if layer.unique_id in self._overruled else wanted.get(layer.unique_id, usual)
-            )
-            own |= {layer.unique_id: usual} if visible != usual else {}
-            changes += [(layer, visible)] * (visible != layer.visible)
+            is_overruled = layer.unique_id in self._overruled
+            visible = usual if is_overruled else wanted.get(layer.unique_id, usual)
+            if visible != usual:
+                own[layer.unique_id] = usual
+            if visible != layer.visible:
+                changes.append((layer, visible))
         self._own, self.is_arranging = own, True
         try:
             if not scene.grid:
@@ -188,10 +189,11 @@ class Stage(QObject):
         related = {str(layer.unique_id) for layer in fellows}
         below: list[Any] = []
         for layer in filter(layers.is_image, stack):
+            is_related = layer.metadata.get(layers.SOURCE, str(layer.unique_id)) in related
             if any(layers.same(layer, source) for source in sources):
                 below.append(layer)
-            elif layer.metadata.get(layers.SOURCE, str(layer.unique_id)) not in related:
-                yield from [layer] * any(geometry.overlaps(layer, source) for source in below)
+            elif not is_related and any(geometry.overlaps(layer, source) for source in below):
+                yield layer
 
     def _set_grid(self, wanted: bool | None) -> None:
         grid, camera = versions.grid(self._viewer), versions.camera(self._viewer)

@@ -29,8 +29,11 @@ class Runner(QObject):
     yielded = Signal(object)
     failed = Signal(str)
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: QObject, on_yield: Any = None, on_failure: Any = None) -> None:
         super().__init__(parent)
+        for signal, slot in ((self.yielded, on_yield), (self.failed, on_failure)):
+            if slot is not None:
+                signal.connect(slot)
         self._worker: _Worker | None = None
         self._next: Job | None = None
 
