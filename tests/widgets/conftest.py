@@ -1,3 +1,5 @@
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
 import gc
 from pathlib import Path
 
@@ -52,6 +54,8 @@ def viewer(qtbot, _windows, request, monkeypatch):
     stage = Stage._shared.pop(hash(viewer), None)
     if stage is not None and viewer in _windows:
         stage.setParent(None)  # the window goes on to the next test, but what docks kept must not
+    # An event loop would delete these. Left in the window, they slow every later test.
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     gc.collect()
 
 
