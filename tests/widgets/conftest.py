@@ -1,12 +1,11 @@
-from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QApplication
 import gc
 from pathlib import Path
 
 import napari
 import pytest
 from pydantic import PydanticDeprecatedSince20
-from qtpy.QtWidgets import QFileDialog, QLineEdit
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 from napari_tv.models import ROF
 from napari_tv.widgets.controls.frames import open_dock

@@ -133,11 +133,6 @@ class Result(Solution):
         return _recipe(self.model, self._layout, self.noise, self._observation, self._optics)
 
 
-def with_recipe(solution: Solution) -> Result:
-    """A solution as callers get it."""
-    return Result(**vars(solution))
-
-
 def recipe_for(plan: Plan) -> Recipe:
     """A plan as it is saved."""
     return _recipe(plan.full_model, plan.layout, plan.treated_noise, plan.observation, plan.optics)
@@ -188,7 +183,7 @@ def restore(
             warnings.warn(line.text, UserWarning, stacklevel=3)
     solution = finish(reported(run(plan, sink, start), partial(within, share, 1 - share)), progress)
     warn_if_short(solution.converged, shortfall(solution, plan), depth=2)
-    return with_recipe(dataclasses.replace(solution, _labels=_labels(image, plan)))
+    return Result(**vars(solution) | {"_labels": _labels(image, plan)})
 
 
 def _labels(image: Any, plan: Plan) -> Any:

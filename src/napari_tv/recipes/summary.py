@@ -1,5 +1,6 @@
 """A model in a few words, for a layer's name or a line of the command."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,29 +27,17 @@ def summary(model: Model, noise: Noise | None = None) -> str:
     """A model's name and the settings that differ from its defaults: "ROF weight=14 upwind"."""
     if isinstance(model, ByChannel):
         return "; ".join(map(summary, model.models))
-    words = [type(model).__name__]
-    for name, value in _changed(model).items():
-        if isinstance(value, bool):
-            words.append(name if value else f"no {name}")
-        elif isinstance(value, str):
-            words.append(value)
-        else:
-            words.append("mask" if np.ndim(value) == 2 else f"{name}={_numbers(value)}")
-    return " ".join([*words, *_of_noise(noise)])
+    words = [_term(name, value, "=", str) for name, value in _changed(model).items()]
+    return " ".join([type(model).__name__, *words, *_of_noise(noise)])
 
 
 def caption(model: Model, noise: Noise | None = None) -> str:
     """The same in the docks' words: "Total variation (ROF), weight 14, upwind"."""
-    words = [model.title]
-    for name, value in _changed(model).items():
-        label = model.parameters()[name].label.lower()
-        if isinstance(value, bool):
-            words.append(label if value else f"no {label}")
-        elif isinstance(value, str):
-            words.append(plainly(value).lower())
-        else:
-            words.append("mask" if np.ndim(value) == 2 else f"{label} {_numbers(value)}")
-    return ", ".join([*words, *_of_noise(noise)])
+    words = [
+        _term(model.parameters()[name].label.lower(), value, " ", lambda it: plainly(it).lower())
+        for name, value in _changed(model).items()
+    ]
+    return ", ".join([model.title, *words, *_of_noise(noise)])
 
 
 def plainly(option: str) -> str:
@@ -70,8 +59,14 @@ def _of_noise(noise: Noise | None) -> list[str]:
     return ["shot noise"] if noise and np.any(noise.gain) else []
 
 
-def _numbers(value: Any) -> str:
-    return "/".join(f"{rounded(number):g}" for number in np.atleast_1d(value))
+def _term(label: str, value: Any, between: str, spell: Callable[[str], str]) -> str:
+    if isinstance(value, bool):
+        return label if value else f"no {label}"
+    if isinstance(value, str):
+        return spell(value)
+    if np.ndim(value) == 2:
+        return "mask"
+    return label + between + "/".join(f"{rounded(number):g}" for number in np.atleast_1d(value))
 
 
 def rounded(number: float) -> float:

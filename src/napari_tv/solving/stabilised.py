@@ -40,9 +40,7 @@ class Stabilised(View):
     @property
     def noise(self) -> Noise:
         """What it makes even, with every value filled in."""
-        return of_channels(
-            [Noise(**dataclasses.asdict(transform)) for transform in self.transforms]
-        )
+        return of_channels([Noise(**dataclasses.asdict(each)) for each in self.transforms])
 
     @property
     def radii(self) -> tuple[int, ...]:

@@ -15,7 +15,7 @@ from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
 from napari_tv.planning import planner
 from napari_tv.planning.arguments import from_arguments, plan_for
-from napari_tv.recipes.recipe import Result, with_recipe
+from napari_tv.recipes.recipe import Result
 from napari_tv.running.run import run, shortfall
 from napari_tv.solving.loop import Callback, finish, warn_if_short
 from napari_tv.solving.plan import Plan
@@ -135,7 +135,7 @@ class Scorer:
             try:
                 fraction = next(steps).fraction
             except StopIteration as end:
-                result = with_recipe(end.value)
+                result = Result(**vars(end.value))
                 break
             finally:
                 seconds += time.perf_counter() - began

@@ -33,7 +33,7 @@ class GraphIterate:
     """
 
     def __init__(self, problem: Problem, energy: Energy, graph: Graph) -> None:
-        self._problem, self._missing = problem, np.isnan(problem.image).ravel()
+        self._missing = np.isnan(problem.image).ravel()
         self._pixels = max(1, problem.image.size - int(np.count_nonzero(self._missing)))
         self.f = problem.image.astype(np.float64, order="C").ravel()
         sample = self.f[:: len(self.f) // 1024 | 1]
@@ -130,8 +130,8 @@ class GraphIterate:
             edges = int((half[:, 1] - half[:, 0]).sum())
             count = max(1, min(threads or thread_count(), edges // _SMALLEST_SHARE))
             bursts = 1 + edges // (count * _BURST)
-            for burst in _split(half, bursts):
-                spread(work, _split(burst, count))
+            for burst in np.array_split(half, bursts):
+                spread(work, np.array_split(burst, count))
                 yield from self._spent(edges // (count * bursts))
 
     def _spent(self, edges: int) -> Iterator[None]:
@@ -149,7 +149,3 @@ def _halves(graph: Graph, pixels: int) -> list[np.ndarray]:
     lasts[1::2] = firsts[1::2]
     bands = np.stack([np.append(0, graph.ends[:-1]), graph.ends, firsts, lasts], axis=1)
     return [bands[::2].copy(), bands[1::2].copy()]
-
-
-def _split(bands: np.ndarray, count: int) -> list[np.ndarray]:
-    return [bands[len(bands) * i // count : len(bands) * (i + 1) // count] for i in range(count)]

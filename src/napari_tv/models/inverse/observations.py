@@ -64,9 +64,9 @@ class Observation(ABC):
         """Its part of a recipe."""
         return {"function": self.verb}
 
-    @abstractmethod
     def blank(self, missing: np.ndarray) -> np.ndarray | bool:
         """Which values come back as NaN."""
+        return False
 
     @property
     @abstractmethod
@@ -104,9 +104,6 @@ class Holes(Sampling):
     verb: ClassVar[str] = "inpaint"
     adjective: ClassVar[str] = "inpainted"
     margin: ClassVar[int] = 128
-
-    def blank(self, missing: np.ndarray) -> bool:
-        return False
 
 
 @dataclass(frozen=True)

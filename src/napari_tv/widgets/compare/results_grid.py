@@ -48,7 +48,7 @@ class ResultsGrid(QObject):
 
     def __init__(self, parent: QObject, settings: Settings) -> None:
         super().__init__(parent)
-        self._settings, self._viewer = settings, settings.viewer
+        self._viewer = settings.viewer
         self.rows: list[Row] = []
         self.clean: Any = None
         self.exposure = Exposure()  # of the image, against that layer

@@ -73,12 +73,12 @@ class FolderPanel(QWidget):
         """Ask for the folder of images, and unfold."""
         if self.bar.is_busy or self._settings.source is None:
             return
-        file, task = file_of(self._settings.layer), Task.of(self._settings.chosen)
+        file, adjective = file_of(self._settings.layer), self._settings.source.adjective
         near = self.inputs.text() or str(file.parent if file else "")
         if name := QFileDialog.getExistingDirectory(self, "Choose the folder of images", near):
             folder = Path(name)
             self.inputs.setText(str(folder))
-            self.outputs.setText(str(folder.parent / f"{folder.name} {task.adjective}".strip()))
+            self.outputs.setText(str(folder.parent / f"{folder.name} {adjective}".strip()))
             self._show(FolderState("", None))
             self.show()
 

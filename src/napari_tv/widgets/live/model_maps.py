@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from napari.utils.colormaps import Colormap, ensure_colormap
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QWidget
 
 from napari_tv.widgets.controls.parts import check_box
@@ -10,7 +11,10 @@ from napari_tv.widgets.live.previews import Previews
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.settings import Settings
 
-_COLORMAP = layers.fading("plasma", "model's map", clear_below=1 / 16)
+# The brighter part of a colormap, which is clear at its low end.
+_COLOURS = ensure_colormap("plasma").map(np.linspace(0.2, 1, 17))
+_COLOURS[0, 3] = 0
+_COLORMAP = Colormap(_COLOURS, name="model's map", controls=np.linspace(0, 1, 17))
 
 
 class MapLayers(QWidget):

@@ -38,7 +38,7 @@ class RecipeButton(QPushButton):
             ("Copy as Python", self._copy_python, "Copy code that gives the same result."),
             ("Copy as a command", self._copy_command, "Copy a command that does this to files."),
         )
-        self.runner = Runner(self, self._on_recipes, self.failed)
+        self.runner = Runner(self, self._try, self.failed)
 
     def _save(self) -> None:
         path, _ = QFileDialog.getSaveFileName(self, "Save the recipe", "recipe.json", _FILTER)
@@ -63,9 +63,6 @@ class RecipeButton(QPushButton):
         if all(each.source is not None for each in self._settings.group):
             self.runner.start(_finding(list(map(Task.of, self._settings.group)), use))
 
-    def _on_recipes(self, step: tuple[Callable[[list[Recipe]], str], list[Recipe]]) -> None:
-        self._try(partial(step[0], step[1]))
-
     def _try(self, work: Callable[[], str | None]) -> None:
         try:
             if words := work():
@@ -77,7 +74,7 @@ class RecipeButton(QPushButton):
 
 
 def _finding(tasks: list[Task], use: Callable[[list[Recipe]], str]) -> Job:
-    yield use, (yield from recipes_of(tasks))
+    yield partial(use, (yield from recipes_of(tasks)))
 
 
 def _saved(path: str, recipes: list[Recipe]) -> str:

@@ -41,11 +41,6 @@ class Task:
         shape = tuple(geometry.full_resolution(settings.layer).shape)
         return cls(settings.layer, settings.source, settings.model, settings.plane(), shape)
 
-    @property
-    def adjective(self) -> str:
-        """Such as "denoised"."""
-        return self.source.adjective
-
 
 @dataclass(frozen=True, eq=False)
 class Restored:
@@ -65,12 +60,12 @@ class Restored:
 
     def layer(self) -> Any:
         """The layer that holds it."""
-        task, recipe = self.task, self.recipe
+        task, recipe, adjective = self.task, self.recipe, self.task.source.adjective
         if isinstance(task.model, Automatic):
             how = caption(task.model).removeprefix(task.model.title)
-            name = f"{task.layer.name} {task.adjective}{how}"
+            name = f"{task.layer.name} {adjective}{how}"
         else:
-            what = "" if task.adjective == "denoised" else f"{task.adjective} "
+            what = "" if adjective == "denoised" else f"{adjective} "
             name = f"{task.layer.name} {what}{caption(recipe.model, recipe.noise)}"
         rgb = self.data.ndim > task.layer.ndim
         layer = result_layer(task.layer, self.data, name, metadata={"recipe": recipe}, rgb=rgb)

@@ -44,7 +44,7 @@ def ask_for_path(parent: QWidget, tasks: list[Task]) -> Path | None:
     """Where the user wants the result. It is never one of the inputs."""
     inputs = list(filter(None, (file_of(task.layer) for task in tasks)))
     folder, stem = (inputs[0].parent, stem_of(inputs[0])) if inputs else (Path(), "image")
-    offered = folder / f"{stem} {tasks[0].adjective}.ome.tif"
+    offered = folder / f"{stem} {tasks[0].source.adjective}.ome.tif"
     name, kind = QFileDialog.getSaveFileName(parent, "Save", str(offered), ";;".join(_FILTERS))
     if not name:
         return None

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 from napari.utils import Colormap
-from napari.utils.colormaps import ensure_colormap
 
 OVERLAY = "napari_tv_overlay"  # in the metadata of a dock's own layer: its `unique_id`, as text
 SOURCE = "napari_tv_source"  # in a result's metadata: the `unique_id` of its input, as text
@@ -76,14 +75,6 @@ def widened(layer: Any, factor: float) -> tuple[float, float]:
     """A layer's contrast limits, for an image whose light is so many times as concentrated."""
     low, high = layer.contrast_limits
     return low, low + factor * (high - low)
-
-
-def fading(base: str, name: str, *, clear_below: float) -> Colormap:
-    """The brighter part of a colormap, which turns clear towards its low end."""
-    places = np.linspace(0, 1, 17)
-    colors = ensure_colormap(base).map(0.2 + 0.8 * places)
-    colors[:, 3] = np.clip(places / clear_below, 0, 1)
-    return Colormap(colors, name=name, controls=places)
 
 
 def index_of(viewer: Any, layer: Any) -> int | None:
