@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+from functools import cache
 
 import dask.array as da
 import numpy as np
@@ -36,6 +37,12 @@ def at(kind, strength=14):
     model = kind(**{kind.strengths()[0]: strength * SCALES.get(kind, 1)})
     # RNLp has a second strength, and a second pass that would undo much of both.
     return dataclasses.replace(model, h=strength, refine=False) if kind is tv.RNLp else model
+
+
+@cache
+def denoised(kind, shape, seed=0, gain=1, dtype=np.float64):
+    """A `sample` under the model's defaults, which many tests compare with."""
+    return tv.denoise((gain * sample(kind, shape, seed)).astype(dtype), kind())
 
 
 def apart(model):
@@ -78,7 +85,7 @@ def test_a_larger_strength_is_smoother(kind, noisy):
 def test_defaults_follow_the_units(kind, noisy, gain, offset, dtype):
     result = tv.solve((gain * noisy + offset).astype(dtype), kind())
     assert result.image.dtype == (np.float64 if dtype == np.float64 else np.float32)
-    assert rms((result.image - np.float64(offset)) / gain, tv.denoise(noisy, kind())) < TOL / 4
+    assert rms((result.image - np.float64(offset)) / gain, denoised(kind, noisy.shape)) < TOL / 4
     assert rms((result.image - np.float64(offset)) / gain, noisy) > 5
 
 
@@ -143,7 +150,8 @@ def test_masked_pixels_are_missing(kind, noisy):
 def test_each_channel_is_as_it_would_be_alone(kind, count, axis):
     channels = [sample(kind, (33, 35), seed) * (seed + 1) for seed in range(count)]
     result = tv.denoise(np.stack(channels, axis), apart(kind()), channel_axis=axis)
-    np.testing.assert_array_equal(result, np.stack([tv.denoise(c, kind()) for c in channels], axis))
+    alone = [denoised(kind, (33, 35), seed, seed + 1) for seed in range(count)]
+    np.testing.assert_array_equal(result, np.stack(alone, axis))
 
 
 def test_colour_is_recognised_and_alpha_passes_through(kind):
@@ -184,7 +192,7 @@ def memory_mapped(image, folder):
 )
 def test_memory_layout_changes_nothing_and_compiles_nothing(kind, noisy, disguise, tmp_path):
     image = noisy.astype(np.float32)
-    expected = tv.denoise(image, kind())
+    expected = denoised(kind, noisy.shape, dtype=np.float32)
     before = compiled()
     np.testing.assert_array_equal(tv.denoise(disguise(image, tmp_path), kind()), expected)
     assert compiled() == before > 0

@@ -9,7 +9,7 @@ from tests.helpers import rms, with_impulses
 
 @pytest.mark.parametrize("picture", [data.camera, data.astronaut])
 def test_the_rows_hold_each_result_and_scikit_image_s_scores(picture):
-    clean = picture()[100:260, 180:340]
+    clean = picture()[100:228, 180:308]
     image = clean + np.random.default_rng(0).normal(0, 20, clean.shape)
     models = [tv.ROF(weight=5), tv.ROF(weight=15), tv.ROF(weight=80), tv.NLMeans(), None]
     for model, row in zip(models, tv.compare(image, models, clean), strict=True):

@@ -135,6 +135,7 @@ def test_stepping_and_panning_refresh_the_preview(viewer, dock):
     denoise = dock()
     set_weight(denoise, 14)
     versions.camera(viewer).zoom = 10
+    whole = tv.denoise(image, tv.ROF(weight=14), axes=(1, 2))
     for plane, centre in ((0, (100, 100)), (2, (100, 100)), (2, (500, 600))):
         viewer.dims.set_point(0, plane)
         versions.camera(viewer).center = centre
@@ -144,7 +145,7 @@ def test_stepping_and_panning_refresh_the_preview(viewer, dock):
         box = tuple(map(slice, (at := layer.translate.astype(int)), at + layer.data.shape))
         assert box[0] == slice(plane, plane + 1)
         assert all(part.start < c < part.stop for part, c in zip(box[1:], centre, strict=True))
-        assert rms(layer.data, tv.denoise(image, tv.ROF(weight=14), axes=(1, 2))[box]) < 0.2
+        assert rms(layer.data, whole[box]) < 0.2
 
 
 @pytest.mark.slow
