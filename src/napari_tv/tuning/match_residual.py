@@ -119,13 +119,9 @@ def matching(plan: Plan, sigma: Sigma, *, rough: bool = False) -> Generator[Prog
     first = np.atleast_1d(getattr(model, name))
     first = np.where(first > 0, first, levels if len(first) == len(levels) else pooled(levels))
 
-    def at_factors(factors: list[float]) -> Model:
-        values = (first * factors).tolist()
-        return model.edited(name, tuple(values) if len(values) > 1 else values[0])
-
     result, solves, limits = None, 0, np.empty(len(levels))
     while solves < _MOST_SOLVES and not all(search.done for search in searches):
-        tried = at_factors([search.factor for search in searches]).fastest()
+        tried = with_strengths(model, first * [search.factor for search in searches]).fastest()
         for search in searches:
             limits[search.index] = search.tol(resumes=isinstance(model, Regularised))
         attempt = plan.changed(model=tried, tol_limits=tuple(limits.tolist()))
@@ -137,8 +133,14 @@ def matching(plan: Plan, sigma: Sigma, *, rough: bool = False) -> Generator[Prog
     yield Progress(fraction=1.0, iterations=0)
     worst = max(searches, key=lambda search: abs(search.best[1]))
     residual, met = worst.sigma * math.exp(worst.best[1]), abs(worst.best[1]) <= PROMISE
-    chosen = at_factors([math.exp(search.best[0]) for search in searches])
+    chosen = with_strengths(model, first * [math.exp(search.best[0]) for search in searches])
     return Match(chosen, worst.sigma, residual, solves, met)
+
+
+def with_strengths(model: Model, strengths: np.ndarray) -> Model:
+    """`model` with these as its main strength: one, or one a channel."""
+    values = strengths.tolist()
+    return model.edited(model.strengths()[0], tuple(values) if len(values) > 1 else values[0])
 
 
 def on_sample(plan: Plan, pixels: int) -> Plan:

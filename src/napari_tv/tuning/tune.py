@@ -11,6 +11,7 @@ from napari_tv.planning.arguments import plan_for
 from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.loop import Callback, creeping, finish
 from napari_tv.solving.plan import Plan
+from napari_tv.tuning.match_residual import with_strengths
 from napari_tv.tuning.risk import risk_for
 
 Kind = TypeVar("Kind", bound=Model)
@@ -82,16 +83,13 @@ def _tuning(plan: Plan, truth: Any) -> Generator[None, None, Model]:
     # A model that jumps has a narrow best.
     descents = [_Descent(math.log(1.2 if model.continuous else 1.08)) for _ in channels]
 
-    def at(logarithms: list[float]) -> Model:
-        values = (first * np.exp(logarithms)).tolist()
-        return model.edited(name, tuple(values) if len(values) > 1 else values[0])
-
     while not all(descent.done for descent in descents):
-        tried = plan.changed(model=at([descent.next for descent in descents]))
+        logarithms = [descent.next for descent in descents]
+        tried = plan.changed(model=with_strengths(model, first * np.exp(logarithms)))
         risks = yield from estimator.risks(tried)
         for descent, channel in zip(descents, channels, strict=True):
             descent.note(float(np.mean(risks[channel.index])))
-    return at([descent.least() for descent in descents])
+    return with_strengths(model, first * np.exp([descent.least() for descent in descents]))
 
 
 class _Descent:

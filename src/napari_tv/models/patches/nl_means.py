@@ -11,7 +11,6 @@ from typing import ClassVar, Self
 import numpy as np
 
 from napari_tv.kernels.patches import offsets
-from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.parameters import Strength
 from napari_tv.models.patches.filters import Batch, Filtered, Filtering
 from napari_tv.models.patches.patch_filter import PATCH, SEARCH, PatchFilter
@@ -68,10 +67,5 @@ class NLMeans(PatchFilter):
         shape = (rows - 2 * self.reach, columns - 2 * self.reach)
         change = np.empty((images, channels, *shape), batch.dtype)
         totals = np.empty((images, *shape), batch.dtype)
-        blocks = offsets.blocks(totals.shape)
-        yield from in_bursts(
-            lambda part: offsets.means(stack, blocks[part], taps, self.search, 0.0, change, totals),
-            len(blocks),
-            self.block_cost(blocks, channels),
-        )
+        yield from self._over_blocks(offsets.means, stack, taps, 0.0, change, totals)
         return Filtered(change)

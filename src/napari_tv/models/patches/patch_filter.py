@@ -1,9 +1,13 @@
 """What the filters that compare patches share."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from napari_tv.kernels.patches import offsets
+from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.parameters import Choice, Count
 from napari_tv.models.patches.filters import Filter
 
@@ -39,7 +43,15 @@ class PatchFilter(Filter):
     def joins(self, channels: int) -> bool:
         return channels == 3 if self.color == "auto" else channels > 1 and self.color == "joint"
 
-    def block_cost(self, blocks: np.ndarray, channels: int) -> int:
-        """About how many operations one of these blocks takes."""
+    def _over_blocks(
+        self, kernel: Any, stack: np.ndarray, taps: np.ndarray, limit: float, *arrays: np.ndarray
+    ) -> Iterator[float]:
+        """Have a kernel of `offsets` fill the last of these `arrays`, block by block."""
+        blocks = offsets.blocks((len(stack), *arrays[-1].shape[-2:]))
         rows, columns = blocks[0, 3:] + self.patch + self.search
-        return int(rows * columns * self.search**2 * (self.patch + 4 * channels) // 4)
+        cost = int(rows * columns * self.search**2 * (self.patch + 4 * stack.shape[1]) // 4)
+
+        def work(part: slice) -> None:
+            kernel(stack, blocks[part], taps, self.search, limit, *arrays)
+
+        return in_bursts(work, len(blocks), cost)

@@ -6,7 +6,6 @@ gives no grid for λ, and its r = 0.1 belongs to σ = 20. Here λ rises in steps
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Self, cast
 
@@ -14,7 +13,6 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from napari_tv.kernels.patches import offsets
-from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.parameters import Count, Map, Strength, Switch
 from napari_tv.models.patches.filters import Batch, Filtered, Filtering
 from napari_tv.models.patches.patch_filter import PATCH, SEARCH, PatchFilter
@@ -103,31 +101,23 @@ class TVMeans(PatchFilter):
     def _filtering(self, batch: Batch) -> Filtering:
         # Rounding in float32 keeps a patch's duality gap above about this.
         stack = batch.stack.astype(np.float32 if batch.tol > 2e-3 else np.float64, order="C")
-        images, channels = stack.shape[:2]
         # Two noisy copies of a patch are this near 99 times in 100: (60).
         limit = 2 * (1 + 2.33 * math.sqrt(2) / self.patch)
         taps, replicas = np.ones(self.patch, stack.dtype), cast(int, self.replicas)
         centres = _inner(stack.shape, self.reach - self._spread)
         kept = _inner(stack.shape, self.reach)
 
-        def over_blocks(kernel: Callable, out: np.ndarray, *more: np.ndarray) -> Iterator[float]:
-            blocks = offsets.blocks((images, *out.shape[2:]))
-
-            def work(part: slice) -> None:
-                kernel(stack, blocks[part], taps, self.search, limit, *more)
-
-            for _ in in_bursts(work, len(blocks), self.block_cost(blocks, channels)):
-                yield 0.0
-
         present = ~np.isnan(stack[centres]).all(axis=1)
         change = np.empty(stack[centres].shape, stack.dtype)
         counts = np.empty(present.shape, stack.dtype)
-        yield from over_blocks(offsets.means, change, change, counts)
+        for _ in self._over_blocks(offsets.means, stack, taps, limit, change, counts):
+            yield 0.0
         rare = present & (counts < replicas)
         if self.aggregate:
             shares = ((present & ~rare) / counts).astype(stack.dtype)
             change = np.empty(stack[kept].shape, stack.dtype)
-            yield from over_blocks(offsets.aggregate, change, shares, change)
+            for _ in self._over_blocks(offsets.aggregate, stack, taps, limit, shares, change):
+                yield 0.0
         else:
             change *= ~rare[:, None]
 

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tv.widgets.compare.results_grid import ResultsGrid
 from napari_tv.widgets.controls.parts import soon
-from napari_tv.widgets.controls.plot_axes import CURVES, Axes, round_step
+from napari_tv.widgets.controls.plot_axes import CURVES, Axes, round_levels
 from napari_tv.widgets.viewer import geometry, layers, versions
 from napari_tv.widgets.viewer.workers import Job, Runner
 
@@ -81,11 +81,7 @@ class ProfilePlot(QWidget):
             painter.drawText(QRectF(self.rect()), int(Qt.AlignmentFlag.AlignCenter), text)
             painter.end()
             return
-        low, extent = values.min(), np.ptp(values) or 1.0
-        unit = 10.0 ** (math.floor(math.log10(extent)) - 1)
-        rise = unit * round_step(math.ceil(extent / unit), 4)
-        steps = range(math.floor(low / rise), math.ceil((low + extent) / rise) + 1)
-        labels = {n * rise: f"{n * rise:g}" for n in steps}
+        labels = round_levels(values.min(), np.ptp(values) or 1.0, 4)
         length, widest = max(map(len, self.curves.values())), max(labels.values(), key=len)
         ends = (min(labels), max(labels))
         axes = Axes(painter, self, (0, max(1, length - 1)), ends, widest=f"0{widest}")

@@ -1,5 +1,7 @@
 """The grid and the labels that the docks' plots share."""
 
+import math
+
 from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
@@ -55,6 +57,14 @@ class Axes:
     ) -> None:
         self._painter.setPen(self.ink)
         self._painter.drawText(box, int(side | Qt.AlignmentFlag.AlignVCenter), text)
+
+
+def round_levels(low: float, extent: float, most: int) -> dict[float, str]:
+    """Labelled round heights that cover so much from `low`, in about `most` steps."""
+    unit = 10.0 ** (math.floor(math.log10(extent)) - 1)
+    rise = unit * round_step(math.ceil(extent / unit), most)
+    steps = range(math.floor(low / rise), math.ceil((low + extent) / rise) + 1)
+    return {n * rise: f"{n * rise:g}" for n in steps}
 
 
 def round_step(extent: int, most: int) -> int:

@@ -1,12 +1,10 @@
 """The plot of an evolution's residual against its step."""
 
-import math
-
 from qtpy.QtCore import QEvent, QPointF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
-from napari_tv.widgets.controls.plot_axes import CURVES, Axes, round_step
+from napari_tv.widgets.controls.plot_axes import CURVES, Axes, round_levels
 
 _LEVEL = "#1aa7c4"
 
@@ -50,10 +48,7 @@ class ResidualPlot(QWidget):
 
     def paintEvent(self, event: QEvent) -> None:
         painter = QPainter(self)
-        most = max([1.15 * self._sigma, *self.residuals]) or 1.0
-        unit = 10.0 ** (math.floor(math.log10(most)) - 1)
-        rise = unit * round_step(math.ceil(most / unit), 5)
-        labels = {n * rise: f"{n * rise:g}" for n in range(math.ceil(most / rise) + 1)}
+        labels = round_levels(0, max([1.15 * self._sigma, *self.residuals]) or 1.0, 5)
         top, widest = max(labels), max(labels.values(), key=len)
         axes = Axes(painter, self, (0, self._steps), (0, top), widest=f"0{widest}")
         axes.rule_rows(labels)
