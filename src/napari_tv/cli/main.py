@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -21,14 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command."""
     arguments = sys.argv[1:] if arguments is None else arguments
     spell_out()
-    if list(arguments[:1]) == ["denoise"]:
-        from napari_tv.cli.denoise import main as denoise
-
-        return denoise(arguments[1:])
-    if list(arguments[:1]) == ["deconvolve"]:
-        from napari_tv.cli.deconvolve import main as deconvolve
-
-        return deconvolve(arguments[1:])
+    if arguments and arguments[0] in ("denoise", "deconvolve"):
+        return import_module(f"napari_tv.cli.{arguments[0]}").main(arguments[1:])
     parser = argparse.ArgumentParser(
         prog="napari-tv",
         description="Open napari with a live total-variation denoising dock.",

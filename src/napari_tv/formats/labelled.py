@@ -64,11 +64,8 @@ def series_of(image: Any) -> Series:
         d[0] if re.fullmatch(r"[A-Z](_\d+)?", d) else it
         for d, it in zip(dims, guessed, strict=True)
     )
-    along = {
-        letter: image.coords[dim]
-        for letter, dim in zip(axes, image.dims, strict=True)
-        if dim in image.coords
-    }
+    pairs = zip(axes, image.dims, strict=True)
+    along = {letter: image.coords[dim] for letter, dim in pairs if dim in image.coords}
     steps = {it: _step(along[it]) for it in "TZYX" if it in along}
     units = {it: str(along[it].attrs.get("units", "")) for it in steps}
     lengths = {it: (steps[it], units[it]) for it in "ZYX" if units.get(it)}
@@ -101,15 +98,12 @@ def _step(places: Any) -> float:
 def _channels(names: list[Any], attrs: dict[str, Any]) -> tuple[Channel, ...]:
     ours = attrs if OURS in attrs else {}
     colours, limits, optics = (ours.get(key, {}) for key in ("colors", "limits", "optics"))
-    return tuple(
-        Channel(
-            "" if re.fullmatch(_UNNAMED.format(r"\d+"), str(name)) else str(name),
-            colours.get(name),
-            limits.get(name),
-            lens=Lens(**optics.get(name, {})),
-        )
-        for name in names
-    )
+    channels = []
+    for name in names:
+        own = "" if re.fullmatch(_UNNAMED.format(r"\d+"), str(name)) else str(name)
+        lens = Lens(**optics.get(name, {}))
+        channels.append(Channel(own, colours.get(name), limits.get(name), lens=lens))
+    return tuple(channels)
 
 
 def _unique(names: list[str], form: str) -> list[str]:

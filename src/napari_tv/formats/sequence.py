@@ -25,6 +25,7 @@ _WORDS = {
     "C": "c|ch|chan|channel|w",
     "P": "p|pos|xy|s",
 }
+_AT_END = "(?i)(?<![a-z])({})[_-]?$"
 _LOOKED_AT = 3  # files
 
 
@@ -154,11 +155,7 @@ def _grid(paths: Sequence[Path], first: Series) -> tuple[tuple[int, ...], str]:
     shape, axes = [], ""
     for word, column in zip(words, zip(*numbers, strict=True), strict=False):
         if (count := len(set(column))) > 1:
-            named = (
-                a
-                for a, names in _WORDS.items()
-                if re.search(f"(?i)(?<![a-z])({names})[_-]?$", word)
-            )
+            named = (a for a, names in _WORDS.items() if re.search(_AT_END.format(names), word))
             letter = next(named, unknown)
             shape.append(count)
             axes += "Q" if letter in axes + first.axes else letter

@@ -124,14 +124,11 @@ class PlaneByPlane(Patchwork):
         patches = [Patch.around(it, [0] * len(shape), shape) for it in itertools.product(*runs)]
 
         def flat_solver(part: Problem) -> Solver:
+            image = part.image.reshape([shape[axis] for axis in plane])
             steps = [part.spacing[axis] for axis in plane]
-            flat = dataclasses.replace(
-                part,
-                image=part.image.reshape([shape[axis] for axis in plane]),
-                spacing=tuple(step / min(steps) for step in steps),
-                origin=tuple(part.origin[axis] for axis in plane),
-                plane=(),
-            )
+            spacing = tuple(step / min(steps) for step in steps)
+            origin = tuple(part.origin[axis] for axis in plane)
+            flat = dataclasses.replace(part, image=image, spacing=spacing, origin=origin, plane=())
             return solver_for(flat)
 
         super().__init__(problem, patches, flat_solver)

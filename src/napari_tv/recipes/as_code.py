@@ -17,11 +17,8 @@ from napari_tv.recipes.recipe import Recipe
 def as_python(recipe: Recipe, layer: str, *, multiscale: bool = False) -> str:
     """The recipe as Python, for napari's console."""
     model, observation = recipe.model, recipe.get("observation") or {"function": "denoise"}
-    lines = [
-        "import napari_tv as tv",
-        "",
-        f"image = viewer.layers[{layer!r}].data{'[0]' if multiscale else ''}",
-    ]
+    data = "data[0]" if multiscale else "data"
+    lines = ["import napari_tv as tv", "", f"image = viewer.layers[{layer!r}].{data}"]
     if "psfs" in observation or isinstance(model, ByChannel):  # no arguments can say all of it
         lines += [f"recipe = tv.Recipe({dict(recipe)!r})", "result = recipe.run(image).image", ""]
         return "\n".join(lines)

@@ -36,7 +36,7 @@ def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
     radius = max(_first_radius(probe.channel, len(layout.axes)) for probe in probes)
     left = 1.0  # of the progress; each window takes most of it, in case it is not the last
     # The forward map is cheap, and about as wide as the reciprocal one.
-    for ask in (response.forward, response.reciprocal)[: 1 + reciprocal]:
+    for ask in (response.forward, response.reciprocal) if reciprocal else (response.forward,):
         share = 0.0 if reciprocal and ask is response.forward else 0.8
         while True:
             margins = tuple(max(2 * first.rim, math.ceil(radius / step)) for step in layout.spacing)

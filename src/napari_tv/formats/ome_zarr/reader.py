@@ -56,13 +56,12 @@ def images_in(path: Path) -> list[Image]:
 
 def labels_in(path: Path) -> list[Series]:
     """The labels of every image in a store."""
-    folders = [
-        child
-        for image in images_in(path)
-        for child in sorted((path / image.group / "labels").glob("*/"))
-    ]
-    found = [(it, group) for it in folders for group in _groups(it, "", labels=True)]
-    return [dataclasses.replace(_image(it, *group).series, name=it.name) for it, group in found]
+    found = []
+    for image in images_in(path):
+        for folder in sorted((path / image.group / "labels").glob("*/")):
+            for group in _groups(folder, "", labels=True):
+                found.append(dataclasses.replace(_image(folder, *group).series, name=folder.name))
+    return found
 
 
 def _groups(root: Path, name: str, *, labels: bool = False) -> Iterator[tuple[str, dict[str, Any]]]:

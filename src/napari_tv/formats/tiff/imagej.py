@@ -17,10 +17,8 @@ def fields_in(found: dict[str, Any], page: Any, sizes: dict[str, float]) -> dict
     tables = np.reshape([] if np.shape(tables)[-2:] != (3, 256) else tables, (-1, 3, 256))
     colours = [tuple((it[:, -1] >> 8 * (it.max() > 255)).tolist()) for it in tables]
     ends = np.ravel(found.get("Ranges", [found.get("min", 0), found.get("max", 0)])).tolist()
-    limits = [
-        (low, high) if high > low else None
-        for low, high in zip(ends[::2], ends[1::2], strict=False)
-    ]
+    pairs = zip(ends[::2], ends[1::2], strict=False)
+    limits = [(low, high) if high > low else None for low, high in pairs]
     # Each plane has a label. It names a channel if that channel's planes all have the same.
     labels = np.ravel(found.get("Labels", [])).tolist()
     names = labels[:count] if labels == labels[:count] * (len(labels) // count) else []

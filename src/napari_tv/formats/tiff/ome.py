@@ -1,5 +1,6 @@
 """OME's XML, as ElementTree holds it."""
 
+import itertools
 import math
 from typing import Any
 from xml.etree import ElementTree
@@ -65,15 +66,10 @@ def point_at(pixels: Any, pages: list[int]) -> None:
     at, counts = list(pixels).index(old), plane_counts(pixels)
     remove(pixels, "TiffData")
     starts = [n for n, page in enumerate(pages) if not n or page != pages[n - 1] + 1]
-    pixels[at:at] = [
-        ElementTree.Element(
-            old.tag,
-            {f"First{axis}": str(n) for axis, n in plane_place(counts, start).items() if n},
-            IFD=str(pages[start]),
-            PlaneCount=str(stop - start),
-        )
-        for start, stop in zip(starts, [*starts[1:], len(pages)], strict=False)
-    ]
+    for n, (start, stop) in enumerate(itertools.pairwise([*starts, len(pages)])):
+        firsts = {f"First{axis}": str(i) for axis, i in plane_place(counts, start).items() if i}
+        fields = firsts | {"IFD": str(pages[start]), "PlaneCount": str(stop - start)}
+        pixels.insert(at + n, ElementTree.Element(old.tag, fields))
 
 
 def fields_in(root: Any, image: Any) -> dict[str, Any]:

@@ -38,13 +38,12 @@ def _series(image: Any, is_large: bool) -> Series:
     }
     time_step = in_seconds(steps.pop("T", 0), "s")
     looks = [it.get("LUTName", "") for it in image.xml_element.iter("ChannelDescription")]
+    channels = tuple(Channel(look, image_file.COLOURS.get(look.lower())) for look in looks)
     return Series(
         image.asarray(out="memmap" if is_large and "S" not in axes else None),
         axes,
         *in_micrometres({axis: (step, "m") for axis, step in steps.items()}),
         name=image.name,
-        channels=tuple(
-            Channel(look, image_file.COLOURS.get(look.lower())) for look in looks if "S" not in axes
-        ),
+        channels=() if "S" in axes else channels,
         time_step=time_step,
     )

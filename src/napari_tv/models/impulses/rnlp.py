@@ -111,7 +111,7 @@ class RNLp(RobustPatches):
         return super().default_tol(statistics) / (4 if self.p >= 1 else 1)
 
     def influence_radius(self, statistics: Statistics) -> float:
-        return self._margin + 2 * BLOCK * self.refine
+        return self._margin + (2 * BLOCK if self.refine else 0)
 
     def _unit(self, span: float) -> float:
         """The slope of |s|ᵖ for a typical impulse, over its slope at p = 1."""
@@ -125,7 +125,7 @@ class RNLp(RobustPatches):
 
     @property
     def _numbers(self) -> int:
-        return super()._numbers + 60 + (self.p < 1) * lifting.NUMBERS * self.levels
+        return super()._numbers + 60 + (lifting.NUMBERS * self.levels if self.p < 1 else 0)
 
     @property
     def _margin(self) -> int:

@@ -86,7 +86,8 @@ def trimmed(psf: np.ndarray) -> np.ndarray:
     """Without the far parts that hold next to no light, and only cost time."""
     sides = []
     for axis, length in enumerate(psf.shape):
-        light = np.bincount(np.abs(np.arange(length) - length // 2), _along(np.abs(psf), axis))
+        along = np.moveaxis(np.abs(psf), axis, 0).reshape(length, -1).sum(axis=1)
+        light = np.bincount(np.abs(np.arange(length) - length // 2), along)
         sides.append(2 * int(np.searchsorted(light.cumsum(), (1 - _TAIL) * light.sum())) + 1)
     return cut(psf, sides)
 
@@ -108,10 +109,6 @@ def _is_small(psf: np.ndarray) -> bool:
 def _peak(psf: np.ndarray) -> tuple[np.intp, ...]:
     """Its brightest place, which a hot pixel is not."""
     return np.unravel_index(ndimage.uniform_filter(psf, 3).argmax(), psf.shape)
-
-
-def _along(values: np.ndarray, axis: int) -> np.ndarray:
-    return np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).sum(axis=1)
 
 
 def _rings(psf: np.ndarray) -> np.ndarray:

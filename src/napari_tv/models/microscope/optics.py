@@ -77,11 +77,8 @@ class Optics:
         spacing = [checked_number("spacing", step) for step in spacing]
         shape = self._usual_shape(spacing) if shape is None else _checked_shape(shape, len(spacing))
         finest = self.wavelength / self.aperture / (4 if self.pinhole is None else 8)
-        finest_along = [self.axial_radius / 3] * (len(spacing) - 2) + [finest] * 2
-        counts = [
-            min(math.ceil(a / b) | 1, _MOST_SAMPLES)
-            for a, b in zip(spacing, finest_along, strict=True)
-        ]
+        finest_along = (self.axial_radius / 3, finest, finest)[-len(spacing) :]
+        counts = [min(math.ceil(n) | 1, _MOST_SAMPLES) for n in np.divide(spacing, finest_along)]
         if math.prod(shape) * math.prod(counts) > _LARGEST:
             raise ValueError(f"a PSF of shape {tuple(shape)} is too large: is spacing in µm?")
         *along, rows, columns = (

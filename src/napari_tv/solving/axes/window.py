@@ -41,12 +41,10 @@ class Window:
     @property
     def cuts(self) -> list[tuple[bool, bool]]:
         """For each axis, whether the image goes on before the window, and after it."""
-        return [
-            (len(span) < length,) * 2
-            if self.border == "periodic"
-            else (span.start > 0, span.stop < length)
-            for span, length in zip(self.spans, self.layout.piece_shape, strict=True)
-        ]
+        pairs = zip(self.spans, self.layout.piece_shape, strict=True)
+        if self.border == "periodic":
+            return [(len(span) < length, len(span) < length) for span, length in pairs]
+        return [(span.start > 0, span.stop < length) for span, length in pairs]
 
     def read(self, image: Any, channel: int | slice, position: dict[int, int]) -> np.ndarray:
         """The values to solve, for one channel at a `position` along the looped axes.

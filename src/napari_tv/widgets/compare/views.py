@@ -36,7 +36,7 @@ class ResultViews(QObject):
     def show(self, view: str) -> None:
         """Show this view of the results as it now is."""
         source, shown = self._results.source, self._results.layers()
-        shown = [] if view == RESULTS else shown[view != FALSE_COLOUR :]
+        shown = [] if view == RESULTS else shown if view == FALSE_COLOUR else shown[1:]
         asked = (view, [layer.unique_id for layer in shown])
         if asked == self._asked:
             return

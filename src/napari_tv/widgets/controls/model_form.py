@@ -111,7 +111,7 @@ class ModelForm(QWidget):
             self.controls[name], self._parts[name] = strength, [strength]
             return
         control = control_for(parameter, partial(self._settings.edit, name))
-        labels = [] if control.labelled else [QLabel(parameter.label)]
+        labels = [] if isinstance(control.native, QCheckBox) else [QLabel(parameter.label)]
         if parameter.paired:
             row = form.itemAt(form.rowCount() - 1, QFormLayout.ItemRole.FieldRole).layout()
             add_to(row, *labels)

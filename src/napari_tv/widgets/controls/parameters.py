@@ -24,7 +24,6 @@ class Control:
 
     native: QWidget
     display: Callable[..., None]
-    labelled: bool = False  # whether the widget shows the parameter's label itself
 
 
 def control_for(parameter: Parameter, edit: Edit) -> Control:
@@ -50,7 +49,7 @@ def _switch(parameter: Parameter, edit: Edit) -> Control:
         with signals_blocked(box):
             box.setChecked(value)
 
-    return Control(box, display, labelled=True)
+    return Control(box, display)
 
 
 def _choice(parameter: Choice, edit: Edit) -> Control:

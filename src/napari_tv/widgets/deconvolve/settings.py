@@ -97,11 +97,10 @@ class LayerBlur(LayerSettings):
             psf, background = own.psf, own.camera.background if own.camera.nonnegative else None
         each = model.per_channel(max(1, model.channel_count()))
         model = each[channel % len(each)]
-        self.choose_model(
-            Automatic(strength=getattr(model, model.strengths()[0]))
-            if model.deconvolves_in_rounds
-            else model.edited("color", "independent")
-        )
+        if model.deconvolves_in_rounds:
+            self.choose_model(Automatic(strength=getattr(model, model.strengths()[0])))
+        else:
+            self.choose_model(model.edited("color", "independent"))
         bead = Bead(np.array(psf, float))
         self.choose_setup(bead=bead, bead_name="The recipe's PSF", background=background)
 

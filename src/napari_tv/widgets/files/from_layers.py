@@ -48,8 +48,8 @@ def joined(layers: list[Series]) -> list[Series]:
 
 
 def _as_channels(group: list[Series]) -> Series:
-    shapes = {tuple(level.shape for level in each.levels) for each in group}
-    pyramids = ((each.data, *each.levels * (len(shapes) == 1)) for each in group)
+    are_alike = len({tuple(level.shape for level in each.levels) for each in group}) == 1
+    pyramids = ((each.data, *each.levels) if are_alike else (each.data,) for each in group)
     data, *levels = map(lazy.stacked, zip(*pyramids, strict=True))
     channels = tuple(channel for each in group for channel in each.channels)
     axes = f"C{group[0].axes}"

@@ -63,15 +63,11 @@ class Exports(QObject):
         chosen, answers = self._settings.chosen, [curve.answer for curve in self._maps.finished()]
         if answers and (path := self.ask("influence", ".ome.tif")):
             whole = math.prod(geometry.full_resolution(chosen.layer).shape) <= _LARGEST
-            states = [
-                geometry.placement(chosen.layer, None if whole else answer.figure.map.origin)
-                | {
-                    "axis_labels": axes.labels(chosen),
-                    "name": _name(answer),
-                    "metadata": {"recipe": answer.recipe},
-                }
-                for answer in answers
-            ]
+            states = []
+            for it in answers:
+                state = geometry.placement(chosen.layer, None if whole else it.figure.map.origin)
+                state |= {"axis_labels": axes.labels(chosen), "metadata": {"recipe": it.recipe}}
+                states.append(state | {"name": f"{it.title}, {it.question.model.title}"})
             self.runner.start(_writing(path, answers, states, whole))
 
     def _save_falloff(self) -> None:
@@ -118,10 +114,6 @@ def writing_table(path: Path, rows: list[Any]) -> Job:
     """Write a CSV file, and yield what to say."""
     write_csv(path, rows)
     yield f"Saved {path}."
-
-
-def _name(answer: Answer) -> str:
-    return f"{answer.title}, {answer.question.model.title}"
 
 
 def _writing(path: Path, answers: list[Answer], states: list[dict[str, Any]], whole: bool) -> Job:

@@ -104,13 +104,8 @@ def _answering(
     readout = yield from source.reading_out(question.model)
     plan, began = readout.plan, time.perf_counter()
     change = _ROUGH * grey_level(plan, plan.statistics[0])
-    steps = mapping_influence(
-        plan,
-        question.pixel,
-        (change, -change) if rough else None,
-        question.threshold,
-        question.reciprocal and not rough,
-    )
+    deltas, reciprocal = ((change, -change), False) if rough else (None, question.reciprocal)
+    steps = mapping_influence(plan, question.pixel, deltas, question.threshold, reciprocal)
     figure = Figure.of((yield from now_and_then(steps, _QUICK)), question.plane)
     seconds = time.perf_counter() - began
     return Answer(question, figure, readout, recipe_for(plan), seconds, rough)

@@ -1,7 +1,7 @@
 """Apply, Save…, Folder… and the menu beside them."""
 
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -171,19 +171,13 @@ class ActionBar(ProgressRow):
             return words, False
         return f"{words} It stopped short of the tolerance.", True
 
-    def _map_layers(self, result: Restored, name: str) -> list[Any]:
+    def _map_layers(self, result: Restored, name: str) -> Iterator[Any]:
         """Of those maps that are ticked."""
-        return [
-            result_layer(
-                result.task.layer,
-                result.maps[key],
-                f"{result.recipe.model.maps[key].label} of {name}",
-                metadata={"recipe": result.recipe},
-                **{"gamma": 1.0} | look_of_map(result.maps[key]),
-            )
-            for key in self._maps.chosen
-            if key in result.maps
-        ]
+        for key in self._maps.chosen:
+            if key in result.maps:
+                values, label = result.maps[key], result.recipe.model.maps[key].label
+                look = look_of_map(values) | {"gamma": 1.0, "metadata": {"recipe": result.recipe}}
+                yield result_layer(result.task.layer, values, f"{label} of {name}", **look)
 
 
 def _applying(tasks: list[Task]) -> Job:

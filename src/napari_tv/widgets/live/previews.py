@@ -110,11 +110,8 @@ class Previews(QObject):
         if all(preview.is_hidden for preview in seen):
             return "The preview's layer is hidden. Change a setting to see it again.", False
         pictures = [it.picture for it in seen if it.picture and it.is_current]
-        is_other = any(
-            it.picture.readout and type(it.picture.readout.asked) is not type(it.settings.model)
-            for it in seen
-            if it.picture
-        )
+        asked = [(it, it.picture.readout.asked) for it in seen if it.picture and it.picture.readout]
+        is_other = any(type(model) is not type(it.settings.model) for it, model in asked)
         if len(pictures) < len(seen) or is_other:
             return words.WAITING, False
         text = words.plain_words(pictures)

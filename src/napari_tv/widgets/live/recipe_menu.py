@@ -83,10 +83,8 @@ def _saved(path: str, recipes: list[Recipe]) -> str:
 
 
 def _as_python(names: list[tuple[str, bool]], recipes: list[Recipe]) -> str:
-    parts = [
-        as_python(it, name, multiscale=many)
-        for it, (name, many) in zip(recipes, names, strict=True)
-    ]
+    pairs = zip(recipes, names, strict=True)
+    parts = [as_python(recipe, name, multiscale=many) for recipe, (name, many) in pairs]
     if len(parts) == 1:
         return parts[0]
     return "results = []\n" + "".join(f"\n{part}results.append(result)\n" for part in parts)

@@ -60,11 +60,8 @@ class TaskSettings(Settings):
     def _new_settings(self, layer: Any) -> LayerSettings:
         kind = layer.metadata.get(TASK)
         named = (it for it in self.images() if _is_psf(it) and not layers.same(it, layer))
-        task = Inversion(
-            kind if isinstance(kind, str) and kind in KINDS else self.task.kind,
-            psf=next(named, None),
-            holes=self._holes_in(layer),
-        )
+        kind = kind if isinstance(kind, str) and kind in KINDS else self.task.kind
+        task = Inversion(kind, psf=next(named, None), holes=self._holes_in(layer))
         return LayerTask(self.viewer, layer, type(self._nobody.model), task)
 
     def _holes_in(self, layer: Any) -> Any:
