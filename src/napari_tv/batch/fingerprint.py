@@ -13,9 +13,7 @@ _PLACES, _BYTES = 1024, 2**14  # that are read of a larger one
 
 def fingerprint(sources: list[Path], settings: str) -> str:
     """A digest of the settings and the content. A large input's is of a sample and its dates."""
-    folders = [
-        it for source in sources if (it := source.with_name(f"{source.name}.files")).is_dir()
-    ]
+    folders = filter(Path.is_dir, (it.with_name(f"{it.name}.files") for it in sources))
     files = [(top, path) for top in (*sources, *folders) for path in files_of(top)]
     found = [path.stat() for _, path in files]
     sizes, digest = [each.st_size for each in found], hashlib.sha256(settings.encode())

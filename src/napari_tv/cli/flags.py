@@ -54,10 +54,8 @@ def add_model_flags(group: Any, kinds: list[str]) -> None:
         if isinstance(first, Switch):
             options = {"action": argparse.BooleanOptionalAction}
         elif isinstance(first, Choice):
-            words = dict.fromkeys(
-                word for each in declared.values() for word in getattr(each, "options", ())
-            )
-            options = {"choices": list(words)}
+            words = (word for each in declared.values() for word in getattr(each, "options", ()))
+            options = {"choices": list(dict.fromkeys(words))}
         elif isinstance(first, Record):
             options = {"type": _json, "metavar": "JSON"}
         elif isinstance(first, Count):

@@ -117,9 +117,8 @@ def is_photograph(image: Any, layout: Layout) -> bool:
     # Grey that was saved as colour, or a demosaiced image, has the same noise in every channel.
     first, second = (np.sign(np.nan_to_num(np.diff(np.diff(p, 2), 2, 0))) for p in planes[:2])
     shared = np.sum(first * second) > 0.4 * np.sum(np.abs(first * second))
-    return not shared and all(
-        (_likeness(*pair) or 0) > 0.6 for pair in itertools.pairwise(pictures)
-    )
+    likenesses = itertools.starmap(_likeness, itertools.pairwise(pictures))
+    return not shared and all((each or 0) > 0.6 for each in likenesses)
 
 
 def _is_alpha(image: Any, layout: Layout) -> bool:

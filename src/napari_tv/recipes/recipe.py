@@ -176,7 +176,7 @@ def restore(
     if not sink.is_lazy:  # before any of it is read
         require_memory(math.prod(pixels.shape) * np.dtype(result_dtype(pixels)).itemsize, TOO_LARGE)
     share = _PLANNING if model is None or (options.blur and model.deconvolves_in_rounds) else 0.0
-    planning = creeping(planner.plan(description, options), 100)
+    planning = creeping(planner.plan(description, options))
     plan = finish(reported(planning, partial(within, 0.0, share)), progress)
     for line in lines_for(plan.notes, Audience.PYTHON):
         if line.is_warning:

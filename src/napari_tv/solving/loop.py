@@ -42,12 +42,10 @@ def finish(steps: Generator[Any, None, Value], progress: Callback | None = None)
             progress(step)
 
 
-def creeping(steps: Generator[None, None, Value], bursts: int) -> Generator[Progress, None, Value]:
-    """`steps` of unknown length, as progress that is half-way after so many `bursts`."""
-    counter = itertools.count(1)
-    value = yield from reported(
-        steps, lambda _: Progress(fraction=1 - bursts / (bursts + next(counter)), iterations=0)
-    )
+def creeping(steps: Generator[None, None, Value]) -> Generator[Progress, None, Value]:
+    """`steps` of unknown length, as progress that is half-way after 100 bursts."""
+    fractions = (1 - 100 / count for count in itertools.count(101))
+    value = yield from reported(steps, lambda _: Progress(fraction=next(fractions), iterations=0))
     yield Progress(fraction=1.0, iterations=0)
     return value
 

@@ -27,10 +27,11 @@ class Stabilised(View):
     ) -> None:
         super().__init__(image, layout.shape)
         self.dtype = np.dtype(exact_dtype(image))
-        self._layout, self._given = layout, noise and per_channel(noise, layout.channels)
+        self._layout = layout
+        self._given = per_channel(noise, layout.channels) if noise else [None] * layout.channels
         # Those of `image`, with what was given in place of the estimates.
-        each = enumerate(statistics or ChannelStatistics.each(image, layout))
-        self.known = [known.given(self._noise_of(channel)) for channel, known in each]
+        each = zip(statistics or ChannelStatistics.each(image, layout), self._given, strict=True)
+        self.known = [known.given(own) for known, own in each]
 
     @once
     def transforms(self) -> list[Anscombe]:
@@ -61,8 +62,7 @@ class Stabilised(View):
 
     def seen_statistics(self) -> list[ChannelStatistics]:
         """The stabilised image's statistics. A σ that was given for even noise stands."""
-        noises = map(self._noise_of, range(self._layout.channels))
-        seen = zip(ChannelStatistics.each(self, self._layout), noises, strict=True)
+        seen = zip(ChannelStatistics.each(self, self._layout), self._given, strict=True)
         return [known.given(None if noise and noise.gain else noise) for known, noise in seen]
 
     def restore(self, result: np.ndarray, data: np.ndarray, channel: int | slice) -> None:
@@ -81,9 +81,6 @@ class Stabilised(View):
                 data = read(layout.piece(self, channel, position))
                 self.restore(layout.piece(result, channel, position), data, channel)
                 yield None
-
-    def _noise_of(self, channel: int) -> Any:
-        return self._given[channel] if self._given else None
 
     def _read(self, index: Index) -> tuple[np.ndarray, Any]:
         values, axis = np.array(read(self.base[index])), self._layout.channel_axis

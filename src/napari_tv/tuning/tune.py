@@ -56,7 +56,7 @@ def tune(
     plan = plan_for(image, model, **options)
     truth = checked_truth(truth, plan)
 
-    return cast(Kind, finish(creeping(_tuning(plan, truth), 100), progress))
+    return cast(Kind, finish(creeping(_tuning(plan, truth)), progress))
 
 
 def checked_truth(truth: Any, plan: Plan) -> Any:

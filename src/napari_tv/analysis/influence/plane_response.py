@@ -105,7 +105,6 @@ def _settle(plane: Plane, sigma: float) -> None:
     known = np.where(np.isnan(pushed), 0, pushed)
     p[:] = known / np.maximum(1, np.sqrt(known[0] ** 2 + known[1] ** 2))
     slopes[:] = (pushed - p) / sigma
-    plane.rest[:] = sum(
-        g * (np.roll(it, step) - it) for it, (step, g) in zip(p, steps, strict=True)
-    )
+    flows = zip(p, steps, strict=True)
+    plane.rest[:] = sum(gain * (np.roll(flow, step) - flow) for flow, (step, gain) in flows)
     d[:] = 0

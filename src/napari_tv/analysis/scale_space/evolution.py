@@ -116,7 +116,7 @@ class Run:
         steps = matching(on_sample(self.plan, _SAMPLE), self.sigma, rough=True)
         match = yield from reported(steps, lambda step: Progress(fraction=0.0, iterations=0))
         matched = model.edited("weight", cast(Regularised, match.model).weight)
-        return _scaled(matched, self.evolution.automatic(self.steps))
+        return matched.stronger(self.evolution.automatic(self.steps))
 
     def evolving(self) -> Iterator[Progress | Step]:
         """Yield each step from 0 on, and the progress after each burst between them."""
@@ -125,7 +125,7 @@ class Run:
         f = read(self.plan.image[...]).astype(self.plan.dtype, copy=False)
         original = self.plan.changed(image=f)
         # Every solve has the graph of f, and the tolerance that goes with f.
-        plan = original.changed(model=_scaled(model, evolution.share), guide=f)
+        plan = original.changed(model=model.stronger(evolution.share), guide=f)
         sigma, ranges = pooled(noise_levels(self.sigma, statistics)), [s.range for s in statistics]
         u = flattest(original, model) if evolution.inverse else f
         recurrence, result, stop, converged = evolution.recurrence(f, u), None, None, True
@@ -158,7 +158,3 @@ class Run:
 
     def _share(self, number: int, step: Progress) -> Progress:
         return Progress(fraction=(number + step.fraction) / self.steps, iterations=step.iterations)
-
-
-def _scaled(model: Regularised, factor: float) -> Regularised:
-    return model.edited("weight", factor * np.array(model.weight))

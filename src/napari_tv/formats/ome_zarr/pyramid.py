@@ -41,13 +41,11 @@ def filling(levels: list[tuple[Any, np.ndarray]]) -> Iterator[None]:
 
 
 def _means(fine: Any, edges: list[np.ndarray]) -> np.ndarray:
-    firsts = [
-        np.minimum(each[:-1], length - 1) for each, length in zip(edges, fine.shape, strict=True)
-    ]
-    box = tuple(
-        slice(int(f[0]), int(max(e[-1], f[-1] + 1))) for f, e in zip(firsts, edges, strict=True)
-    )
-    values = fine[box].astype(np.result_type(fine.dtype, np.float32))
+    firsts, box = [], []
+    for each, length in zip(edges, fine.shape, strict=True):
+        firsts.append(first := np.minimum(each[:-1], length - 1))
+        box.append(slice(int(first[0]), int(max(each[-1], first[-1] + 1))))
+    values = fine[tuple(box)].astype(np.result_type(fine.dtype, np.float32))
     for axis, first in enumerate(firsts):
         counts = np.maximum(np.diff(edges[axis]), 1)
         if counts.max() > 1 or len(first) != values.shape[axis]:

@@ -49,8 +49,7 @@ class Lifted:
 
     def estimate(self) -> np.ndarray:
         """The image at the last check."""
-        image = self._term.image
-        return self._levels[self._labels[1:-1, : image.shape[1]].astype(int)] + 0 * image
+        return self._pixels(self._levels[self._labels.astype(int)])
 
     def preparing(self) -> Generator[float, None, None]:
         """Find each level's cost, and start from each pixel's cheapest."""
@@ -113,11 +112,13 @@ class Lifted:
         arrays = (self._costs, self._phi, self._dual)
         lifting.round_off(*arrays, self._pitches, rows, self._labels, self._excess)
 
-    def _measure(self) -> float:
+    def _pixels(self, padded: np.ndarray) -> np.ndarray:
+        """The image's part of a padded plane, with NaN where that is missing."""
         image = self._term.image
-        labels, excess = (
-            a[1:-1, : image.shape[1]] + 0 * image for a in (self._labels, self._excess)
-        )
+        return np.where(np.isnan(image), np.nan, padded[1:-1, : image.shape[1]])
+
+    def _measure(self) -> float:
+        labels, excess = self._pixels(self._labels), self._pixels(self._excess)
         jumps = (np.nansum(np.abs(np.diff(labels, axis=axis)), dtype=float) for axis in (0, 1))
         gap = np.nansum(excess, dtype=float) + np.dot(list(jumps), self._weights)
-        return float(gap / np.count_nonzero(image == image))
+        return float(gap / np.count_nonzero(~np.isnan(labels)))

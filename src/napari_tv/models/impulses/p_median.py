@@ -24,7 +24,7 @@ def p_medians(term: DataTerm, p: float) -> Generator[float, None, tuple[np.ndarr
     values, totals = (
         from_blocks(np.concatenate(a), term.image.shape) for a in zip(*found, strict=True)
     )
-    return values + 0 * term.image, totals
+    return np.where(np.isnan(term.image), np.nan, values), totals
 
 
 def median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ def _impulse_odds(
     """
     spikes, odds = 0.0, np.zeros(image.shape, np.float32)
     for end in np.array(scale.ends, np.float32):
-        at_end, elsewhere = image == end, np.abs(first + 0 * image - end) > 10 * level
+        at_end, elsewhere = image == end, ~np.isnan(image) & (np.abs(first - end) > 10 * level)
         share = float(at_end[elsewhere].mean()) if elsewhere.any() else 0.0
         if share > density / 20:  # or it is chance, and would differ from tile to tile
             spikes += share

@@ -43,7 +43,7 @@ def minimising(case: Case, term: DataTerm, p: float, weight: float, levels: int)
     rows, counts, starts = (np.concatenate(part) for part in zip(*found, strict=True))
     del found
     firsts = from_blocks(counts.cumsum() - counts.ravel(), term.image.shape)
-    start = from_blocks(starts, term.image.shape) + 0 * term.image
+    start = np.where(np.isnan(term.image), np.nan, from_blocks(starts, term.image.shape))
     start = yield from rescaled(first_guess(start), 0.3, 0)
     steps = iterate.solving(start, Knots(rows, firsts))
     case.show(iterate.estimate)

@@ -25,6 +25,7 @@ from napari_tv.models.statistics import Statistics
 from napari_tv.steps import rescaled
 
 _FIRST_PASS = 80  # iterations before a second pass, whose result more do not improve
+_H = dataclasses.replace(nl_median.H, advanced=True)
 _DAMAGED = Map("damaged pixels", "How far each pixel was replaced: 0 where it was kept as it was.")
 
 
@@ -54,9 +55,7 @@ class RNLp(RobustPatches):
         "is smoother. At a power of 1 it has no unit.",
         span=(0.05, 10.0),
     ).field(None)
-    h: float | tuple[float, ...] | None = dataclasses.replace(nl_median.H, advanced=True).field(
-        None
-    )
+    h: float | tuple[float, ...] | None = _H.field(None)
     density: float | tuple[float, ...] | None = nl_median.DENSITY.field(None)
     p: float = dataclasses.replace(nl_median.POWER, limits=(0.01, 2.0)).field(1.0)
     similarity: str = nl_median.SIMILARITY.field("exponential")

@@ -151,7 +151,8 @@ class SingleTerm(DataTerm):
 
     def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
         self.image, self.terms, self._window, self._nearest = values, 1, 1, 0
-        self._blocks = [np.nan_to_num(to_blocks(each)) for each in (values, weights + 0 * values)]
+        weights = np.where(np.isnan(values), 0, weights)
+        self._blocks = [np.nan_to_num(to_blocks(each)) for each in (values, weights)]
 
     def _gathered(self, blocks: slice, sort: bool) -> tuple[np.ndarray, np.ndarray]:
         return self._blocks[0][blocks], self._blocks[1][blocks]

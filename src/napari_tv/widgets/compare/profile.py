@@ -96,8 +96,8 @@ class ProfilePlot(QWidget):
 
     def colour_of(self, key: Any) -> str:
         """The colour of the curve of the layer with this `unique_id`."""
-        place = [layer.unique_id for layer in self._results.layers()] + [key]
-        return COLOURS[place.index(key) and 1 + (place.index(key) - 1) % (len(COLOURS) - 1)]
+        place = [*(layer.unique_id for layer in self._results.layers()), key].index(key)
+        return CURVES[(place - 1) % len(CURVES)] if place else COLOURS[0]
 
     def _sample(self) -> None:
         if self.line.layer is None:

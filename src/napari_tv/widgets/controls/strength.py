@@ -48,7 +48,7 @@ class StrengthControl(QWidget):
         grid.addLayout(row_of(less, self.slider, more, stretching=None), 1, 0, 1, 3)
 
         self.slider.valueChanged.connect(self._on_slider)
-        self.number.valueChanged.connect(self._on_number)
+        self.number.valueChanged.connect(self.edited.emit)
         self.reset.clicked.connect(self._on_reset)
 
     def display(self, value: Any, is_default: bool, span: tuple[float, float]) -> None:
@@ -73,9 +73,6 @@ class StrengthControl(QWidget):
 
     def _on_slider(self, tick: int) -> None:
         self.edited.emit(self._value_at(tick))
-
-    def _on_number(self, number: float) -> None:
-        self.edited.emit(number)
 
     def _on_reset(self) -> None:
         self.edited.emit(self.default)

@@ -95,6 +95,6 @@ class SurveyPanel(QWidget):
 
 
 def _surveying(source: Source, model: Model, count: int, threshold: float) -> Job:
-    yield (yield from source.reading_out(model))
-    source = yield from source.planned(model)
-    yield from surveying(source.plan, count, threshold)
+    readout = yield from source.reading_out(model)
+    yield readout
+    yield from surveying(readout.plan, count, threshold)

@@ -1,13 +1,12 @@
 """Apply, Save…, Folder… and the menu beside them."""
 
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from qtpy.QtCore import Signal
 
-from napari_tv.solving.solution import Progress
 from napari_tv.widgets.controls.parts import button
 from napari_tv.widgets.controls.progress import ProgressRow, now_and_then
 from napari_tv.widgets.controls.status import duration
@@ -183,12 +182,7 @@ class ActionBar(ProgressRow):
 def _applying(tasks: list[Task]) -> Job:
     """Yield the fraction done now and then, and at last the results."""
 
-    def steps() -> Generator[Progress, None, list[Restored]]:
-        results = []
-        for number, task in enumerate(tasks):
-            results.append((yield from one_of(for_a_layer(task), number, len(tasks))))
-        return results
-
-    began = time.perf_counter()
-    results = yield from now_and_then(steps())
+    began, results = time.perf_counter(), []
+    for number, task in enumerate(tasks):
+        results.append((yield from now_and_then(one_of(for_a_layer(task), number, len(tasks)))))
     yield _Applied(results, time.perf_counter() - began)

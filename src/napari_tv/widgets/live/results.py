@@ -76,7 +76,7 @@ class Restored:
 
 def restoring(task: Task, sink: Sink = IN_MEMORY) -> Generator[Progress, None, Restored]:
     """The task's result, wherever the `sink` puts it."""
-    planning = creeping(task.source.planned(task.model), 100)
+    planning = creeping(task.source.planned(task.model))
     source = yield from reported(planning, partial(within, 0.0, 0.0))
     result = yield from run(source.plan, sink)
     maps = {name: source.in_layer(values) for name, values in result.maps.items()}

@@ -25,9 +25,7 @@ class Roles:
         shape = geometry.full_resolution(layer).shape
         named = letters_of(names) if len(names) == layer.ndim else None
         letters = (letters_of(layer.axis_labels) or named or "").replace("S", "Q")
-        frames = tuple(
-            axis for axis, letter in enumerate(letters) if letter == "T" and shape[axis] > 1
-        )
+        frames = tuple(axis for axis, it in enumerate(letters) if it == "T" and shape[axis] > 1)
         if layer.rgb:
             return cls(letters + "S" if letters else None, layer.ndim, shape[-1] == 4, frames)
         return cls(letters or None, letters.index("C") if "C" in letters else None, False, frames)
