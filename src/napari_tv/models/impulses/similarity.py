@@ -151,7 +151,7 @@ class SingleTerm(DataTerm):
 
     def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
         self.image, self.terms, self._window, self._nearest = values, 1, 1, 0
-        weights = np.where(np.isnan(values), 0, weights)
+        weights = np.where(np.isnan(values), np.nan, weights)
         self._blocks = [np.nan_to_num(to_blocks(each)) for each in (values, weights)]
 
     def _gathered(self, blocks: slice, sort: bool) -> tuple[np.ndarray, np.ndarray]:
