@@ -76,6 +76,7 @@ def test_drag_the_slider_apply_and_click_a_pixel(viewer, tmp_path):
     marker = viewer.add_points([pixel], size=1, face_color="red", border_width=0)
     screen = picture(viewer)
     point = centre_of(viewer, screen[..., 0] - screen[..., 1] > 150)
+    width = canvas(viewer).width()
     viewer.layers.remove(marker)
     before = picture(viewer)
     click(canvas(viewer), point)
@@ -92,4 +93,6 @@ def test_drag_the_slider_apply_and_click_a_pixel(viewer, tmp_path):
     screen = picture(viewer)
     hottest = (screen[..., 1] - screen[..., 2] > 40) & (screen[..., 1] > 190)
     assert not (before[..., 1] - before[..., 2] > 40).any()
+    # napari may widen its layer controls for the new layers, and the view keeps its middle.
+    point = (point[0] + (canvas(viewer).width() - width) / 2, point[1])
     assert centre_of(viewer, hottest) == pytest.approx(point, abs=3)
