@@ -91,7 +91,10 @@ def test_a_result_is_written_as_the_command_writes_it(command, ending, solve):
 
 def test_so_is_that_of_a_real_czi(command):
     source = data_file("vendor/tczyx.czi")
-    assert assert_as_the_command_writes(command, source, ".ome.zarr", tv.denoise).C.size > 1
+    written = assert_as_the_command_writes(
+        command, source, ".ome.zarr", lambda image: tv.denoise(image, ROF), "--model rof --weight 9"
+    )
+    assert written.C.size > 1
 
 
 def test_faint_counts_keep_their_fractions(command):

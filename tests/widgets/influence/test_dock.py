@@ -119,7 +119,8 @@ def test_both_docks_share_their_settings(viewer, dock, influence):
 def test_the_map_follows_the_method_and_can_be_reciprocal(viewer, influence):
     influence.maps.pick((20, 30))
     small = tv.RNLp(weight=0.6, h=20, density=0.2, patch=3, search=5)
-    for model in (tv.LocalTV(window=5), tv.TVMeans(), tv.NonlocalROF(), tv.SLTV(), small):
+    filters = (tv.LocalTV(window=5), tv.TVMeans(patch=5, search=7))
+    for model in (*filters, tv.NonlocalROF(), tv.SLTV(radius=2), small):
         influence.settings.choose_model(model)
         settle(influence)
         expected = tv.influence_map(IMAGE, (20, 30), model)
