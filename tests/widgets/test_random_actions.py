@@ -192,7 +192,7 @@ class Inspector:
         self._older = {layer.unique_id for layer in self.viewer.layers}
         form, settings = dock.form, dock.settings
         evolve = (tv.flow, tv.bregman, tv.inverse_scale_space)[form.kind.currentIndex()]
-        model = settings.model.edited("weight", form.run().request.model.weight)
+        model = settings.model.edited("weight", form.run().plan.model.weight)
         options = options_of(dock) | {"steps": form.steps.value(), "sigma": settings.chosen.sigma}
         self._flow = partial(evolve, np.array(settings.layer.data), model, **options)
 
