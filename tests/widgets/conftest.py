@@ -4,7 +4,8 @@ from pathlib import Path
 import napari
 import pytest
 from pydantic import PydanticDeprecatedSince20
-from qtpy.QtWidgets import QFileDialog, QLineEdit
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 from napari_tv.models import ROF
 from napari_tv.widgets.controls.frames import open_dock
@@ -52,6 +53,8 @@ def viewer(qtbot, _windows, request, monkeypatch):
     stage = Stage._shared.pop(hash(viewer), None)
     if stage is not None and viewer in _windows:
         stage.setParent(None)  # the window goes on to the next test, but what docks kept must not
+    # An event loop would delete these. Left in the window, they slow every later test.
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     gc.collect()
 
 

@@ -17,11 +17,8 @@ from napari_tv.recipes.recipe import Recipe
 def as_python(recipe: Recipe, layer: str, *, multiscale: bool = False) -> str:
     """The recipe as Python, for napari's console."""
     model, observation = recipe.model, recipe.get("observation") or {"function": "denoise"}
-    lines = [
-        "import napari_tv as tv",
-        "",
-        f"image = viewer.layers[{layer!r}].data{'[0]' if multiscale else ''}",
-    ]
+    data = "data[0]" if multiscale else "data"
+    lines = ["import napari_tv as tv", "", f"image = viewer.layers[{layer!r}].{data}"]
     if "psfs" in observation or isinstance(model, ByChannel):  # no arguments can say all of it
         lines += [f"recipe = tv.Recipe({dict(recipe)!r})", "result = recipe.run(image).image", ""]
         return "\n".join(lines)
@@ -55,11 +52,10 @@ def as_command(recipe: Recipe, path: str | None, *, labelled: bool = False) -> s
     source = os.path.abspath(path) if path else "INPUT"
     words = ["napari-tv", "denoise", source, "-o", "denoised/", "--model", recipe["model"].lower()]
     for name, value in fields.items():
-        words += (
-            [flag(name if value else f"no_{name}")]
-            if isinstance(value, bool)
-            else [flag(name), _text(value)]
-        )
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        else:
+            words += [flag(name), _text(value)]
     for name, value in _changed(recipe.noise).items() if recipe.noise else ():
         words.append(f"--noise-{name}={_text(value)}")
     letters = ["P" if recipe.model.uses_time else "T"] * recipe["ndim"]

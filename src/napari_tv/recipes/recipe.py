@@ -133,11 +133,6 @@ class Result(Solution):
         return _recipe(self.model, self._layout, self.noise, self._observation, self._optics)
 
 
-def with_recipe(solution: Solution) -> Result:
-    """A solution as callers get it."""
-    return Result(**vars(solution))
-
-
 def recipe_for(plan: Plan) -> Recipe:
     """A plan as it is saved."""
     return _recipe(plan.full_model, plan.layout, plan.treated_noise, plan.observation, plan.optics)
@@ -181,14 +176,14 @@ def restore(
     if not sink.is_lazy:  # before any of it is read
         require_memory(math.prod(pixels.shape) * np.dtype(result_dtype(pixels)).itemsize, TOO_LARGE)
     share = _PLANNING if model is None or (options.blur and model.deconvolves_in_rounds) else 0.0
-    planning = creeping(planner.plan(description, options), 100)
+    planning = creeping(planner.plan(description, options))
     plan = finish(reported(planning, partial(within, 0.0, share)), progress)
     for line in lines_for(plan.notes, Audience.PYTHON):
         if line.is_warning:
             warnings.warn(line.text, UserWarning, stacklevel=3)
     solution = finish(reported(run(plan, sink, start), partial(within, share, 1 - share)), progress)
     warn_if_short(solution.converged, shortfall(solution, plan), depth=2)
-    return with_recipe(dataclasses.replace(solution, _labels=_labels(image, plan)))
+    return Result(**vars(solution) | {"_labels": _labels(image, plan)})
 
 
 def _labels(image: Any, plan: Plan) -> Any:

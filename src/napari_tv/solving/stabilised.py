@@ -27,10 +27,11 @@ class Stabilised(View):
     ) -> None:
         super().__init__(image, layout.shape)
         self.dtype = np.dtype(exact_dtype(image))
-        self._layout, self._given = layout, noise and per_channel(noise, layout.channels)
+        self._layout = layout
+        self._given = per_channel(noise, layout.channels) if noise else [None] * layout.channels
         # Those of `image`, with what was given in place of the estimates.
-        each = enumerate(statistics or ChannelStatistics.each(image, layout))
-        self.known = [known.given(self._noise_of(channel)) for channel, known in each]
+        each = zip(statistics or ChannelStatistics.each(image, layout), self._given, strict=True)
+        self.known = [known.given(own) for known, own in each]
 
     @once
     def transforms(self) -> list[Anscombe]:
@@ -40,9 +41,7 @@ class Stabilised(View):
     @property
     def noise(self) -> Noise:
         """What it makes even, with every value filled in."""
-        return of_channels(
-            [Noise(**dataclasses.asdict(transform)) for transform in self.transforms]
-        )
+        return of_channels([Noise(**dataclasses.asdict(each)) for each in self.transforms])
 
     @property
     def radii(self) -> tuple[int, ...]:
@@ -63,8 +62,7 @@ class Stabilised(View):
 
     def seen_statistics(self) -> list[ChannelStatistics]:
         """The stabilised image's statistics. A σ that was given for even noise stands."""
-        noises = map(self._noise_of, range(self._layout.channels))
-        seen = zip(ChannelStatistics.each(self, self._layout), noises, strict=True)
+        seen = zip(ChannelStatistics.each(self, self._layout), self._given, strict=True)
         return [known.given(None if noise and noise.gain else noise) for known, noise in seen]
 
     def restore(self, result: np.ndarray, data: np.ndarray, channel: int | slice) -> None:
@@ -80,14 +78,9 @@ class Stabilised(View):
         layout = self._layout
         for position in layout.positions():
             for channel in np.flatnonzero(list(map(bool, self.transforms))).tolist():
-                where = channel, position
-                self.restore(
-                    layout.piece(result, *where), read(layout.piece(self, *where)), channel
-                )
+                data = read(layout.piece(self, channel, position))
+                self.restore(layout.piece(result, channel, position), data, channel)
                 yield None
-
-    def _noise_of(self, channel: int) -> Any:
-        return self._given[channel] if self._given else None
 
     def _read(self, index: Index) -> tuple[np.ndarray, Any]:
         values, axis = np.array(read(self.base[index])), self._layout.channel_axis

@@ -25,6 +25,7 @@ from napari_tv.models.statistics import Statistics
 from napari_tv.steps import rescaled
 
 _FIRST_PASS = 80  # iterations before a second pass, whose result more do not improve
+_H = dataclasses.replace(nl_median.H, advanced=True)
 _DAMAGED = Map("damaged pixels", "How far each pixel was replaced: 0 where it was kept as it was.")
 
 
@@ -46,6 +47,7 @@ class RNLp(RobustPatches):
 
     title: ClassVar[str] = "Regularised median (RNLp)"
     purpose: ClassVar[str] = "For many damaged pixels. Keeps the intact ones."
+    alignment: ClassVar[int] = BLOCK
 
     weight: float | tuple[float, ...] | None = Strength(
         label="Weight",
@@ -53,9 +55,7 @@ class RNLp(RobustPatches):
         "is smoother. At a power of 1 it has no unit.",
         span=(0.05, 10.0),
     ).field(None)
-    h: float | tuple[float, ...] | None = dataclasses.replace(nl_median.H, advanced=True).field(
-        None
-    )
+    h: float | tuple[float, ...] | None = _H.field(None)
     density: float | tuple[float, ...] | None = nl_median.DENSITY.field(None)
     p: float = dataclasses.replace(nl_median.POWER, limits=(0.01, 2.0)).field(1.0)
     similarity: str = nl_median.SIMILARITY.field("exponential")
@@ -87,10 +87,6 @@ class RNLp(RobustPatches):
     def preview_tile(self) -> int:
         return 512 if self.p == 1 else 192
 
-    @property
-    def alignment(self) -> int:
-        return BLOCK
-
     def uses(self, name: str) -> bool:
         return self.p < 1 if name == "levels" else super().uses(name)
 
@@ -114,7 +110,7 @@ class RNLp(RobustPatches):
         return super().default_tol(statistics) / (4 if self.p >= 1 else 1)
 
     def influence_radius(self, statistics: Statistics) -> float:
-        return self._margin + 2 * BLOCK * self.refine
+        return self._margin + (2 * BLOCK if self.refine else 0)
 
     def _unit(self, span: float) -> float:
         """The slope of |s|ᵖ for a typical impulse, over its slope at p = 1."""
@@ -122,13 +118,13 @@ class RNLp(RobustPatches):
 
     @property
     def _is_idle(self) -> bool:
-        return (
-            not self.density if self.refine else not (self.weight or self.h or not self.uses("h"))
-        )
+        if self.refine:
+            return not self.density
+        return self.uses("h") and not (self.weight or self.h)
 
     @property
     def _numbers(self) -> int:
-        return super()._numbers + 60 + (self.p < 1) * lifting.NUMBERS * self.levels
+        return super()._numbers + 60 + (lifting.NUMBERS * self.levels if self.p < 1 else 0)
 
     @property
     def _margin(self) -> int:

@@ -11,7 +11,6 @@ from typing import ClassVar, Self
 import numpy as np
 
 from napari_tv.kernels.patches import offsets
-from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.parameters import Strength
 from napari_tv.models.patches.filters import Batch, Filtered, Filtering
 from napari_tv.models.patches.patch_filter import PATCH, SEARCH, PatchFilter
@@ -39,6 +38,8 @@ class NLMeans(PatchFilter):
 
     title: ClassVar[str] = "Nonlocal means"
     purpose: ClassVar[str] = "Averages similar patches. Good for repeated texture."
+    preview_tile: ClassVar[int] = 256
+    batch: ClassVar[int] = 2**19
 
     h: float | tuple[float, ...] | None = Strength(
         label="Similarity h",
@@ -51,16 +52,8 @@ class NLMeans(PatchFilter):
     search: int = SEARCH.field(11)
 
     @property
-    def preview_tile(self) -> int:
-        return 256
-
-    @property
     def reach(self) -> int:
         return self.patch // 2 + self.search // 2
-
-    @property
-    def batch(self) -> int:
-        return 2**19
 
     def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.h is not None:
@@ -74,10 +67,5 @@ class NLMeans(PatchFilter):
         shape = (rows - 2 * self.reach, columns - 2 * self.reach)
         change = np.empty((images, channels, *shape), batch.dtype)
         totals = np.empty((images, *shape), batch.dtype)
-        blocks = offsets.blocks(totals.shape)
-        yield from in_bursts(
-            lambda part: offsets.means(stack, blocks[part], taps, self.search, 0.0, change, totals),
-            len(blocks),
-            self.block_cost(blocks, channels),
-        )
+        yield from self._over_blocks(offsets.means, stack, taps, 0.0, change, totals)
         return Filtered(change)

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tv.widgets.compare.results_grid import ResultsGrid
 from napari_tv.widgets.controls.parts import soon
-from napari_tv.widgets.controls.plot_axes import CURVES, Axes, round_step
+from napari_tv.widgets.controls.plot_axes import CURVES, Axes, round_levels
 from napari_tv.widgets.viewer import geometry, layers, versions
 from napari_tv.widgets.viewer.workers import Job, Runner
 
@@ -31,9 +31,7 @@ class ProfilePlot(QWidget):
         self.line = layers.Overlay(viewer, Shapes)
         self.curves: dict[Any, np.ndarray] = {}  # by each layer's `unique_id`
         self._timer = soon(self, self._sample)
-        self._runner = Runner(self)
-        self._runner.yielded.connect(self._lay_line)
-        self._runner.failed.connect(self.failed)
+        self._runner = Runner(self, self._lay_line, self.failed)
         self.setFixedHeight(130)
         self.setToolTip("Each result along the line. Drag the line, or its ends, on the canvas.")
         self.hide()
@@ -58,10 +56,8 @@ class ProfilePlot(QWidget):
         viewer.dims.ndisplay = 2
         self._results.stage.insist()
         camera = versions.camera(viewer)
-        (row, column), half = (
-            camera.center[-2:],
-            min(versions.canvas_size(viewer)) / camera.zoom / 6,
-        )
+        row, column = camera.center[-2:]
+        half = min(versions.canvas_size(viewer)) / camera.zoom / 6
         ends = np.array([[[row, column - half], [row, column + half]]])
         look = {"edge_color": COLOURS[1], "edge_width": 3 / camera.zoom, "shape_type": "line"}
         self.line.show(ends, name="line profile", **look, **geometry.on_screen(viewer))
@@ -81,16 +77,11 @@ class ProfilePlot(QWidget):
         values = values[np.isfinite(values)]
         painter = QPainter(self)
         if not values.size:
-            waiting = self.line.layer is None
-            text = _WAITING if waiting else "Draw a line over the image."
+            text = _WAITING if self.line.layer is None else "Draw a line over the image."
             painter.drawText(QRectF(self.rect()), int(Qt.AlignmentFlag.AlignCenter), text)
             painter.end()
             return
-        low, extent = values.min(), np.ptp(values) or 1.0
-        unit = 10.0 ** (math.floor(math.log10(extent)) - 1)
-        rise = unit * round_step(math.ceil(extent / unit), 4)
-        steps = range(math.floor(low / rise), math.ceil((low + extent) / rise) + 1)
-        labels = {n * rise: f"{n * rise:g}" for n in steps}
+        labels = round_levels(values.min(), np.ptp(values) or 1.0, 4)
         length, widest = max(map(len, self.curves.values())), max(labels.values(), key=len)
         ends = (min(labels), max(labels))
         axes = Axes(painter, self, (0, max(1, length - 1)), ends, widest=f"0{widest}")
@@ -105,8 +96,8 @@ class ProfilePlot(QWidget):
 
     def colour_of(self, key: Any) -> str:
         """The colour of the curve of the layer with this `unique_id`."""
-        place = [layer.unique_id for layer in self._results.layers()] + [key]
-        return COLOURS[place.index(key) and 1 + (place.index(key) - 1) % (len(COLOURS) - 1)]
+        place = [*(layer.unique_id for layer in self._results.layers()), key].index(key)
+        return CURVES[(place - 1) % len(CURVES)] if place else COLOURS[0]
 
     def _sample(self) -> None:
         if self.line.layer is None:

@@ -1,20 +1,19 @@
 """Apply, Save…, Folder… and the menu beside them."""
 
 import time
-from collections.abc import Generator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from qtpy.QtCore import Signal
 
-from napari_tv.solving.solution import Progress
 from napari_tv.widgets.controls.parts import button
 from napari_tv.widgets.controls.progress import ProgressRow, now_and_then
 from napari_tv.widgets.controls.status import duration
 from napari_tv.widgets.live import save
 from napari_tv.widgets.live.model_maps import MapLayers, look_of_map
 from napari_tv.widgets.live.recipe_menu import RecipeButton
-from napari_tv.widgets.live.results import Restored, Task, for_a_layer, one_of, place_for
+from napari_tv.widgets.live.results import Restored, Task, for_a_layer, one_of
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.result_layers import result_layer
 from napari_tv.widgets.viewer.settings import Settings
@@ -48,14 +47,10 @@ class ActionBar(ProgressRow):
         self._tasks: list[Task] = []  # that are being solved
         self._verb = ""
         self._applied: list[tuple[Restored, Any]] = []  # the last results, and their layers
-        for widget in (*buttons, self.cancel_button):
-            widget.setMinimumHeight(30)
-        for widget in buttons[:3]:
-            self.layout().setStretchFactor(widget, 1)
+        self.feature(*buttons[:3])
+        self.recipes.setMinimumHeight(30)
 
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._on_step)
-        self.runner.failed.connect(self._on_failure)
+        self.runner = Runner(self, self._on_step, self._on_failure)
         self.apply_button.clicked.connect(self._apply)
         self.save_button.clicked.connect(self._save)
         self.cancel_button.clicked.connect(self.cancel)
@@ -163,7 +158,7 @@ class ActionBar(ProgressRow):
             if layers.is_see_through(viewer, source):
                 stage.hide_for_good(family)
             for each in (layer, *self._map_layers(result, layer.name)):
-                layers.insert(viewer, each, place_for(viewer, source))
+                layers.insert(viewer, each, layers.place_above(viewer, source))
                 added.append(each)
         self._applied = made
         stage.insist()
@@ -171,33 +166,23 @@ class ActionBar(ProgressRow):
         words = f"Added {what} in {duration(applied.seconds)}."
         if any(hasattr(result.data, "dask") for result in results):
             words = f"Added {what}. Each slice is solved when you go to it."
-        converged = all(result.converged for result in results)
-        return words + " It stopped short of the tolerance." * (not converged), not converged
+        if all(result.converged for result in results):
+            return words, False
+        return f"{words} It stopped short of the tolerance.", True
 
-    def _map_layers(self, result: Restored, name: str) -> list[Any]:
+    def _map_layers(self, result: Restored, name: str) -> Iterator[Any]:
         """Of those maps that are ticked."""
-        return [
-            result_layer(
-                result.task.layer,
-                result.maps[key],
-                f"{result.recipe.model.maps[key].label} of {name}",
-                metadata={"recipe": result.recipe},
-                **{"gamma": 1.0} | look_of_map(result.maps[key]),
-            )
-            for key in self._maps.chosen
-            if key in result.maps
-        ]
+        for key in self._maps.chosen:
+            if key in result.maps:
+                values, label = result.maps[key], result.recipe.model.maps[key].label
+                look = look_of_map(values) | {"gamma": 1.0, "metadata": {"recipe": result.recipe}}
+                yield result_layer(result.task.layer, values, f"{label} of {name}", **look)
 
 
 def _applying(tasks: list[Task]) -> Job:
     """Yield the fraction done now and then, and at last the results."""
 
-    def steps() -> Generator[Progress, None, list[Restored]]:
-        results = []
-        for number, task in enumerate(tasks):
-            results.append((yield from one_of(for_a_layer(task), number, len(tasks))))
-        return results
-
-    began = time.perf_counter()
-    results = yield from now_and_then(steps())
+    began, results = time.perf_counter(), []
+    for number, task in enumerate(tasks):
+        results.append((yield from now_and_then(one_of(for_a_layer(task), number, len(tasks)))))
     yield _Applied(results, time.perf_counter() - began)

@@ -20,7 +20,7 @@ from napari_tv.widgets.live.save import file_of
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.workers import Runner
 
-_RESUMING = "FolderOrder the same folder again to go on where it stopped."
+_RESUMING = "Run the same folder again to go on where it stopped."
 
 
 class FolderPanel(QWidget):
@@ -44,7 +44,7 @@ class FolderPanel(QWidget):
         self.stack_box.setToolTip("Take files that are numbered alike as the planes of one stack.")
         self.replace_box.setToolTip("Write every result again, in place of any that is there.")
         self.run_button = button(
-            "FolderOrder", "Restore the files. Those that are done already are skipped."
+            "Run", "Restore the files. Those that are done already are skipped."
         )
         self.close_button = button("Close", "Fold these controls away.")
         self.bar = ProgressRow(f"Stop. {_RESUMING}", self.run_button, self.close_button)
@@ -62,9 +62,7 @@ class FolderPanel(QWidget):
         column_of(self, self._controls, self.bar, self.status, self.problems).setSpacing(4)
         self._show(FolderState("", None))
 
-        self.runner = Runner(self)
-        self.runner.yielded.connect(self._show)
-        self.runner.failed.connect(self._on_failure)
+        self.runner = Runner(self, self._show, self._on_failure)
         browse[0].clicked.connect(self.begin)
         browse[1].clicked.connect(self._choose_outputs)
         self.run_button.clicked.connect(self._start)
@@ -75,12 +73,12 @@ class FolderPanel(QWidget):
         """Ask for the folder of images, and unfold."""
         if self.bar.is_busy or self._settings.source is None:
             return
-        file, task = file_of(self._settings.layer), Task.of(self._settings.chosen)
+        file, adjective = file_of(self._settings.layer), self._settings.source.adjective
         near = self.inputs.text() or str(file.parent if file else "")
         if name := QFileDialog.getExistingDirectory(self, "Choose the folder of images", near):
             folder = Path(name)
             self.inputs.setText(str(folder))
-            self.outputs.setText(str(folder.parent / f"{folder.name} {task.adjective}".strip()))
+            self.outputs.setText(str(folder.parent / f"{folder.name} {adjective}".strip()))
             self._show(FolderState("", None))
             self.show()
 
@@ -92,11 +90,10 @@ class FolderPanel(QWidget):
 
     def interrupt(self) -> str:
         """Stop because the dock closes, and say what was lost."""
-        was_busy = self.bar.is_busy
+        if not self.bar.is_busy:
+            return ""
         self.cancel()
-        return (
-            f"The run on {self.inputs.text()} stopped, as its dock closed. {_RESUMING}" * was_busy
-        )
+        return f"The run on {self.inputs.text()} stopped, as its dock closed. {_RESUMING}"
 
     def _choose_outputs(self) -> None:
         title, near = "Choose the folder for the results", self.outputs.text()
@@ -113,9 +110,8 @@ class FolderPanel(QWidget):
         else:
             options = (box.isChecked() for box in (self.exact, self.stack_box, self.replace_box))
             tasks = list(map(Task.of, settings.group))
-            self.runner.start(
-                running(FolderOrder(inputs, outputs, *options), tasks, Task.of(settings.chosen))
-            )
+            order = FolderOrder(inputs, outputs, *options)
+            self.runner.start(running(order, tasks, Task.of(settings.chosen)))
             self._show(FolderState("Looking for images…", 0))
 
     def _show(self, report: FolderState) -> None:

@@ -41,11 +41,6 @@ class Task:
         shape = tuple(geometry.full_resolution(settings.layer).shape)
         return cls(settings.layer, settings.source, settings.model, settings.plane(), shape)
 
-    @property
-    def adjective(self) -> str:
-        """Such as "denoised"."""
-        return self.source.adjective
-
 
 @dataclass(frozen=True, eq=False)
 class Restored:
@@ -65,12 +60,12 @@ class Restored:
 
     def layer(self) -> Any:
         """The layer that holds it."""
-        task, recipe = self.task, self.recipe
+        task, recipe, adjective = self.task, self.recipe, self.task.source.adjective
         if isinstance(task.model, Automatic):
             how = caption(task.model).removeprefix(task.model.title)
-            name = f"{task.layer.name} {task.adjective}{how}"
+            name = f"{task.layer.name} {adjective}{how}"
         else:
-            what = "" if task.adjective == "denoised" else f"{task.adjective} "
+            what = "" if adjective == "denoised" else f"{adjective} "
             name = f"{task.layer.name} {what}{caption(recipe.model, recipe.noise)}"
         rgb = self.data.ndim > task.layer.ndim
         layer = result_layer(task.layer, self.data, name, metadata={"recipe": recipe}, rgb=rgb)
@@ -81,7 +76,7 @@ class Restored:
 
 def restoring(task: Task, sink: Sink = IN_MEMORY) -> Generator[Progress, None, Restored]:
     """The task's result, wherever the `sink` puts it."""
-    planning = creeping(task.source.planned(task.model), 100)
+    planning = creeping(task.source.planned(task.model))
     source = yield from reported(planning, partial(within, 0.0, 0.0))
     result = yield from run(source.plan, sink)
     maps = {name: source.in_layer(values) for name, values in result.maps.items()}
@@ -116,11 +111,6 @@ def one_of(
 ) -> Generator[Progress, None, Restored]:
     """`steps`, with their fractions as those of one among `count` tasks."""
     return reported(steps, partial(within, number / count, 1 / count))
-
-
-def place_for(viewer: Any, source: Any) -> int:
-    """In the list of layers: above a source and its results."""
-    return max(layers.family(viewer, source)) + 1
 
 
 def _checksum(task: Task, data: np.ndarray) -> int | None:

@@ -35,12 +35,6 @@ class TaskSettings(Settings):
         """The layers that can mark holes, from the top down."""
         return [layer for layer in self.viewer.layers if isinstance(layer, Labels)][::-1]
 
-    def psfs(self) -> list[Any]:
-        """The layers that can be the PSF, from the top down."""
-        own = {each.layer.unique_id for each in self.group}
-        others = [layer for layer in self.images() if layer.unique_id not in own]
-        return [layer for layer in others if not (layer.rgb or layers.is_result(layer))]
-
     def choose_task(self, **changes: Any) -> None:
         """Change these fields of the task."""
         for each in self.group or [self.chosen]:
@@ -66,11 +60,8 @@ class TaskSettings(Settings):
     def _new_settings(self, layer: Any) -> LayerSettings:
         kind = layer.metadata.get(TASK)
         named = (it for it in self.images() if _is_psf(it) and not layers.same(it, layer))
-        task = Inversion(
-            kind if isinstance(kind, str) and kind in KINDS else self.task.kind,
-            psf=next(named, None),
-            holes=self._holes_in(layer),
-        )
+        kind = kind if isinstance(kind, str) and kind in KINDS else self.task.kind
+        task = Inversion(kind, psf=next(named, None), holes=self._holes_in(layer))
         return LayerTask(self.viewer, layer, type(self._nobody.model), task)
 
     def _holes_in(self, layer: Any) -> Any:

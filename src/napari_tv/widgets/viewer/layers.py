@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 from napari.utils import Colormap
-from napari.utils.colormaps import ensure_colormap
 
 OVERLAY = "napari_tv_overlay"  # in the metadata of a dock's own layer: its `unique_id`, as text
 SOURCE = "napari_tv_source"  # in a result's metadata: the `unique_id` of its input, as text
@@ -78,17 +77,19 @@ def widened(layer: Any, factor: float) -> tuple[float, float]:
     return low, low + factor * (high - low)
 
 
-def fading(base: str, name: str, *, clear_below: float) -> Colormap:
-    """The brighter part of a colormap, which turns clear towards its low end."""
-    places = np.linspace(0, 1, 17)
-    colors = ensure_colormap(base).map(0.2 + 0.8 * places)
-    colors[:, 3] = np.clip(places / clear_below, 0, 1)
-    return Colormap(colors, name=name, controls=places)
-
-
 def index_of(viewer: Any, layer: Any) -> int | None:
     """Where a layer lies in the viewer's list, if it does."""
     return next((i for i, other in enumerate(viewer.layers) if same(layer, other)), None)
+
+
+def is_in(viewer: Any, layer: Any) -> bool:
+    """Whether a layer is in the viewer's list."""
+    return index_of(viewer, layer) is not None
+
+
+def place_above(viewer: Any, source: Any) -> int:
+    """The place in that list just above a source and its results."""
+    return max(family(viewer, source)) + 1
 
 
 def family(viewer: Any, source: Any) -> dict[int, Any]:
