@@ -100,6 +100,7 @@ def hot_pixels_in(planes: np.ndarray, profile: NoiseProfile, factor: float = 1.0
     hot[hot] = is_alone & is_sharp
     if profile.sharp_spots:
         height, excess, noise = beside(planes, hot, profile)
+        noise = np.maximum(noise, 2 * usual[hot])  # among other spots, those are the greater doubt
         hot[hot] = excess + factor * _SPOT_DOUBT * noise < SPOT_SHARE * height
     return hot
 

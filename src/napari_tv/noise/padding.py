@@ -81,7 +81,7 @@ def _clearings(empty: np.ndarray) -> np.ndarray:
 def ends_of(stacks: list[np.ndarray]) -> tuple[float, ...]:
     """The least and the greatest value, at or beyond which a flat patch holds no data.
 
-    Darkness is flat too where photons are few, so the least counts only if it lies far below all else.
+    Darkness is flat too where photons are few, so the least counts only if far below all else.
     """
     values = np.concatenate([stack.ravel() for stack in stacks], dtype=float)
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)

@@ -9,6 +9,7 @@ from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.controls.model_form import ShotNoiseBox
 from napari_tv.widgets.controls.parts import button
 from napari_tv.widgets.denoise.match import MatchBar
+from napari_tv.widgets.denoise.mend import MendBoxes
 from napari_tv.widgets.live.dock import PreviewDock
 
 _LINKS = {
@@ -26,7 +27,8 @@ class DenoiseDock(PreviewDock):
         super().__init__(napari_viewer)
         self.shot_box, self.match_bar = ShotNoiseBox(self.settings), MatchBar(self.settings)
         self.column.insertWidget(self.column.indexOf(self.findings), self.shot_box)
-        self.model_form.add_advanced(self.match_bar)
+        self.mend_boxes = MendBoxes(self.settings)
+        self.model_form.add_advanced(self.mend_boxes, self.match_bar)
         self.links = {name: button(name, tooltip) for name, tooltip in _LINKS.items()}
         row = QGridLayout()
         for place, (name, link) in enumerate(self.links.items()):
@@ -37,6 +39,7 @@ class DenoiseDock(PreviewDock):
     def opened(self) -> None:
         self.match_bar.offer()
         self.shot_box.refresh()
+        self.mend_boxes.refresh()
         super().opened()
 
     def closed(self) -> None:

@@ -62,7 +62,9 @@ def _measuring(task: Task, blurs: list[Any]) -> Flags:
         blur = dataclasses.replace(options.blur, beads=beads, lenses=lenses)
         flags = dataclasses.replace(flags, blur=blur, spacing=options.pixel_sizes or None)
     if isinstance(model, Automatic):
-        return dataclasses.replace(flags, strength=float(np.mean(model.strength or 0)))
+        return dataclasses.replace(
+            flags, strength=float(np.mean(model.strength or 0)), mend=options.mend
+        )
     blank = dict.fromkeys(name for name in model.channel_fields() if name != "strength")
     noise = "poisson" if plan.stabilised else None
     return dataclasses.replace(flags, model=dataclasses.replace(model, **blank), noise=noise)

@@ -44,6 +44,7 @@ class LayerSettings(QObject):
         self.readout: Readout | None = None
         self.sigma: float | None = None  # the noise level, if the user has given one
         self.shot_noise: bool | Noise = False  # whether it is made even; or what a recipe gave
+        self.mend: tuple[str, ...] | None = None  # the defects, if the user has chosen them
         self.keeps_axes = False  # whether the user has chosen those to smooth along
         self.pinned: list[tuple[int, ...]] = []  # the pixels whose influence maps are kept
         self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
@@ -149,6 +150,12 @@ class LayerSettings(QObject):
             self.shot_noise = on
             self._set_axes(self._chosen_axes)
 
+    def choose_mend(self, mend: tuple[str, ...] | None) -> None:
+        """Have Automatic mend these defects; or, for None, those that it has evidence of."""
+        if mend != self.mend:
+            self.mend, self._sources = mend, {}
+            self._set_axes(self._chosen_axes)
+
     def choose_sigma(self, sigma: float) -> None:
         """Take this as the noise level; or, for 0, the estimate."""
         self.sigma = sigma or None
@@ -231,6 +238,7 @@ class LayerSettings(QObject):
         options = Options(
             axes=axes,
             noise="poisson" if noise is True else noise or None,
+            mend=self.mend,
             guesses_axes="usually" if keeps_axes else "always",
         )
         return Source.of(describe(self.layer, axes, roles), options, bool(self.layer.rgb))

@@ -145,6 +145,11 @@ class Settings(QObject):
         for each in self.group:
             each.choose_shot_noise(on)
 
+    def choose_mend(self, mend: tuple[str, ...] | None) -> None:
+        """Have Automatic mend these defects; or, for None, those that it has evidence of."""
+        for each in self.group:
+            each.choose_mend(mend)
+
     def choose_sigma(self, sigma: float) -> None:
         """Take this as the chosen layer's noise level; or, for 0, the estimate."""
         self.chosen.choose_sigma(sigma)
