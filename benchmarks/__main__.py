@@ -15,6 +15,7 @@ from benchmarks import (
     filters,
     graphs,
     growth,
+    harm,
     impulses,
     large,
     peers,
@@ -57,6 +58,7 @@ PARTS = SPEED | {
     "lifted-quality": impulses.lifted_rows,
     "strengths": automatic.strength_rows,
     "rivals": rivals.rows,
+    "harm": harm.rows,
     "treatments": automatic.treatment_rows,
 }
 

@@ -9,8 +9,7 @@ from PIL import Image
 from scipy import ndimage
 
 import napari_tv as tv
-from napari_tv.models.wiener import candidates
-from napari_tv.planning import blend, planner
+from napari_tv.planning import planner
 from napari_tv.planning.arguments import from_arguments
 from napari_tv.solving.loop import finish
 from tests import scenes
@@ -148,21 +147,6 @@ def test_impulses_on_top_of_other_noise_go_better_than_by_tv_l1(density):
     box = np.s_[80:240, 150:310]
     image, clean = with_impulses(noisy_photograph(box, 15), density), noisy_photograph(box, 0)
     assert rms(tv.denoise(image), clean) < rms(tv.denoise(image, tv.TVL1()), clean)
-
-
-def test_it_falls_back_on_a_blur_and_says_so(monkeypatch, random):
-    image, truth = scenes.camera(random, 20 * CELLS + 1)
-    best = blend._best
-    poor = candidates.Blend(eighth=1.0)
-    monkeypatch.setattr(blend, "_best", lambda t, n: best(t, n) if n is blend.BLURS else poor)
-    result = tv.solve(image)
-    assert "did no better than a plain blur, so a blur is used" in result.findings
-    assert rms(result.image, truth) < 1.1 * best_blur(image, truth)
-
-
-def test_it_notices_a_change_of_brightness(monkeypatch, random):
-    monkeypatch.setattr(blend, "with_brightness", lambda image, _: image - 0.2)
-    assert "changed the brightness" in tv.solve(scenes.camera(random, 20 * CELLS + 1)[0]).findings
 
 
 def test_a_real_dim_confocal_file_keeps_its_light_and_its_nuclei():

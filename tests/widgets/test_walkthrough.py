@@ -46,7 +46,7 @@ def roughness(screen):
 def test_drag_the_slider_apply_and_click_a_pixel(viewer, tmp_path):
     source, denoise = viewer.layers[0], viewer.window.dock_widgets["Denoise (TV restoration)"]
     settle(denoise)
-    assert "Noise is down about" in denoise.findings.text()
+    assert "and took it down about" in denoise.findings.text()
     choose(denoise, tv.ROF)
     assert "of exact" in denoise.figures.text()
 

@@ -2,8 +2,8 @@
 
 The filter (1, −4, 6, −4, 1) along both axes passes only the corner of the spectrum, so white noise
 has no more power than the raw image has there. To remove more takes other evidence. What was
-removed must be independent from one pixel to the next along some axis. Or it must be as even as
-Gaussian noise, in an image that has no floor of a camera's noise far below it.
+removed must be independent from one pixel to the next along some axis. Or it must lie all
+over the image, as picture does not, in an image that has no floor of a camera's noise far below it.
 """
 
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from napari_tv.models.planes import CORNER, blurred, box, filtered
+from napari_tv.models.planes import CORNER, blurred, box, filtered, mean_near
 
 _MORE = 1.5  # times the floor. Results on real frames with white noise gave 0.9 to 1.1
 _FAR_MORE = 100  # times. Demosaiced noise gave 30
 _INDEPENDENT = 0.12  # the correlation of neighbours. A PSF of half a pixel gives 0.26
-_KURTOSIS = 3.5  # of what was removed at each brightness, where Gaussian noise has 3
-_LEVELS = 16  # of brightness
+_SIDE = 13  # pixels, over which chance moves the power of resampled noise by about a quarter
+_FAR_LESS, _FEW = 1 / 3, 0.1  # of the mean power; and of the image
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Audit:
             return cls(True, floor)
         if power > _FAR_MORE * floor and _has_floor(raw, counted, floor):
             return cls(False, floor)
-        return cls(_kurtosis(removed[counted], blurred(restored, 1.0)[counted]) < _KURTOSIS, floor)
+        return cls(_is_everywhere(raw, removed, counted), floor)
 
 
 def _corner(raw: np.ndarray, counted: np.ndarray, taps: np.ndarray) -> float:
@@ -67,6 +67,11 @@ def _least_correlation(removed: np.ndarray) -> float:
     return min(correlations)
 
 
-def _kurtosis(removed: np.ndarray, brightness: np.ndarray) -> float:
-    parts = np.array_split(np.square(removed[np.argsort(brightness)]), _LEVELS)
-    return float(np.mean([np.mean(it**2) / np.mean(it) ** 2 for it in parts if it.any()]))
+def _is_everywhere(raw: np.ndarray, removed: np.ndarray, counted: np.ndarray) -> bool:
+    """Whether few parts lost far less than the rest: both in itself, and for their floor."""
+    detail, corner = removed - blurred(removed, _SIDE / 4), filtered(raw, CORNER, CORNER)
+    lost, floor = (
+        mean_near(np.square(it), counted, box(_SIDE))[counted] for it in (detail, corner)
+    )
+    is_spared = lost < _FAR_LESS * lost.mean() * np.minimum(floor / (floor.mean() or 1), 1)
+    return bool(is_spared.mean() < _FEW)

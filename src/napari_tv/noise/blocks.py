@@ -1,5 +1,6 @@
 """An image as overlapping blocks of 8 × 8 pixels, each with its brightness and cosine spectrum."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -50,9 +51,10 @@ class Blocks:
         stacks = [_cropped(stack) for stack in stacks if not np.isnan(stack).all()]
         if not stacks:
             return None
+        shape = max((tuple(min(n, SIDE) for n in it.shape[1:]) for it in stacks), key=math.prod)
+        stacks = [stack for stack in stacks if np.greater_equal(stack.shape[1:], shape).all()]
         values = np.concatenate([stack[~np.isnan(stack)] for stack in stacks])
         low, high = usual_ends(values)
-        shape = tuple(np.min([stack.shape[1:] for stack in stacks], axis=0).clip(max=SIDE).tolist())
         if not (span := high - low) > 0 or max(shape) < 2:
             return None
 

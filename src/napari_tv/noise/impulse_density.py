@@ -11,6 +11,8 @@ from scipy.ndimage import maximum_filter
 
 from napari_tv.models.statistics import Impulses
 
+MOST = 0.9  # the greatest density that is reported
+
 _SAMPLE = 2**15  # pixels whose neighbours are looked at
 _CALM = 0.4  # the share of the pixels whose neighbours agree best
 _BINS = 16
@@ -20,7 +22,7 @@ def impulses_in(stacks: list[np.ndarray], span: float) -> Impulses:
     """Random values, salt and pepper or hot pixels, in planes whose signal has this span."""
     everything = np.concatenate([stack[~np.isnan(stack)] for stack in stacks], dtype=np.float64)
     windows = np.concatenate([_windows(stack, _SAMPLE // len(stacks)) for stack in stacks])
-    if len(windows) < 20 or not span:
+    if len(windows) < 20 or not (span and np.ptp(everything)):
         return Impulses(0.0, False)
     ends, middle = (everything.min(), everything.max()), windows.shape[1] // 2
     values, around = windows[:, middle], np.delete(windows, middle, axis=1)
@@ -85,7 +87,7 @@ def _density(values: np.ndarray, levels: np.ndarray, far: float, low: float, hig
     seen = [(levels < edges[n] - far) | (levels > edges[n + 1] + far) for n in range(_BINS)]
     counts = np.array([(np.sum((bins == n) & seen[n]), np.sum(seen[n])) for n in range(_BINS)])
     between = _BINS * counts[:, 0].sum() / counts[:, 1].sum() if counts[:, 1].sum() > 20 else 0
-    return float(min(ends + between, 0.9))
+    return float(min(ends + between, MOST))
 
 
 def _rate(hits: np.ndarray, among: np.ndarray) -> float:

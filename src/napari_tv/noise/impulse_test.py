@@ -13,6 +13,7 @@ from napari_tv.models.defects import SPOT_SHARE, filled
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.planes import filtered
 from napari_tv.noise.fit import fit_noise
+from napari_tv.noise.impulse_density import MOST
 from napari_tv.noise.roughness import roughness_of
 
 _FEW = 0.02  # a density at which the rest can still be measured in blocks
@@ -33,7 +34,7 @@ class ImpulseNoise:
 
 def impulse_noise_in(stacks: list[np.ndarray], density: float, span: float) -> ImpulseNoise | None:
     """The impulses in these stacks of planes, if those of a suspected `density` are true ones."""
-    if density <= _FEWEST:
+    if not _FEWEST < density < MOST:  # with more there is no picture, but for a texture
         return None
     if density > _FEW and len(stacks) == 1 and stacks[0].shape[1] >= 8 * _BAND:
         # So many are measured as well in a third of the rows.

@@ -38,7 +38,7 @@ class Planes:
     def noise(self, alone: NoiseProfile | None = None) -> NoiseProfile:
         """From the repeats, unless things move. `alone` is what single planes show, if known."""
         between = fit_noise(self.repeats, self.baseline, repeats=True).profile
-        if between.sigma and self._is_still():
+        if between.sigma and 0 < self.change(2) < _MORE**0.5 * self.change(1):  # nothing moves
             return between
         alone = alone or fit_noise(self.stacks, self.baseline).profile
         return between if 0 < _finest(between) < _MORE * _finest(alone) else alone
@@ -54,14 +54,11 @@ class Planes:
                 return changing, True
         return lasting, False
 
-    def _is_still(self) -> bool:
-        """Whether planes differ no more from the next but one than from the next."""
-        near, far = (
-            np.concatenate([_changes(stack, lag).ravel() for stack in self.repeats])
-            for lag in (1, 2)
-        )
-        near, far = (np.square(each[~np.isnan(each)]) for each in (near, far))
-        return bool(far.size and far.mean() < _MORE**0.5 * near.mean())
+    def change(self, lag: int) -> float:
+        """Half the mean squared difference of planes that lie so far apart; 0 if there are none."""
+        changes = np.concatenate([_changes(stack, lag).ravel() for stack in self.repeats])
+        changes = changes[~np.isnan(changes)]
+        return float(np.mean(np.square(changes))) if changes.size else 0.0
 
 
 @dataclass(frozen=True)
@@ -88,9 +85,11 @@ def measuring(
 
     doubts: list[str] = []
     impulses = impulse_noise_in(planes.stacks, suspected, span)
+    if impulses and planes.repeats and planes.change(1) < impulses.power / 2:
+        impulses = None  # what stays from plane to plane is picture, or else hot pixels
     yield None
     if not impulses and "impulses" in (mend or ()):
-        density = min(max(suspected, _FEWEST_IMPULSES), 0.9)
+        density = max(suspected, _FEWEST_IMPULSES)
         rest = planes.mended(dataclasses.replace(alone, impulse_density=density)).noise()
         impulses = ImpulseNoise(density, 0.0, rest)
     if impulses and is_mended("impulses", True):

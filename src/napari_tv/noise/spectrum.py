@@ -17,7 +17,6 @@ HOT = 15**2  # times the variance: a block whose finest detail is above this has
 
 _CALM, _FEWEST = 0.15, 150  # the share of the blocks that are calm; and how many, if there are more
 _SURE = 2.5  # standard errors
-_CAUTION = 1.3  # times the picture's share is taken off, as extrapolating triples any error
 _GREATEST_ERROR = 0.2  # that is allowed for. Where too few blocks tell, noise is not shown
 _LEVEL = 1.4  # the most that power may rise along an axis that is level. Any lens gives over 2
 _SLOWEST = 0.35  # by how much a picture's fall slows from band to band, under a PSF of half a pixel
@@ -73,7 +72,7 @@ def shown_share(spectrum: np.ndarray, error: float, shape: tuple[int, int]) -> f
         floors.append(min(floor, rim[FINEST:].min() * (1 + 2 * _SURE * error)))
     share = min(max(floors) / spectrum[FINE].mean() * (1 + error), 1.0)
     # The more of it is picture, the less surely is the rest noise. At a half, none is shown.
-    return max(share - 2 * (1 - share) ** 2, 0.0)
+    return float(np.clip(3 * (share - 0.5), 0, share))
 
 
 def one_way(bands: Bands, shape: tuple[int, int]) -> np.ndarray:
@@ -125,4 +124,4 @@ def _floor(bands: np.ndarray, error: float, length: int) -> float:
     fall = middle - top
     if fall <= 0 or low <= max(middle, top * (1 + _SURE * error)):
         return (middle + top) / 2
-    return max(top - _CAUTION * fall / max((low - middle) / fall - 1, _SLOWEST), 0.0)
+    return max(top - fall / max((low - middle) / fall - 1, _SLOWEST), 0.0)

@@ -50,7 +50,9 @@ def stripes_of(stacks: list[np.ndarray], sigma: float) -> Stripes:
     # Stripes that are taller than the noise would do more harm if they were picture.
     level = 1 + (_AGREE - 1) * min(1.0, sigma / usual**0.5)
     is_level = low < level * top and _AGREE * min(low, top) > usual
-    return Stripes(float(np.sqrt(min(usual, top))), is_in_most_rows and is_level)
+    if is_in_most_rows and is_level:
+        return Stripes(float(np.sqrt(min(usual, top))), True)
+    return Stripes(float(np.sqrt(usual)))
 
 
 def _spectrum(rises: np.ndarray) -> np.ndarray:

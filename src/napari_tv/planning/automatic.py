@@ -124,7 +124,7 @@ def _density_if_alone(known: ChannelStatistics) -> float:
         return 0.0
     if found.rest.sigma >= known.span * (0.02 + 0.07 * found.density):
         return 0.0
-    return min(found.density, 0.9)
+    return found.density
 
 
 def _for_impulses(densities: list[float]) -> Model:

@@ -88,7 +88,7 @@ def test_it_opens_on_automatic_with_a_quick_picture_that_is_refined_in_place(
     assert layer is same_layer
     assert "quick first picture" in said
     assert rms(final, clean) < rms(quick, clean) < 0.7 * rms(image, clean)
-    assert words.startswith("Found shot noise. Noise is down about")
+    assert words.startswith("Found shot noise, and took it down about")
     expected = tv.solve(image)
     assert rms(final, expected.image) < 0.02
 
@@ -110,3 +110,35 @@ def test_it_opens_on_automatic_with_a_quick_picture_that_is_refined_in_place(
     click(strength.reset)
     settle(denoise)
     assert rms(preview(denoise).data, expected.image) < 0.02
+
+
+def test_the_boxes_show_what_is_mended_and_overrule_it(viewer, dock):
+    image = CHANNELS[0].copy()
+    image[20, 30] += 5000
+    viewer.add_image(image, name="cells")
+    denoise = dock()
+    denoise.model_form.fold.setChecked(True)
+    settle(denoise)
+    boxes = denoise.mend_boxes
+    assert [name for name, box in boxes.boxes.items() if box.isChecked()] == ["hot_pixels"]
+    assert preview(denoise).data[20, 30] < image[20, 30] - 4000
+
+    boxes.boxes["hot_pixels"].click()
+    settle(denoise)
+    assert not boxes.by_evidence.isChecked()
+    assert preview(denoise).data[20, 30] > image[20, 30] - 200
+    np.testing.assert_array_equal(apply(denoise).data, tv.denoise(image, mend=()))
+
+    boxes.by_evidence.click()
+    settle(denoise)
+    assert boxes.boxes["hot_pixels"].isChecked()
+    choose(denoise, tv.ROF)
+    assert boxes.isHidden()
+
+
+def test_a_layer_that_carries_a_recipe_is_pointed_out(viewer, dock):
+    result = tv.solve(CHANNELS[0])
+    viewer.add_image(result.image, metadata={"recipe": result.recipe})
+    denoise = dock()
+    settle(denoise)
+    assert denoise.findings.text().startswith("This image was already restored")
