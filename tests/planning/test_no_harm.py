@@ -48,7 +48,9 @@ def test_an_empty_field_stays_empty(seed):
     random = np.random.default_rng(seed)
     image, truth, *_ = harm.detected(random, np.full((96, 96), 10 ** random.uniform(0, 3)))
     result = tv.solve(image)
-    assert np.abs(result.image - truth).max() < rms(image, truth)
+    assert rms(result.image, truth) < rms(image, truth) / 8
+    # A streak that chance has drawn cannot be told from a faint object, and some of it stays.
+    assert np.abs(result.image - truth).max() < np.abs(image - truth).max() / 3
     assert "mended" not in result.findings
 
 

@@ -125,9 +125,9 @@ def _without(
     alike = _flat([(count * uniform_filter(sign, side) - sign) * sign for sign in signs])
     if alike.sum() / _flat(large).sum() / max(count - 1, 1) > 0.1 + _flat(large).mean():
         return None
-    # Optics spread a spot over its neighbours. Other impulses among those do not move a median.
-    near = _flat([_nearest(miss) for miss in misses])[marked]
-    if np.median(near / own[marked]) > SPOT_SHARE / 3:
+    # Optics spread a spot over its neighbours. Other impulses among those do not count.
+    near = _flat([_nearest(miss * ~mark) for miss, mark in zip(misses, marks, strict=True)])
+    if np.median(near[marked] / own[marked]) > SPOT_SHARE / 3:
         return None
     if density < _FEW:
         rest = fit_noise(list(map(np.where, marks, levels, stacks))).profile

@@ -70,9 +70,10 @@ def shown_share(spectrum: np.ndarray, error: float, shape: tuple[int, int]) -> f
         rim = own[:, FINEST:].mean(axis=1)
         floor = _floor(rim.reshape(BANDS, 2).mean(axis=1), error, length)
         floors.append(min(floor, rim[FINEST:].min() * (1 + 2 * _SURE * error)))
-    share = min(max(floors) / spectrum[FINE].mean() * (1 + error), 1.0)
-    # The more of it is picture, the less surely is the rest noise. At a half, none is shown.
-    return float(np.clip(3 * (share - 0.5), 0, share))
+    floor = max(floors) * (1 + error)
+    # The more of the corner is picture, the less surely is the rest noise. At a half, none is shown.
+    sureness = np.clip(3 - 1.5 * square[SIDE // 2 :, SIDE // 2 :].mean() / (floor or 1e-60), 0, 1)
+    return float(sureness * min(floor / spectrum[FINE].mean(), 1.0))
 
 
 def one_way(bands: Bands, shape: tuple[int, int]) -> np.ndarray:
