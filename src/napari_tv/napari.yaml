@@ -67,6 +67,9 @@ contributions:
     - id: napari-tv.filaments
       title: Open the blurred filaments
       python_name: napari_tv.samples:filaments
+    - id: napari-tv.calcium
+      title: Open the noisy calcium film
+      python_name: napari_tv.samples:calcium
     - id: napari-tv.disc
       title: Open the disc
       python_name: napari_tv.samples:disc
@@ -159,6 +162,9 @@ contributions:
     - command: napari-tv.filaments
       key: filaments
       display_name: Filaments (blurred, 3D)
+    - command: napari-tv.calcium
+      key: calcium
+      display_name: Calcium film (noisy, 2D + time)
     - command: napari-tv.disc
       key: disc
       display_name: Disc

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage, signal
 from skimage import data, draw
 
+from napari_tv.calcium_film import TIME_STEP, simulate
 from napari_tv.formats.image_file import LENS
 from napari_tv.models.inverse.observations import Mosaic
 from napari_tv.models.microscope.optics import Optics
@@ -124,6 +125,18 @@ def filaments() -> list[LayerData]:
         "metadata": {LENS: {"na": 1.4, "wavelength": 0.52, "immersion": 1.518, "pinhole": 1.0}},
     }
     return [(100 + random.poisson(photons.clip(0) + 1).astype(np.uint16), settings, "image")]
+
+
+def calcium() -> list[LayerData]:
+    """A film of neurons that fire, as a two-photon microscope would count a few photons of it."""
+    settings = {
+        "name": "calcium (noisy)",
+        "scale": (TIME_STEP, 1.0, 1.0),
+        "units": ("s", "um", "um"),
+        "axis_labels": ("t", "y", "x"),
+        "contrast_limits": (0, 16),
+    }
+    return [(simulate()[0], settings, "image")]
 
 
 def disc(size: int = 128) -> list[LayerData]:

@@ -9,7 +9,7 @@ KEYS = [s.key for s in PluginManifest.from_distribution("napari-tv").contributio
 @pytest.mark.slow
 def test_every_sample_opens_from_the_menu_and_is_previewed(viewer, dock):
     denoise = dock()
-    assert len(KEYS) == 11
+    assert len(KEYS) == 12
     for key in set(KEYS) - {"blurred", "scratched", "mosaic"}:  # which are the Reconstruct dock's
         viewer.layers.clear()
         layer = viewer.open_sample("napari-tv", key)[-1]

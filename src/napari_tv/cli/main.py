@@ -13,7 +13,7 @@ from napari_tv.version import __version__
 
 _SAMPLES = (
     *("photograph", "impulses", "cell", "volume", "disc", "square", "colour", "filaments"),
-    *("blurred", "scratched", "mosaic"),
+    *("calcium", "blurred", "scratched", "mosaic"),
 )
 _BINDINGS = ("PySide6", "PyQt6", "PyQt5")
 
