@@ -49,3 +49,10 @@ def pmt(random, photons):
     pulses = random.gamma(random.poisson(photons) + 1e-12, 8)
     frame = (pulses + random.uniform(1, 2, photons.shape)).round().astype(np.uint16)
     return frame, 8 * photons + 1.5
+
+
+def spectrum(bands=12, side=40):
+    """A camera's counts of two dyes in neighbouring bands, and their truth."""
+    share = np.linspace(0.3, 0.7, bands)[:, None, None]
+    photons = 40 * (share * nuclei(0, side) + (1 - share) * nuclei(1, side)) + 2
+    return camera(np.random.default_rng(0), photons)

@@ -38,7 +38,8 @@ def solve(
         result's `findings` say what was done.
     dims : str, optional
         A letter for each axis, as in "TZCYX": time, depth, channels, rows, columns, and S for
-        colour. An xarray's own are read. `axes` and `channel_axis` go before it.
+        colour. E is a spectrum's bands and H a lifetime's bins, which are treated as time is. An
+        xarray's own are read. `axes` and `channel_axis` go before it.
     channel_axis : int, optional
         The axis of the channels, each with its own automatic values. Left out, a last axis of
         length 3 or 4 is RGB or RGBA where napari would take it so, and alpha passes through.

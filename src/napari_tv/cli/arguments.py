@@ -141,7 +141,8 @@ def parser_for(name: str, usage: str, about: str, kinds: list[str]) -> argparse.
         "--axes",
         type=_letters,
         metavar="LETTERS",
-        help="what each axis is, such as ZYX or TCYX, in place of what the file says. S is colour",
+        help="what each axis is, such as ZYX or TCYX, in place of what the file says. S is colour, "
+        "E a spectrum's bands and H a lifetime's bins",
     )
     add("--stack", action="store_true", help="take files that are numbered alike as one stack")
     add("--planes", action="store_true", help="take each plane of a volume or a time-lapse alone")

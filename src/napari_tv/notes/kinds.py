@@ -84,6 +84,11 @@ class AxisGuessed(Finding):
     role: Role
 
 
+class BandsGuessed(Finding):
+    length: int
+    dims: str  # the letters that would keep them channels
+
+
 class UnknownPlanes(Finding):
     count: int
     as_volume: str  # the letters that would make them one; nothing if they are taken so already

@@ -54,6 +54,8 @@ _FACTS = {
     Fact.TOO_BRIGHT_TO_HOLD: Line("Sharp points may be too bright for its type, and be clipped"),
 }
 _AS_VOLUME = ('give dims="{}"', "give --axes {}", "give the command --axes {}")  # by audience
+_AS_CHANNELS = ('give dims="{}"', "give --axes {}", "choose Channels under Axes…")
+_NEIGHBOURS = {"T": "frames", "E": "bands", "H": "bins"}
 _ROLES = {
     Role.CHANNELS: "was taken for channels",
     Role.MORE_CHANNELS: "is taken apart",
@@ -107,9 +109,11 @@ def in_brief(notes: Iterable[Note], *, as_measured: bool) -> str:
     impulses = [note for note in notes if isinstance(note, ImpulsesFound)]
     if not noises:
         return _of_impulses(impulses, "") if impulses else ""
-    restored = [_FACTS[Fact.ALREADY_RESTORED].text] if Fact.ALREADY_RESTORED in notes else []
+    first = [_FACTS[Fact.ALREADY_RESTORED].text] if Fact.ALREADY_RESTORED in notes else []
+    bands = [note for note in notes if isinstance(note, kinds.BandsGuessed)]
+    first += [_line(note, Audience.DOCK).text for note in bands[:1]]
     if all(note.is_slight for note in noises) and not impulses:
-        return " ".join([*restored, _SLIGHT, *_of_doubts(noises, 1, Audience.DOCK)])
+        return " ".join([*first, _SLIGHT, *_of_doubts(noises, 1, Audience.DOCK)])
     defects = [name for note in noises for name in note.profile.defects]
     names = [_kind(noises), *map(_plainly, defects), *("impulses" for _ in impulses)]
     found = f"Found {_listed(names)}"
@@ -121,7 +125,7 @@ def in_brief(notes: Iterable[Note], *, as_measured: bool) -> str:
         amount = f"about {most}" if least == most else f"{least} to {most}"
         amount = f"by up to {most}" if reductions[0] < _LITTLE else amount
         found += f", and took {'it' if len(set(names)) == 1 else 'the noise'} down {amount}×"
-    return " ".join([*restored, f"{found}.", *_of_doubts(noises, 1, Audience.DOCK)])
+    return " ".join([*first, f"{found}.", *_of_doubts(noises, 1, Audience.DOCK)])
 
 
 def _line(note: Note, audience: Audience) -> Line:
@@ -136,6 +140,10 @@ def _line(note: Note, audience: Audience) -> Line:
             return Line(f"{count} planes of its set are missing, and stay blank.", True)
         case kinds.AxisGuessed(axis, length, role):
             return Line(f"Axis {axis}, of length {length}, {_ROLES[role]}.")
+        case kinds.BandsGuessed(length, dims):
+            cure = _AS_CHANNELS[audience].format(dims)
+            text = f"Its {length} channels look alike, so they were taken for a spectrum's bands."
+            return Line(f"{text} To keep them apart, {cure}.")
         case kinds.UnknownPlanes(count, ""):
             return Line(f"Its {count} planes are taken for depth.")
         case kinds.UnknownPlanes(count, letters):
@@ -174,8 +182,10 @@ def _line(note: Note, audience: Audience) -> Line:
             return Line(f"{_FACTS[why].text}.", True, Cure.FLOAT32 if holds_floats else Cure.TIFF)
         case kinds.Solving(dims, shape, smoothed, spacing, method):
             way = ("as a signal", "in planes", "as a volume", "in volumes")[len(smoothed) - 1]
-            if "T" in smoothed:
-                way = f"with neighbouring {'frames' if len(smoothed) < 4 else 'slices and frames'}"
+            if nouns := [noun for letter, noun in _NEIGHBOURS.items() if letter in smoothed]:
+                if len(smoothed) - len(nouns) > 2:
+                    nouns.insert(0, "slices")
+                way = f"with neighbouring {_listed(nouns)}"
             if max(spacing) > 1.001:
                 way += f" with the spacing {_numbers(spacing, ':', 3)}"
             return Line(f"{dims} {' × '.join(map(str, shape))}, {way}: {method}")

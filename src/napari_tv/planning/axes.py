@@ -13,6 +13,7 @@ from napari_tv.notes.kinds import Fact, Note, SpacingOfRecipe, UnknownPlanes
 from napari_tv.planning import recipe_axes
 from napari_tv.planning.description import Description
 from napari_tv.planning.options import Options
+from napari_tv.solving.axes.dims import LIKE_TIME, longest
 from napari_tv.solving.axes.layout import Layout, checked_axes, checked_axis
 
 
@@ -35,7 +36,8 @@ def layout_for(description: Description, options: Options) -> tuple[Layout, list
             )
         layout = dataclasses.replace(layout, channel_axis=axis, alpha=False)
     if options.made_on:
-        layout, found, steps = recipe_axes.matched(layout, options, notes)
+        keeps = keeps_channels(description, options)
+        layout, found, steps = recipe_axes.matched(layout, options, notes, keeps_channels=keeps)
         axes = axes or found
     if layout.channel_axis in axes:
         layout = dataclasses.replace(layout, channel_axis=None, alpha=False)
@@ -46,6 +48,12 @@ def layout_for(description: Description, options: Options) -> tuple[Layout, list
     layout = layout.along(_steps(layout, axes, steps, description, options, notes))
     is_calibrated = description.is_calibrated or bool(options.pixel_sizes)
     return dataclasses.replace(layout, is_calibrated=is_calibrated), notes
+
+
+def keeps_channels(description: Description, options: Options) -> bool:
+    """Whether the user has named the channels, or given a value for each, so they are no bands."""
+    is_named = description.keeps_channels or options.channel_axis is not None
+    return is_named or _value_count(options) > 1
 
 
 def with_counted_channels(layout: Layout, options: Options) -> Layout:
@@ -107,12 +115,14 @@ def _bead_axes(options: Options) -> int:
 
 
 def _usual_axes(layout: Layout, options: Options) -> list[int]:
-    """The plane, and depth and time if the model takes them. With no letters, the last axes."""
+    """The plane, and the longest others that the model takes. With no letters, the last axes."""
     shape, dims = layout.shape, layout.dims
     most = 2 if options.planes or _bead_axes(options) == 2 else options.most_axes
-    named = [dims.rindex(letter) for letter in "XYZT"[:most] if letter in dims]
+    letters = f"XYZ{LIKE_TIME}" if most > 3 else "XYZ"[:most]
+    named = [dims.rindex(letter) for letter in letters if letter in dims]
     named = [axis for axis in named if axis != layout.channel_axis]
-    named = named[:2] + [axis for axis in named[2:] if shape[axis] > 1]
+    across = [axis for axis in named[2:] if shape[axis] > 1]
+    named = named[:2] + longest(across, shape, dims, 2)
     # An axis of one pixel makes no plane, though it does say that an image is no volume.
     ranked = sorted(layout.spatial, key=lambda axis: most == 2 and shape[axis] > 1)
     return sorted(named or ranked[-min(most, 3) :])
@@ -127,7 +137,7 @@ def _steps(
     notes: list[Note],
 ) -> dict[int, float]:
     """The pixel sizes along `axes`: as they were asked for, a recipe's, or the image's own."""
-    space = [axis for axis in axes if layout.letter(axis) != "T"] or axes
+    space = [axis for axis in axes if layout.letter(axis) not in LIKE_TIME] or axes
     sizes, typed, made_on = description.sizes, options.pixel_sizes, options.made_on
     across = layout.dims.find("X")
     steps = {axis: sizes.get(axis, sizes.get(across, 1.0)) for axis in space}
@@ -135,7 +145,12 @@ def _steps(
         of_recipe = dict(zip(axes, made_on.spacing, strict=True))
     if options.spacing is not None:
         every = range(len(layout.shape))
-        steps = _checked_spacing(options.spacing, [axes, layout.spatial, every, space])
+        # Depth may have given way to longer axes.
+        lengths = [axis for axis in every if axis in space or layout.letter(axis) == "Z"]
+        choices = [axes, layout.spatial, every, space]
+        if options.uses_time:
+            choices.append(lengths)
+        steps = _checked_spacing(options.spacing, choices)
     elif typed:
         if len(typed) not in (len(space), 3) or len(space) < 2 < len(typed):
             letters = "".join(map(layout.letter, space))
@@ -151,9 +166,9 @@ def _steps(
         steps[depth] = sizes.get(across, 1.0)
         if not options.blur:  # which either has a bead, or cannot do without the sizes
             notes.append(Fact.NO_DEPTH_SPACING)
-    # Seconds cannot be compared with lengths.
+    # Seconds and wavelengths cannot be compared with a pixel's size.
     finest = min(steps[axis] for axis in space)
-    return {axis: finest if layout.letter(axis) == "T" else steps[axis] for axis in axes}
+    return {axis: finest if layout.letter(axis) in LIKE_TIME else steps[axis] for axis in axes}
 
 
 def _checked_spacing(spacing: Any, choices: list[Sequence[int]]) -> dict[int, float]:

@@ -26,6 +26,7 @@ class Description:
     optics: tuple[Lens, ...] = ()  # of each channel, or of all
     fellows: Any = None  # images like it along a first axis, which share its automatic values
     is_restored: bool = False  # whether it carries a recipe of ours
+    keeps_channels: bool = False  # whether the user has said that they are no bands
     _statistics: dict[Layout, list[ChannelStatistics]] = field(default_factory=dict)
 
     @classmethod
@@ -33,13 +34,15 @@ class Description:
         """Its pixels are taken to be cubes, unless it came from `tv.read`."""
         if labelled.is_ours(image):
             return cls.of_series(labelled.series_of(image), dims)
+        is_given = dims is not None
         if dims is None and hasattr(image, "dims"):
             dims = letters_of(image.dims)
         shape = tuple((image := checked_image(image)).shape)
         letters = "" if dims is None else checked_dims(dims, len(shape))
         axis = len(shape) - 1 if not letters and looks_like_colour(shape) else _channels(letters)
         alpha = axis is not None and shape[axis] == 4 and letters[axis : axis + 1] != "C"
-        return cls(image, letters, axis, alpha, dict.fromkeys(range(len(shape)), 1.0))
+        sizes = dict.fromkeys(range(len(shape)), 1.0)
+        return cls(image, letters, axis, alpha, sizes, keeps_channels=is_given)
 
     @classmethod
     def of_series(cls, series: Series, dims: str | None = None, fellows: Any = None) -> Self:
@@ -51,7 +54,8 @@ class Description:
         sizes = {a: series.sizes[it] for a, it in enumerate(letters) if it in series.sizes}
         optics = tuple(channel.lens for channel in series.each_channel())
         scale = sizes, bool(series.unit), True
-        return cls(image, letters, axis, alpha, *scale, optics, fellows, series.is_restored)
+        known = series.is_restored, dims is not None
+        return cls(image, letters, axis, alpha, *scale, optics, fellows, *known)
 
     def statistics(self, layout: Layout) -> list[ChannelStatistics]:
         """Those of each channel under a layout, which are measured once for all its plans."""

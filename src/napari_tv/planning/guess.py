@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_tv.notes.kinds import AxisGuessed, Fact, Note, Role
+from napari_tv.notes.kinds import AxisGuessed, BandsGuessed, Fact, Note, Role
 from napari_tv.planning.axes import unlabelled
 from napari_tv.solving.arrays import read
+from napari_tv.solving.axes.dims import MOST_CHANNELS, longest
 from napari_tv.solving.axes.layout import Layout
 
-_MOST_CHANNELS = 8
 _SIDE, _BIN = 256, 4  # of the part of a plane that is read, and of the squares that it is binned in
 _ALIKE, _UNRELATED = 0.75, 0.15  # correlations between two pictures, their noise aside
 
@@ -73,7 +73,7 @@ def guess_axes(image: Any, layout: Layout, notes: list[Note], *, keep_axes: bool
 def guess_channels(image: Any, layout: Layout, notes: list[Note]) -> Layout:
     """The same for any other model, which needs only that no two channels share an estimate."""
     if layout.channel_axis is None:
-        for axis, role in _roles(image, layout, False, _MOST_CHANNELS):
+        for axis, role in _roles(image, layout, False, MOST_CHANNELS):
             if role is Role.CHANNELS:
                 notes.append(AxisGuessed(axis, layout.shape[axis], role))
                 steps = {each: step for each, step in layout.steps.items() if each != axis}
@@ -81,8 +81,36 @@ def guess_channels(image: Any, layout: Layout, notes: list[Note]) -> Layout:
     return layout
 
 
+def guess_bands(image: Any, layout: Layout, notes: list[Note]) -> Layout:
+    """With channels that are a spectrum smoothed along, unless two other axes are longer."""
+    axis, plane = layout.channel_axis, layout.plane
+    if axis is None or not has_bands(image, layout):
+        return layout
+    bands = layout.with_bands()
+    others = [each for each in (*layout.axes, axis) if each not in plane]
+    across = longest(others, bands.shape, bands.dims, 2)
+    if axis not in across:
+        return layout
+    notes.append(BandsGuessed(layout.shape[axis], layout.dims))
+    steps = layout.steps | {axis: min(layout.steps[each] for each in plane)}
+    return bands.along({each: steps[each] for each in (*across, *plane)})
+
+
+def has_bands(image: Any, layout: Layout) -> bool:
+    """Whether it has many channels, most of which look like the next.
+
+    The dyes of a multiplexed image lie in the same cells, so it is not enough that they be related.
+    """
+    if layout.channel_axis is None or not layout.may_have_bands or len(layout.plane) < 2:
+        return False
+    pairs = _neighbours(image, layout, layout.channel_axis)
+    likeness = [each for each in itertools.starmap(_likeness, pairs) if each is not None]
+    differing = sum(itertools.starmap(_differ, pairs))
+    return differing < len(pairs) / 2 and bool(np.median(likeness or 1) >= _ALIKE)
+
+
 def _roles(
-    image: Any, layout: Layout, keep_axes: bool, longest: float = math.inf
+    image: Any, layout: Layout, keep_axes: bool, most: float = math.inf
 ) -> Iterator[tuple[int, Role]]:
     """What each unlabelled axis looks like, from the last."""
     plane, steps = layout.plane, layout.steps
@@ -91,12 +119,12 @@ def _roles(
     finest = min(steps[axis] for axis in plane)
     for axis in reversed(unlabelled(layout)):
         is_fixed = axis in steps and (keep_axes or steps[axis] != finest)
-        if is_fixed or axis in plane or layout.shape[axis] > longest:
+        if is_fixed or axis in plane or layout.shape[axis] > most:
             continue
         pairs = _neighbours(image, layout, axis)
         likeness = [each for each in itertools.starmap(_likeness, pairs) if each is not None]
         differ = min(likeness, default=1) < _ALIKE or any(itertools.starmap(_differ, pairs))
-        if layout.shape[axis] <= _MOST_CHANNELS and differ:
+        if layout.shape[axis] <= MOST_CHANNELS and differ:
             yield axis, Role.CHANNELS
         else:
             is_unrelated = np.median(likeness or 1) < _UNRELATED
@@ -135,10 +163,10 @@ def _is_alpha(image: Any, layout: Layout) -> bool:
 def _neighbours(image: Any, layout: Layout, axis: int) -> list[tuple[_Picture, _Picture]]:
     """Some pairs of planes that follow each other along an axis, blank ones aside."""
     length = layout.shape[axis]
-    firsts = np.unique(np.linspace(0, length - 2, _MOST_CHANNELS - 1).round()).astype(int).tolist()
+    firsts = np.unique(np.linspace(0, length - 2, MOST_CHANNELS - 1).round()).astype(int).tolist()
     places = {*firsts, *(first + 1 for first in firsts)}
     pictures = {at: _picture(_plane(image, layout, {axis: at})) for at in places}
-    if length <= _MOST_CHANNELS:
+    if length <= MOST_CHANNELS:
         return list(itertools.pairwise(filter(None, map(pictures.get, range(length)))))
     return [(a, b) for at in firsts if (a := pictures[at]) and (b := pictures[at + 1])]
 

@@ -56,6 +56,8 @@ def _layout(description: Description, options: Options) -> tuple[Layout, list[No
     if options.guesses_axes != "never" and not (options.reconstructs or options.made_on):
         keeps = options.planes or (options.axes is not None and options.guesses_axes != "always")
         if model is None or model.uses_time:
+            if not (keeps or axes.keeps_channels(description, options)):
+                layout = guess.guess_bands(image, layout, notes)
             layout = guess.guess_axes(image, layout, notes, keep_axes=keeps)
         elif options.guesses_channels and not (keeps or model.channel_count()):
             layout = guess.guess_channels(image, layout, notes)

@@ -4,16 +4,19 @@ import dataclasses
 
 from napari_tv.notes.kinds import Fact, Note
 from napari_tv.planning.options import Options
+from napari_tv.solving.axes.dims import longest
 from napari_tv.solving.axes.layout import Layout, looks_like_colour
 
 
 def matched(
-    layout: Layout, options: Options, notes: list[Note]
+    layout: Layout, options: Options, notes: list[Note], *, keeps_channels: bool
 ) -> tuple[Layout, list[int], dict[int, float]]:
     """With its channels; the axes to smooth along, if the recipe tells; and any steps."""
     made_on = options.made_on
     assert made_on is not None
     is_free = options.axes is None and not options.planes and options.recipe_axes != "unused"
+    if is_free and made_on.uses_bands and layout.may_have_bands and not keeps_channels:
+        layout = layout.with_bands()
     steps = _by_name(layout, made_on) if is_free else {}
     if options.recipe_axes == "position" and not steps:
         layout = _with_channels_by_position(layout, made_on, options)
@@ -22,7 +25,8 @@ def matched(
     axes = sorted(steps) or (_in_space(layout, made_on, options) if is_free else [])
     axis = made_on.channel_axis
     if layout.channel_axis is None and axis is not None and len(made_on.shape) == len(layout.shape):
-        is_alike = layout.dims[axis] == "Q" and layout.shape[axis] == made_on.shape[axis]
+        # A recipe that has a value for each band takes them as its channels.
+        is_alike = layout.dims[axis] in "QEH" and layout.shape[axis] == made_on.shape[axis]
         if is_alike and axis not in axes:
             layout = dataclasses.replace(layout, channel_axis=axis)
     if len(axes) == 2 and not options.uses_time:
@@ -79,7 +83,9 @@ def _in_space(layout: Layout, made_on: Layout, options: Options) -> list[int]:
     plane = [dims.index(letter) for letter in "YX" if letter in dims]
     if options.uses_time:
         others = [axis for axis in _long(layout, "Q") if axis != made_on.channel_axis]
+        bands_and_bins = _long(layout, "E")[-1:] + _long(layout, "H")[-1:]
         across = _long(layout, "Z") + _long(layout, "T")[-1:] + others[::-1]
+        across += longest(set(bands_and_bins) - {made_on.channel_axis}, layout.shape, dims, 2)
         return sorted(plane + across[: max(0, len(own) - 2)])
     axis = made_on.channel_axis
     is_alike = len(made_on.shape) == len(dims) and (axis is None or dims[axis] not in "ZYX")

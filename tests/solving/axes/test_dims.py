@@ -69,6 +69,9 @@ def test_senseless_dims_are_refused(dims, error, words):
         (("Time (s)", "channel", "row", "col"), "TCYX"),
         (("time", "lat", "lon"), "TYX"),
         (("-3", "-2", "-1"), None),
+        (("lambda (nm)", "lifetime", "y", "x"), "EHYX"),
+        (("wavelength", "y", "x"), "CYX"),
+        (("c", "h", "w"), "CYX"),
         (("dim_0", "z", "y", "x"), "QZYX"),
     ],
 )

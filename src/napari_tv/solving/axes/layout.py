@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_tv.models.checks import checked_integer
 from napari_tv.solving.arrays import fetched
+from napari_tv.solving.axes.dims import MOST_CHANNELS
 
 Index = tuple[int | slice, ...]
 
@@ -36,6 +37,23 @@ class Layout:
     def on_planes(self) -> Self:
         """The same, with a volume taken plane by plane."""
         return self.along({axis: self.steps[axis] for axis in self.last_plane})
+
+    @property
+    def may_have_bands(self) -> bool:
+        """Whether its channels are so many that they could be a spectrum's bands."""
+        axis = self.channel_axis
+        if axis is None or self.letter(axis) != "C" or "E" in self.dims:
+            return False
+        return self.shape[axis] > MOST_CHANNELS
+
+    @property
+    def uses_bands(self) -> bool:
+        """Whether it is smoothed along a spectrum."""
+        return "E" in map(self.letter, self.axes)
+
+    def with_bands(self) -> Self:
+        """The same, with its channels as a spectrum's bands."""
+        return dataclasses.replace(self, channel_axis=None, dims=self.dims.replace("C", "E"))
 
     def letter(self, axis: int) -> str:
         """What an axis is known to be; Q if nothing is."""
