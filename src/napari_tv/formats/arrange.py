@@ -56,7 +56,7 @@ def scenes(series: Series) -> list[Series]:
     """A microscope's image as one for each position or tile, each with the axes TCZYX."""
     parts = [series]
     for letter in series.axes:
-        if letter not in "TQECZYXS":
+        if letter not in "TQEHCZYXS":
             parts = [scene for part in parts for scene in split(part, letter)]
     if len(parts) > 1:
         names = (f"{series.name} {n + 1}".strip() for n in range(len(parts)))
@@ -75,6 +75,14 @@ def with_samples_as_channels(series: Series) -> Series:
     channels = tuple(dataclasses.replace(channel, recipe=recipe) for channel in channels)
     axes = series.axes.replace("S", "C")
     return dataclasses.replace(series, axes=axes, channels=channels, alpha=False)
+
+
+def shared_channel(series: Series) -> Channel:
+    """What stands for all its channels: the middle one's optics, and a recipe if it has but one."""
+    channels = series.each_channel()
+    recipes = [channel.recipe for channel in channels if channel.recipe]
+    recipe = recipes[0] if len(recipes) == 1 else None
+    return Channel(recipe=recipe, lens=channels[len(channels) // 2].lens)
 
 
 def with_gaps(series: Series) -> Series:

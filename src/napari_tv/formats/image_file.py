@@ -44,8 +44,9 @@ class Channel:
 class Series:
     """One image of a file.
 
-    Its axes have a letter each: X, Y and Z for space, T for time, C for channels, S for the samples
-    of a colour, Q for one that the file does not label, and any other for positions and the like.
+    Its axes have a letter each: X, Y and Z for space, T for time, E for a spectrum's bands, H for
+    a lifetime's bins, C for channels, S for the samples of a colour, Q for one that the file does
+    not label, and any other for positions and the like.
     """
 
     data: Any  # an array, which may be lazy

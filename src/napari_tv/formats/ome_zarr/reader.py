@@ -23,6 +23,7 @@ from napari_tv.formats.image_file import (
 )
 from napari_tv.formats.units import in_micrometres, in_seconds
 from napari_tv.notes.kinds import Fact, Note
+from napari_tv.solving.axes.dims import letter_of
 
 _LETTERS = {"time": "T", "channel": "C"}
 _LARGEST_CHUNK = 2**32  # bytes
@@ -144,7 +145,10 @@ def _is_space(axis: dict[str, Any]) -> bool:
 
 
 def _letter(axis: dict[str, Any]) -> str:
-    by_name = {"t": "T", "c": "C", "q": "Q"}.get(axis["name"].lower(), "R")
+    known = {"t": "T", "c": "C", "q": "Q", "wavelength": "E"}
+    by_name = letter_of(axis["name"])
+    if by_name not in "EH":
+        by_name = known.get(axis["name"].lower(), "R")
     return _LETTERS.get(axis.get("type", ""), by_name)
 
 

@@ -1,5 +1,6 @@
 """ImageJ's metadata, as tifffile holds it."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def fields_in(found: dict[str, Any], page: Any, sizes: dict[str, float]) -> dict
     }
 
 
-def options_for(series: Series) -> dict[str, Any]:
+def options_for(series: Series, stand_ins: dict[str, str]) -> dict[str, Any]:
     """The reverse, as tifffile's writer takes it."""
     sizes, channels = series.sizes, series.each_channel()
     fields: dict[str, Any] = {"axes": series.axes, "unit": "um" if series.unit else "pixel"}
@@ -49,9 +50,32 @@ def options_for(series: Series) -> dict[str, Any]:
     if ends := [end for channel in channels for end in channel.limits or ()]:
         fields |= {"min": ends[0], "max": ends[1]}
         fields |= {"Ranges": ends} if len(ends) == 2 * len(channels) else {}
-    if ours := annotation_of(series):
-        fields["Properties"] = {OURS: ours}
+    properties = {OURS: ours} if (ours := annotation_of(series)) else {}
+    for letter, axis in stand_ins.items():
+        properties[f"{OURS}_{letter}"] = f"{axis}{series.length(axis)}"
+    fields |= {"Properties": properties} if properties else {}
     return {"metadata": fields, "resolution": (1 / sizes.get("X", 1), 1 / sizes.get("Y", 1))}
+
+
+def with_stand_ins(series: Series) -> tuple[Series, dict[str, str]]:
+    """ImageJ has no bands or bins, so each takes an axis that is free. Also gives which it took."""
+    stand_ins = {}
+    for letter in "EH":
+        free = [axis for axis in "TZC" if axis not in series.axes]
+        if letter in series.axes and free:
+            stand_ins[letter], channels = free[0], series.channels
+            if free[0] == "C":
+                channels = channels[:1] * series.length(letter)
+            axes = series.axes.replace(letter, free[0])
+            series = dataclasses.replace(series, axes=axes, channels=channels)
+    return series, stand_ins
+
+
+def own_letters(found: dict[str, Any], axes: str, shape: tuple[int, ...]) -> str:
+    """The reverse, for each axis that still has the length that it was written with."""
+    properties = found.get("Properties", {})
+    letters = {properties.get(f"{OURS}_{letter}"): letter for letter in "EH"}
+    return "".join(letters.get(f"{axis}{n}", axis) for axis, n in zip(axes, shape, strict=True))
 
 
 def _at(values: list[Any], index: int) -> Any:

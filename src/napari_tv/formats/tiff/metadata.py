@@ -23,6 +23,13 @@ def fields_in(file: Any, found: dict[int, Any]) -> list[dict[str, Any]]:
     return [_of_lsm(file) if it.kind == "lsm" else _of_tags(file, it) for it in found.values()]
 
 
+def lambda_ranges(file: Any) -> list[list[float]]:
+    """The wavelengths, in nm, between which each channel of an LSM file's lambda scan lies."""
+    found = file.lsm_metadata
+    ranges = found.get("ChannelWavelength", ()) if found.get("SpectralScan") else ()
+    return [[1e9 * low, 1e9 * high] for low, high in ranges]
+
+
 def _of_lsm(file: Any) -> dict[str, Any]:
     found = file.lsm_metadata
     steps = {axis: found[f"VoxelSize{axis}"] for axis in "XYZ"}

@@ -16,6 +16,7 @@ import tifffile
 import zarr
 from tifffile import PHOTOMETRIC
 
+from napari_tv.formats import spectra
 from napari_tv.formats.arrange import scenes
 from napari_tv.formats.image_file import (
     IN_MEMORY,
@@ -26,7 +27,7 @@ from napari_tv.formats.image_file import (
     refuse_mask,
     require_plausible,
 )
-from napari_tv.formats.tiff import file_sets, metadata, ome, rewriter, writer
+from napari_tv.formats.tiff import file_sets, imagej, metadata, ome, rewriter, writer
 from napari_tv.notes.kinds import Fact, Note, PlanesMissing
 
 _LARGEST_SEGMENT = 2**32  # bytes that a compressed strip or tile may hold
@@ -55,6 +56,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
             raise ValueError(f"it is cut short or damaged ({[*complaints, 'it has no image'][0]})")
         series = _each_series(file, found, notes)
     if file.is_lsm:
+        series = [spectra.with_bands(each, metadata.lambda_ranges(file)) for each in series]
         return ImageFile([scene for each in series for scene in scenes(each)])
     write: Writer = partial(rewriter.write_like, file, found)
     if not part.is_grid:
@@ -116,6 +118,8 @@ def _each_series(file: Any, found: dict[int, Any], notes: list[Note]) -> list[Se
     series = []
     for each, fields in zip(found.values(), metadata.fields_in(file, found), strict=True):
         page, axes, data = each.keyframe, each.axes.replace("I", "Q"), _pixels(file, each)
+        if each.kind == "imagej":
+            axes = imagej.own_letters(file.imagej_metadata, axes, each.shape)
         if rewriter.is_indexed(file, page):
             table = page.colormap.T
             data, axes = (table >> 8 * (table.max() > 255)).astype(np.uint8)[data[...]], axes + "S"

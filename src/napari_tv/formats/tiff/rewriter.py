@@ -40,7 +40,7 @@ def write_like(file: Any, originals: dict[int, Any], path: Path, series: list[Se
     if kind == "imagej" and dtype.name not in imagej.TYPES:
         raise CurableError(f"ImageJ's files cannot hold {dtype.name}", Cure.FLOAT32)
     if kind == "imagej" and is_large(series):
-        _write_large_imagej(file, path, series[0])
+        _write_large_imagej(file, path, series[0], next(iter(originals.values())).axes)
         return
     head: dict[str, Any] = {"extratags": _imagej_tags(file, series[0].data.dtype)}
     if kind == "ome":
@@ -68,14 +68,17 @@ def write_like(file: Any, originals: dict[int, Any], path: Path, series: list[Se
             head = {}
 
 
-def _write_large_imagej(file: Any, path: Path, series: Series) -> None:
+def _write_large_imagej(file: Any, path: Path, series: Series, axes: str) -> None:
     """ImageJ reads no BigTIFF. Its own large stacks are uncompressed, and have only one header."""
     options = _options_like(file, file.pages.first, series)
     options["compression"] = None
     options["extratags"] += [
         tag for tag in _imagej_tags(file, series.data.dtype) if tag[0] == _COLOUR_MAP
     ]
-    metadata = file.imagej_metadata | {"axes": series.axes}
+    # Its own letters stand in for bands and bins.
+    metadata = file.imagej_metadata | {
+        "axes": axes if set(series.axes) & set("EH") else series.axes
+    }
     with tifffile.TiffWriter(path, imagej=True, byteorder=file.byteorder) as writer:
         write_series(writer, series, metadata=metadata, truncate=True, **options)
 

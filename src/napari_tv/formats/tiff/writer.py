@@ -50,11 +50,13 @@ def write_imagej(path: Path, series: list[Series]) -> None:
     if dtype.kind == "f" or dtype == np.int8:
         data = mapped(image.data, np.float32 if dtype.kind == "f" else np.int16)
         image = dataclasses.replace(image, data=data)
+    image, stand_ins = imagej.with_stand_ins(image)
     if image.data.dtype.name not in imagej.TYPES or set(image.axes) - set("TZCYXS"):
         raise ValueError(f"ImageJ's TIFF cannot hold {image.axes} of {dtype}: save it as OME-TIFF")
     image = arrange.ordered(image, "TZCYXS")
+    options = imagej.options_for(image, stand_ins)
     with tifffile.TiffWriter(path, imagej=True) as writer:
-        write_series(writer, image, truncate=is_large([image]), **imagej.options_for(image))
+        write_series(writer, image, truncate=is_large([image]), **options)
 
 
 def says_ome(path: Path) -> bool:

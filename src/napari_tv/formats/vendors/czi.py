@@ -6,6 +6,7 @@ is put together from that.
 
 import dataclasses
 import math
+import re
 import threading
 from collections import defaultdict
 from collections.abc import Callable
@@ -18,14 +19,17 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from napari_tv.formats import spectra
 from napari_tv.formats.arrange import scenes
 from napari_tv.formats.image_file import Channel, ImageFile, Series
 from napari_tv.formats.lazy import Box, Lazy, loaded
 from napari_tv.formats.units import in_micrometres, in_seconds
 from napari_tv.formats.vendors.libraries import library
 from napari_tv.models.microscope.lens import Lens
+from napari_tv.solving.axes.dims import MOST_CHANNELS
 
 _AXES = "TCZYX"
+_CHANNELS = ".//Information/Image/Dimensions/Channels/Channel"
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     }
     series = []
     for scene, blocks in sorted(groups.items()):
-        described = _described(_composed(blocks, lock), root)
+        described = spectra.with_bands(_described(_composed(blocks, lock), root), _ranges(root))
         series += scenes(dataclasses.replace(described, name=names.get(scene[0], "")))
     return ImageFile(series)
 
@@ -101,6 +105,14 @@ def _composed(blocks: list[_Block], lock: Any) -> Any:
     return loaded(Lazy(stops.max(axis=0).tolist(), dtype, read))
 
 
+def _ranges(root: Any) -> list[list[float]]:
+    """Each channel's wavelengths, in nm; none if they are so few that they may each be a dye's."""
+    texts = [it.findtext("DetectionWavelength/Ranges", "") for it in root.iterfind(_CHANNELS)]
+    found = [re.fullmatch(r"(\d+\.?\d*)-(\d+\.?\d*)", text.strip()) for text in texts]
+    ranges = [[float(it[1]), float(it[2])] for it in found if it]
+    return ranges if len(ranges) > MOST_CHANNELS else []
+
+
 def _described(data: Any, root: Any) -> Series:
     lengths = {
         it.get("Id"): (float(it.findtext("Value") or math.nan), "m")
@@ -109,7 +121,7 @@ def _described(data: Any, root: Any) -> Series:
     }
     shown = {it.get("Id"): it for it in root.iterfind(".//DisplaySetting/Channels/Channel")}
     channels = []
-    for channel in root.iterfind(".//Information/Image/Dimensions/Channels/Channel"):
+    for channel in root.iterfind(_CHANNELS):
         text = shown.get(channel.get("Id"), channel).findtext("Color") or channel.findtext("Color")
         colour = tuple(bytes.fromhex(text[-6:])) if text and len(text) in (7, 9) else None
         is_confocal = "confocal" in (channel.findtext("AcquisitionMode") or "").lower()
