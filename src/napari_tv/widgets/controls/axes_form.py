@@ -4,6 +4,7 @@ from functools import partial
 
 from qtpy.QtWidgets import QComboBox, QWidget
 
+from napari_tv.solving.axes.dims import LIKE_TIME
 from napari_tv.widgets.controls.parts import (
     button,
     check_box,
@@ -20,6 +21,8 @@ from napari_tv.widgets.viewer.settings import Settings
 _PARTS = {
     axes.DEPTH: "Depth",
     axes.TIME: "Time",
+    axes.BANDS: "Bands of a spectrum",
+    axes.BINS: "Bins of a lifetime",
     axes.CHANNELS: "Channels",
     axes.SEPARATE: "Separate images",
 }
@@ -32,13 +35,13 @@ class AxesForm(QWidget):
         super().__init__()
         self._settings = settings
         self.line = StatusLine(lines=1)
-        self.button = button("Axes…", "Say whether the planes are channels, depth or time.")
+        self.button = button("Axes…", "Say what the planes are, such as channels, depth or time.")
         self.button.setCheckable(True)
         self.boxes: dict[int, QComboBox] = {}
         self._built: dict[int, int] = {}
         self.together_box = check_box(
             "Use neighbouring planes",
-            "Let the slices or frames on either side help to clean each plane. "
+            "Let the planes on either side help to clean each one. "
             "Some methods take each plane alone.",
         )
         rows, self._panel = QWidget(), QWidget()
@@ -69,7 +72,7 @@ class AxesForm(QWidget):
         for axis, box in self.boxes.items():
             box.setPlaceholderText("Depth or time (guessed)" if axis in used else "Not known")
             box.setCurrentIndex(box.findData(known[axis]))
-        usable = {axes.DEPTH, axes.UNKNOWN} | ({axes.TIME} if chosen.model.uses_time else set())
+        usable = {axes.DEPTH, axes.UNKNOWN} | (set(LIKE_TIME) if chosen.model.uses_time else set())
         has_depth = any(known[axis] in usable | set("YX") for axis in chosen.depth_axes())
         self.together_box.setEnabled(has_depth and chosen.model.most_axes > 2)
         self.together_box.setChecked(len(used) > 2)

@@ -1,5 +1,6 @@
 """A file's images as napari's layers."""
 
+import dataclasses
 import math
 from contextlib import suppress
 from typing import Any
@@ -10,14 +11,20 @@ import numpy as np
 from napari_tv.formats import arrange
 from napari_tv.formats.image_file import COLOURS, LENS, RESTORED, Channel, ImageFile, Rgb, Series
 from napari_tv.formats.lazy import Handle, for_users, loaded
+from napari_tv.planning import guess
+from napari_tv.planning.axes import layout_for
+from napari_tv.planning.description import Description
+from napari_tv.planning.options import Options
 from napari_tv.recipes.recipe import Recipe
+from napari_tv.solving.axes.dims import MOST_CHANNELS
+from napari_tv.widgets.viewer.axes import LABELS
 from napari_tv.widgets.viewer.layers import CHANNEL, SERIES
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 _NAMED = {colour: name for name, colour in COLOURS.items()}
 _IN_TURN = ("green", "magenta", "cyan", "yellow", "red", "blue")
-_LABELS = {"E": "wavelength", "R": "position", "P": "position"}
+_LABELS = LABELS | {"R": "position"}
 
 
 def image_layers(
@@ -25,6 +32,7 @@ def image_layers(
 ) -> list[LayerData]:
     """A layer for each channel of each series. Only the top series shows.
 
+    Channels that look like a spectrum stay in one layer, with a slider.
     Lazy ones hold on to `handle`. Unless the file is opened `alone`, every name has its `stem`.
     """
     found = []
@@ -32,7 +40,7 @@ def image_layers(
         series = arrange.with_gaps(arrange.upright(series, file.orientation))
         if series.length("S") not in (3, 4):
             series = arrange.with_samples_as_channels(series)
-        parts = [it for each in arrange.split(series, "C") for it in _drawable(each)]
+        parts = [it for each in _by_channel(series) for it in _drawable(each)]
         scene = (series.name or str(number + 1)) if len(file.series) > 1 else ""
         together = {SERIES: (f"{stem} {scene}".strip(), uuid4().hex)} if len(parts) > 1 else {}
         for index, part in enumerate(parts):
@@ -61,6 +69,15 @@ def labels_layer(series: Series) -> LayerData:
     """OME-Zarr's labels have their image's axes."""
     part = arrange.squeezed(arrange.split(series, "C")[0])
     return _data(part, None, 1), _placement(part) | {"name": series.name}, "labels"
+
+
+def _by_channel(series: Series) -> list[Series]:
+    """A series for each channel; or one for all, if the automatic mode would take them as bands."""
+    if series.length("C") > MOST_CHANNELS and "X" in series.axes:
+        layout = layout_for(Description.of_series(series), Options())[0]
+        if guess.has_bands(series.data, layout):
+            return [dataclasses.replace(series, channels=(arrange.shared_channel(series),))]
+    return arrange.split(series, "C")
 
 
 def _drawable(series: Series) -> list[Series]:

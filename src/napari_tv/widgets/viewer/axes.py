@@ -8,9 +8,26 @@ from napari_tv.widgets.viewer import geometry
 from napari_tv.widgets.viewer.layer_settings import LayerSettings
 
 DEPTH, TIME, CHANNELS, SEPARATE, UNKNOWN = "Z", "T", "C", "P", "Q"
+BANDS, BINS = "E", "H"
 
-_LABELS = {"X": "x", "Y": "y", DEPTH: "z", TIME: "t", CHANNELS: "c", SEPARATE: "position"}
-_NOUNS = {DEPTH: "slices", TIME: "frames", CHANNELS: "channels", SEPARATE: "images"}
+LABELS = {
+    "X": "x",
+    "Y": "y",
+    DEPTH: "z",
+    TIME: "t",
+    BANDS: "lambda",  # for an axis called "wavelength" holds channels
+    BINS: "lifetime",
+    CHANNELS: "c",
+    SEPARATE: "position",
+}
+_NOUNS = {
+    DEPTH: "slices",
+    TIME: "frames",
+    BANDS: "bands",
+    BINS: "bins",
+    CHANNELS: "channels",
+    SEPARATE: "images",
+}
 
 
 def letters(settings: LayerSettings) -> list[str]:
@@ -24,7 +41,7 @@ def letters(settings: LayerSettings) -> list[str]:
         unknown = [axis for axis, it in enumerate(found) if it == UNKNOWN]
         if place in unknown and letter not in found:
             found[place] = letter
-    return [letter if letter in (*_LABELS, UNKNOWN) else SEPARATE for letter in found]
+    return [letter if letter in (*LABELS, UNKNOWN) else SEPARATE for letter in found]
 
 
 def stacked(settings: LayerSettings) -> dict[int, int]:
@@ -56,7 +73,7 @@ def labels(settings: LayerSettings, known: list[str] | None = None) -> tuple[Any
     own = tuple(settings.layer.axis_labels)
     rows = zip(own, letters_of(own) or UNKNOWN * len(own), known or letters(settings), strict=True)
     return tuple(
-        label if letter == UNKNOWN or (letter == before and letter not in "YX") else _LABELS[letter]
+        label if letter == UNKNOWN or (letter == before and letter not in "YX") else LABELS[letter]
         for label, before, letter in rows
     )
 
@@ -70,4 +87,9 @@ def name_axis(settings: LayerSettings, axis: int, letter: str) -> None:
     if letter in known and letter != SEPARATE:
         known[known.index(letter)] = SEPARATE if known[axis] == UNKNOWN else known[axis]
     known[axis] = letter
-    settings.layer.axis_labels = labels(settings, known)
+    settings.keeps_channels = CHANNELS in known and (settings.keeps_channels or letter == CHANNELS)
+    new = labels(settings, known)
+    if new == tuple(settings.layer.axis_labels):  # the choice overrules only a guess
+        settings.reset_axes()
+    else:
+        settings.layer.axis_labels = new

@@ -12,6 +12,8 @@ from napari_tv.models.variation.base import Variation
 from napari_tv.noise.parameters import Noise, per_channel
 from napari_tv.planning.options import Options
 from napari_tv.recipes.recipe import Recipe
+from napari_tv.recipes.schema import layout_in
+from napari_tv.solving.axes.dims import longest
 from napari_tv.widgets.viewer import geometry
 from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.roles import Roles
@@ -46,6 +48,7 @@ class LayerSettings(QObject):
         self.shot_noise: bool | Noise = False  # whether it is made even; or what a recipe gave
         self.mend: tuple[str, ...] | None = None  # the defects, if the user has chosen them
         self.keeps_axes = False  # whether the user has chosen those to smooth along
+        self.keeps_channels = False  # whether the user has called an axis channels
         self.pinned: list[tuple[int, ...]] = []  # the pixels whose influence maps are kept
         self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
         self._models: dict[Any, Model] = {}  # each kind, as it was left
@@ -181,6 +184,9 @@ class LayerSettings(QObject):
         if self.source is None:
             return
         roles, axis, shape = self.roles, recipe["channel_axis"], self.source.plan.layout.shape
+        layout = self.source.plan.layout
+        if layout.may_have_bands and layout_in(recipe).uses_bands and not self.keeps_channels:
+            roles = roles.like(layout.with_bands(), layout.axes)
         alike = recipe["ndim"] == len(shape) and axis is not None and axis not in self.plane()
         if alike and roles.channel_axis is None and shape[axis] == recipe.get("channels"):
             roles = dataclasses.replace(roles, channel_axis=axis)
@@ -218,7 +224,8 @@ class LayerSettings(QObject):
 
     def _given_roles(self) -> Roles:
         names = self.viewer.dims.axis_labels[-self.layer.ndim :]
-        return self._roles or Roles.of(self.layer, names)
+        roles = self._roles or Roles.of(self.layer, names)
+        return dataclasses.replace(roles, keeps_channels=self.keeps_channels)
 
     def _needs(self, model: Model, shot_noise: bool | Noise) -> Needs:
         """All that a source for this model depends on."""
@@ -226,7 +233,11 @@ class LayerSettings(QObject):
         roles = self._given_roles() if is_automatic else self.roles
         axes = tuple(a for a in self._chosen_axes if a != roles.channel_axis or a in self.plane())
         if model.uses_time:
-            axes = (*(axis for axis in roles.frames if axis not in axes), *axes)[-4:]
+            axes = (*(axis for axis in roles.frames if axis not in axes), *axes)
+            if len(axes) > 4:
+                shape, plane = geometry.full_resolution(self.layer).shape, self.plane()
+                others = [axis for axis in reversed(axes) if axis not in plane]
+                axes = (*longest(others, shape, roles.dims or "", 2), *plane)
         elif len(axes) > model.most_axes:
             axes = self.plane()
         noise = not (model.removes_impulses or model.measures_noise) and shot_noise

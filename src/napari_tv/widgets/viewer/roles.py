@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from napari_tv.solving.axes.dims import letters_of
+from napari_tv.solving.axes.dims import LIKE_TIME, letters_of
 from napari_tv.solving.axes.layout import Layout
 from napari_tv.widgets.viewer import geometry
 
@@ -17,7 +17,8 @@ class Roles:
     dims: str | None
     channel_axis: int | None
     alpha: bool
-    frames: tuple[int, ...]  # axes that may be time, along which only a model that uses time looks
+    frames: tuple[int, ...]  # time, bands or bins, along which only a model that uses time looks
+    keeps_channels: bool = False  # whether the user has said that its channels are no bands
 
     @classmethod
     def of(cls, layer: Any, names: Sequence[str]) -> Self:
@@ -25,7 +26,7 @@ class Roles:
         shape = geometry.full_resolution(layer).shape
         named = letters_of(names) if len(names) == layer.ndim else None
         letters = (letters_of(layer.axis_labels) or named or "").replace("S", "Q")
-        frames = tuple(axis for axis, it in enumerate(letters) if it == "T" and shape[axis] > 1)
+        frames = tuple(a for a, it in enumerate(letters) if it in LIKE_TIME and shape[a] > 1)
         if layer.rgb:
             return cls(letters + "S" if letters else None, layer.ndim, shape[-1] == 4, frames)
         return cls(letters or None, letters.index("C") if "C" in letters else None, False, frames)
@@ -34,5 +35,9 @@ class Roles:
         """With a layout's channels, and as frames those of its axes that are not among `others`."""
         frames = tuple(axis for axis in layout.axes if axis not in others)
         return dataclasses.replace(
-            self, channel_axis=layout.channel_axis, alpha=layout.alpha, frames=frames
+            self,
+            dims=layout.dims or None,
+            channel_axis=layout.channel_axis,
+            alpha=layout.alpha,
+            frames=frames,
         )

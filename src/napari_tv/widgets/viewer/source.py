@@ -50,6 +50,7 @@ def describe(layer: Any, axes: tuple[int, ...], roles: Roles) -> Description:
         is_calibrated=geometry.has_scale(layer),
         optics=(Lens(**layer.metadata.get(LENS, {})),),
         is_restored=is_restored(layer.metadata),
+        keeps_channels=roles.keeps_channels,
     )
 
 
