@@ -33,4 +33,4 @@ def test_files_and_every_sample_reach_the_viewer(tmp_path, monkeypatch):
     for sample in samples:
         main([str(tmp_path), "--sample", sample.key])
     assert calls == [([tmp_path], sample.key, False) for sample in samples]
-    assert len(calls) == 11
+    assert len(calls) == 12
