@@ -30,7 +30,7 @@ def rows() -> Iterator[Row]:
     }
     for name, image in images.items():
         work = f"Automatic, {name}: {tv.solve(image).model.title}"
-        yield in_y(work, timed(partial(tv.denoise, image), 4), 3)
+        yield in_y(work, timed(partial(tv.denoise, image), 4), 1.7)
     film = noisy(np.stack([camera[100 + t : 228 + t, 200:328] for t in range(32)]))
     yield in_y("Automatic, 32 × 128 × 128", timed(partial(tv.denoise, film), 6), 8)
     given = partial(tv.denoise, photograph(), tv.TVWiener(sigma=20))

@@ -93,12 +93,12 @@ def peak_bytes() -> int:
 
 @cache
 def yardstick() -> float:
-    """Y: the seconds that scikit-image takes for 200 iterations, in a new process.
+    """Y: the seconds that scikit-image takes for 200 iterations, in the best of five processes.
 
     A process that has once freed a large array keeps its memory, and is then a third faster.
     """
     script = "import benchmarks.measuring as it; print(it._yardstick_here())"
-    return float(subprocess.check_output([sys.executable, "-c", script]))
+    return min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(5))
 
 
 def _yardstick_here() -> float:

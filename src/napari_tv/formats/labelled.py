@@ -41,7 +41,7 @@ def data_array(series: Series) -> Any:
     channels = series.each_channel()
     names = _unique([it.name or _UNNAMED.format(n) for n, it in enumerate(channels)], "{} ({})")
     named = dict(zip(names, channels, strict=True))
-    attrs = {
+    attrs: dict[str, Any] = {
         OURS: __version__,
         "colors": {name: it.colour for name, it in named.items() if it.colour},
         "limits": {name: it.limits for name, it in named.items() if it.limits},

@@ -52,7 +52,7 @@ def markers_in(planes: np.ndarray, ends: tuple[float, ...]) -> np.ndarray:
 
 def _opened(marked: np.ndarray, sides: tuple[int, int]) -> np.ndarray:
     """Those that lie in a rectangle of marked pixels with these sides, which are odd."""
-    taps = [np.ones(side) for side in sides]
+    taps = np.ones(sides[0]), np.ones(sides[1])
     if np.less(marked.shape[-2:], sides).any():
         return np.zeros_like(marked)
     return filtered(filtered(~marked, *taps) == 0, *taps) > 0

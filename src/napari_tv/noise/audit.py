@@ -41,12 +41,12 @@ class Audit:
 
 def _corner(raw: np.ndarray, counted: np.ndarray, taps: np.ndarray) -> float:
     """The mean square under these taps, along each axis that is long enough."""
-    both = [taps if length > len(taps) else np.ones(1) for length in raw.shape[-2:]]
-    whole = filtered(~counted, *(box(len(it)) for it in both)) == 0
-    for axis, own in zip((-2, -1), both, strict=True):  # where the mirror makes a kink
+    down, across = (taps if length > len(taps) else np.ones(1) for length in raw.shape[-2:])
+    whole = filtered(~counted, box(len(down)), box(len(across))) == 0
+    for axis, own in ((-2, down), (-1, across)):  # where the mirror makes a kink
         ends = np.moveaxis(whole, axis, 0)
         ends[: len(own) // 2] = ends[len(ends) - len(own) // 2 :] = False
-    corner = filtered(raw, *both)[whole if whole.any() else counted]
+    corner = filtered(raw, down, across)[whole if whole.any() else counted]
     return float(np.mean(np.square(corner, dtype=float)))
 
 

@@ -51,7 +51,8 @@ class Blocks:
         stacks = [_cropped(stack) for stack in stacks if not np.isnan(stack).all()]
         if not stacks:
             return None
-        shape = max((tuple(min(n, SIDE) for n in it.shape[1:]) for it in stacks), key=math.prod)
+        shapes = ((min(it.shape[1], SIDE), min(it.shape[2], SIDE)) for it in stacks)
+        shape = max(shapes, key=math.prod)
         stacks = [stack for stack in stacks if np.greater_equal(stack.shape[1:], shape).all()]
         values = np.concatenate([stack[~np.isnan(stack)] for stack in stacks])
         low, high = usual_ends(values)
@@ -148,7 +149,7 @@ def _without_peaks(planes: np.ndarray) -> np.ndarray:
     if min(planes.shape[1:]) < SIDE:
         return planes
     spectrum, (rows, columns) = (
-        fft.dctn(np.nan_to_num(filled(planes.clip(-2, 3))), axes=(1, 2)),
+        fft.dctn(np.nan_to_num(filled(planes.clip(-0.25, 1.25))), axes=(1, 2)),
         planes.shape[1:],
     )
     power = np.square(spectrum)

@@ -20,7 +20,7 @@ from napari_tv.noise.spectrum import (
     shown_share,
     spread_of,
 )
-from napari_tv.noise.variance_line import Line, variance_line
+from napari_tv.noise.variance_line import VarianceLine, variance_line
 
 _FEWEST_BLOCKS = 200  # that tell how the noise varies, or what the picture is like
 # The spread of the calm blocks over that of Gaussian noise. Resampled and demosaiced noise gave 1.3
@@ -86,7 +86,9 @@ def _on_the_floor(blocks: Blocks) -> NoiseFit:
     line, fine = variance_line(blocks, FINE, shown_share), blocks.mean_over(FINE)
     levels = _plane_levels(blocks, fine, line.at(blocks.brightness))
     if levels is not None:
-        even = dataclasses.replace(blocks, energy=blocks.energy / np.float32(levels)[:, None])
+        even = dataclasses.replace(
+            blocks, energy=blocks.energy / levels.astype(np.float32)[:, None]
+        )
         line = variance_line(even, FINE, shown_share)
     variance = line.at(blocks.brightness) * (1 if levels is None else levels)
     if not variance.any():
@@ -105,7 +107,7 @@ def _on_the_floor(blocks: Blocks) -> NoiseFit:
 
 def _described(
     blocks: Blocks,
-    line: Line,
+    line: VarianceLine,
     variance: np.ndarray,
     bands: Bands,
     power: np.ndarray,

@@ -125,9 +125,9 @@ def _without(
     alike = _flat([(count * uniform_filter(sign, side) - sign) * sign for sign in signs])
     if alike.sum() / _flat(large).sum() / max(count - 1, 1) > 0.1 + _flat(large).mean():
         return None
-    # Optics spread a spot over its neighbours. Other impulses among those do not count.
-    near = _flat([_nearest(miss * ~mark) for miss, mark in zip(misses, marks, strict=True)])
-    if np.median(near[marked] / own[marked]) > SPOT_SHARE / 3:
+    # Optics spread a spot over its neighbours. Other impulses lie beside it as aslant of it.
+    near = _flat([_beside_less_aslant(miss) for miss in misses])
+    if abs(np.median(near[marked] / own[marked])) > SPOT_SHARE / 3:
         return None
     if density < _FEW:
         rest = fit_noise(list(map(np.where, marks, levels, stacks))).profile
@@ -139,10 +139,11 @@ def _without(
     return ImpulseNoise(density, float(np.mean(np.square(own * marked))), rest)
 
 
-def _nearest(planes: np.ndarray) -> np.ndarray:
-    """The mean of the four pixels beside each one."""
-    pair, one = np.array([0.25, 0, 0.25]), np.ones(1)
-    return filtered(planes, pair, one) + filtered(planes, one, pair)
+def _beside_less_aslant(planes: np.ndarray) -> np.ndarray:
+    """The mean of the four pixels beside each one, less that of the four at its corners."""
+    pair, one = np.array([0.5, 0, 0.5]), np.ones(1)
+    beside = (filtered(planes, pair, one) + filtered(planes, one, pair)) / 2
+    return beside - filtered(planes, pair, pair) if min(planes.shape[-2:]) > 2 else 0 * beside
 
 
 def _medians(stack: np.ndarray) -> np.ndarray:

@@ -42,7 +42,8 @@ def flats_in(stacks: list[np.ndarray]) -> Flats:
     # The widest few may be dust in the padding, or marks that were drawn there.
     area = 12 * (1 + int(np.sort(np.append(_all_clearings(stacks, value), [0] * 3))[-3]))
     if value == baseline:  # few photons leave no clearing that the image is wide enough to show
-        area = max(area, round(12 * size / sum(np.count_nonzero(it > low) for it in stacks)))
+        lit = sum(np.count_nonzero(it > low) for it in stacks)
+        area = max(area, round(12 * size / (lit or 1)))
     if area > _LARGEST_AREA:
         return Flats(baseline=baseline)
     padded = any(padding_in(stack, value, area)[_CORNERS].any() for stack in stacks)

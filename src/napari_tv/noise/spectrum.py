@@ -35,9 +35,11 @@ class Bands:
 def bands_of(blocks: Blocks, variance: np.ndarray) -> Bands:
     """Those of blocks with this variance."""
     # Dark blocks hold little of the noise, and are the least Gaussian.
-    scale = np.float32(variance + variance.mean() / 2)
+    scale = (variance + variance.mean() / 2).astype(np.float32)
     energy, weights = blocks.energy / scale[:, None], variance / scale
-    nearby = blocks.around(energy @ np.float32(COARSE / COARSE.sum())) / blocks.around(weights)
+    is_hot = energy @ np.float32(FINE / FINE.sum()) > HOT * weights
+    nearby = blocks.around(~is_hot * (energy @ np.float32(COARSE / COARSE.sum())))
+    nearby /= blocks.around(~is_hot * weights) + 1e-30
     few = max(1, min(max(round(_CALM * len(blocks)), _FEWEST), len(blocks) // 2))
     spectra, odd = np.empty((2, SIDE**2)), (DOWN + ACROSS) % 2 == 1
     # Even and odd cosines are uncorrelated, so each half is measured where the other chose.
@@ -46,9 +48,9 @@ def bands_of(blocks: Blocks, variance: np.ndarray) -> Bands:
         # A photon raises all frequencies alike, and the picture the coarse ones most.
         colour = coarse / np.maximum(fine, weights)
         busy = nearby + (colour - 2 * np.median(colour)).clip(0)
-        order = np.argsort(np.where(fine > HOT * weights, np.inf, busy), kind="stable")
+        order = np.argsort(busy, kind="stable")
         for row, chosen in enumerate((order[:few], order[few : 2 * few])):
-            chosen = chosen if len(chosen) else order
+            chosen = order if is_hot[chosen].all() else chosen[~is_hot[chosen]]
             spectra[row, ~half] = energy[chosen].sum(axis=0)[~half] / weights[chosen].sum()
     spectra = np.maximum(spectra, 1e-6 * spectra.max() + 1e-30)
     busyness = float(np.mean((spectra[1] / spectra[0])[MIDDLE]))
@@ -71,7 +73,7 @@ def shown_share(spectrum: np.ndarray, error: float, shape: tuple[int, int]) -> f
         floor = _floor(rim.reshape(BANDS, 2).mean(axis=1), error, length)
         floors.append(min(floor, rim[FINEST:].min() * (1 + 2 * _SURE * error)))
     floor = max(floors) * (1 + error)
-    # The more of the corner is picture, the less surely is the rest noise. At a half, none is shown.
+    # The more of the corner is picture, the less surely is the rest noise. At a half, none is.
     sureness = np.clip(3 - 1.5 * square[SIDE // 2 :, SIDE // 2 :].mean() / (floor or 1e-60), 0, 1)
     return float(sureness * min(floor / spectrum[FINE].mean(), 1.0))
 
@@ -79,10 +81,10 @@ def shown_share(spectrum: np.ndarray, error: float, shape: tuple[int, int]) -> f
 def one_way(bands: Bands, shape: tuple[int, int]) -> np.ndarray:
     """The power of noise that is white, or that neighbours share along one axis only."""
     calm, error = bands.calm, min(bands.error, _GREATEST_ERROR)
-    for turn, rows in zip((np.asarray, np.transpose), shape, strict=True):
-        if (power := _along_rows(turn(calm), error, rows)) is not None:
+    for order, rows in zip(((0, 1), (1, 0)), shape, strict=True):
+        if (power := _along_rows(calm.transpose(order), error, rows)) is not None:
             # The variance tells the level more closely than the calm blocks do.
-            return turn(np.tile(power, (BANDS, 1))) / bands.fine
+            return np.tile(power, (BANDS, 1)).transpose(order) / bands.fine
     return np.ones((BANDS, BANDS))
 
 

@@ -21,7 +21,7 @@ _SURE = 3.0  # standard errors of a slope. One that falls needs twice as many
 _LEAST_CHANGE = 0.25  # of the variance, from dark to bright. Texture gives up to so much
 
 
-class Line(NamedTuple):
+class VarianceLine(NamedTuple):
     """A variance that changes with brightness, down to a floor."""
 
     slope: float
@@ -33,33 +33,40 @@ class Line(NamedTuple):
         return np.maximum(self.slope * brightness.astype(float) + self.intercept, self.floor)
 
 
-def variance_line(blocks: Blocks, band: np.ndarray, shown: Shown) -> Line:
+def variance_line(blocks: Blocks, band: np.ndarray, shown: Shown) -> VarianceLine:
     """At the frequencies of `band`, by its weights.
 
     It grows from below, so that a few loud blocks cannot lift it.
     """
     energy = blocks.mean_over(band)
     if not energy.any():
-        return Line(0.0, 0.0, 0.0)
+        return VarianceLine(0.0, 0.0, 0.0)
     coarse, fine = blocks.near(blocks.mean_over(COARSE & (band == 0))), blocks.near(energy)
     level = float(np.quantile(energy[energy > 0], 0.25))
-    line = Line(0.0, level, level)
+    line = VarianceLine(0.0, level, level)
     least = np.clip(_FEWEST / (len(blocks) * blocks.share), _LEAST_WEIGHT, 1)
-    for _ in range(_ROUNDS):
+    for left in reversed(range(_ROUNDS)):
         expected = line.at(blocks.brightness)
         # A photon raises all frequencies alike, and the picture the coarse ones most.
         colour = coarse / np.maximum(fine, expected + 1e-30)
         excess = (colour / max(np.quantile(colour, 0.2), 1) - _CALM).clip(0) / (_CALM - 1)
         calm = np.maximum(1 / (1 + excess**2), least)
         calm *= energy <= _LOUD * np.maximum(expected, level) + _PULSE * line.slope**2
-        line = _fitted(blocks, energy, calm / calm.sum(), expected, shown)
+        # A slope that is still in doubt may let in the brighter blocks that bear it out.
+        sure = _SURE if left < _ROUNDS / 2 - 1 else _SURE / 2
+        line = _fitted(blocks, energy, calm / calm.sum(), expected, shown, sure)
     return line
 
 
 def _fitted(
-    blocks: Blocks, energy: np.ndarray, calm: np.ndarray, expected: np.ndarray, shown: Shown
-) -> Line:
-    """By least squares, with the weights `calm`. It is level unless it surely slopes."""
+    blocks: Blocks,
+    energy: np.ndarray,
+    calm: np.ndarray,
+    expected: np.ndarray,
+    shown: Shown,
+    sure: float,
+) -> VarianceLine:
+    """By least squares, with the weights `calm`. It is level unless it slopes by `sure` errors."""
 
     def noise_in(weights: np.ndarray) -> float:
         terms = weights * energy
@@ -78,16 +85,16 @@ def _fitted(
     slope, mean = float(np.sum(lever * energy)), noise_in(calm)
     error = 2 * np.linalg.norm(lever * (energy - level - slope * (brightness - centre)))
     change = abs(slope) * np.ptp(np.quantile(brightness[calm > 0], (0.002, 0.998)))
-    if -2 * _SURE * error <= slope <= _SURE * error or change < _LEAST_CHANGE * level:
-        return Line(0.0, mean, mean)
+    if -2 * _SURE * error <= slope <= sure * error or change < _LEAST_CHANGE * level:
+        return VarianceLine(0.0, mean, mean)
     dim = calm * (slope * brightness <= np.quantile(slope * brightness[calm > 0], 0.1))
     dim /= dim.sum()
     floor = noise_in(dim)
-    line = Line(slope, level - slope * centre, floor)
+    line = VarianceLine(slope, level - slope * centre, floor)
     average = np.sum(calm * line.at(brightness))
     if (share := noise_in(lever) / slope) > 1 - _LEAST_CHANGE / 2 and mean > average / 2:
         # Few photons are brightest where noisiest, which bends the line. Its mean must hold.
-        return Line(*(float(mean / average * value) for value in line))
+        return VarianceLine(*(float(mean / average * value) for value in line))
     # Some of the rise is picture, so the line turns about its dim end.
     slope *= float(np.clip((mean - floor) / max(average - floor, 1e-30), 0, share))
-    return Line(slope, floor - slope * float(np.sum(dim * brightness)), floor)
+    return VarianceLine(slope, floor - slope * float(np.sum(dim * brightness)), floor)

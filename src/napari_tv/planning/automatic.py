@@ -58,8 +58,8 @@ def plan(draft: Plan, options: Options) -> Generator[None, None, Plan]:
     profiles = [it for model in models for it in model.profiles or [NoiseProfile(0.0)]]
     for number, (known, density) in enumerate(zip(draft.statistics, densities, strict=True)):
         own = number % len(fits)  # channels that are joined share one
-        found = known.has_slight_noise, True, failures[own], fits[own].reduction
-        noise = NoiseFound(number, profiles[number], *found, known.doubts)
+        outcome = known.has_slight_noise, True, failures[own], fits[own].reduction
+        noise = NoiseFound(number, profiles[number], *outcome, known.doubts)
         notes.append(ImpulsesFound(number, density) if density else noise)
     model = ByChannel(models=tuple(models)) if any(densities) else draft.model.gathered(models)
     states = tuple(

@@ -139,7 +139,7 @@ def test_a_step_that_stops_short_is_said():
 @pytest.mark.parametrize("kind", [tv.ROF, tv.NonlocalROF])
 @pytest.mark.parametrize("evolve", EVOLUTIONS)
 @pytest.mark.parametrize(
-    ("noise", "sigma"), [(0, None), (20, 8), (20, 30)], ids=["estimated", "low", "high"]
+    ("noise", "sigma"), [(6, None), (20, 8), (20, 30)], ids=["estimated", "low", "high"]
 )
 def test_the_automatic_weight_follows_sigma(evolve, kind, noise, sigma):
     image = noisy_photograph(np.s_[120:160, 230:280], noise)

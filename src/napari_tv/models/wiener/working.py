@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_tv.models.defects import filled, markers_in, mended, padding_in
 from napari_tv.models.noise_profile import NoiseProfile, speck_area
-from napari_tv.models.planes import BRIGHTNESS_WIDTH, box, filtered, gaussian, mean_near
+from napari_tv.models.planes import BRIGHTNESS_WIDTH, blurred, box, filtered, mean_near
 from napari_tv.models.solver import Problem
 from napari_tv.models.variation.colour import Colour
 from napari_tv.models.wiener import candidates
@@ -137,9 +137,7 @@ def _in_units(profile: NoiseProfile, centre: float, unit: float) -> NoiseProfile
 
 def _variance(data: np.ndarray, present: np.ndarray, profile: NoiseProfile) -> np.ndarray:
     """The noise's variance at each pixel, from the brightness round it."""
-    variance = profile.variance(
-        filtered(data, *[gaussian(BRIGHTNESS_WIDTH)] * 2) if profile.gain else data
-    )
+    variance = profile.variance(blurred(data, BRIGHTNESS_WIDTH) if profile.gain else data)
     variance = np.maximum(variance, _LEAST_VARIANCE).astype(np.float32)
     if profile.by_plane:
         variance *= plane_levels(data, variance, present, profile)[..., None, None]
