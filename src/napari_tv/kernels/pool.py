@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 
@@ -62,6 +62,24 @@ def spread(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
     finally:
         wait([future for future in futures.values() if not future.cancel()])
     return [values[i] if i in values else futures[i].result() for i in range(len(items))]
+
+
+def side_by_side(
+    jobs: Sequence[Generator[Any, None, Value]],
+) -> Generator[None, None, list[Value]]:
+    """Run these on all cores, a burst of each at a time, and return what they return."""
+    values: dict[int, Value] = {}
+
+    def advance(number: int) -> None:
+        try:
+            next(jobs[number])
+        except StopIteration as end:
+            values[number] = end.value
+
+    while len(values) < len(jobs):
+        spread(advance, [number for number in range(len(jobs)) if number not in values])
+        yield None
+    return [values[number] for number in range(len(jobs))]
 
 
 def in_bursts(

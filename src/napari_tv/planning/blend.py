@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_tv.kernels.pool import side_by_side
 from napari_tv.models.solver import Problem
 from napari_tv.models.wiener.candidates import NAMES, Blend, estimating
 from napari_tv.models.wiener.passes import Scale
@@ -22,7 +23,6 @@ from napari_tv.models.wiener.solver import Blended, Goal
 from napari_tv.models.wiener.working import Working
 from napari_tv.noise.audit import Audit
 from napari_tv.noise.probe import probe_for
-from napari_tv.steps import reported
 
 _NUDGE = 0.15  # of the noise
 # An error of 5% in the noise's variance would leave 5% of the raw image in the blend, which is most
@@ -103,10 +103,8 @@ def _trying(
     if data.shape[-2] >= 2 * _BAND_STEP and counted[..., wanted, :].sum() > _ENOUGH:
         counted = scored & wanted[:, None]
         nudged[0] = dataclasses.replace(nudged[0], wanted=wanted)
-    runs = []
-    for values, each in ((data, scales), (data + _NUDGE * probe, nudged)):
-        steps = estimating(working.widened(values), each, NAMES)
-        runs.append((yield from reported(steps, lambda _: None)))
+    both = (data, scales), (data + _NUDGE * probe, nudged)
+    runs = yield from side_by_side([estimating(working.widened(a), b, NAMES) for a, b in both])
     first, second = (
         np.stack([working.narrowed(run[name])[counted] for name in NAMES]) for run in runs
     )

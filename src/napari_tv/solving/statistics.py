@@ -5,11 +5,12 @@ import dataclasses
 import itertools
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self, cast
 
 import numpy as np
 
+from napari_tv.kernels.pool import spread
 from napari_tv.models.defects import markers_in, padding_in
 from napari_tv.models.intensities import Intensities, despeckled, usual_ends
 from napari_tv.models.noise_profile import NoiseProfile
@@ -61,10 +62,14 @@ class ChannelStatistics:
             stacks = self._data
             yield None
             is_whole = all(map(operator.is_, stacks, self._blocks))
-            suspected = self.impulses if is_whole else impulses_in(stacks, self.span)
+            jobs: list[Callable[[], Any]] = [
+                lambda: self.impulses if is_whole else impulses_in(stacks, self.span),
+                lambda: self._fit,
+            ]
+            suspected, fit = spread(operator.call, jobs)
             planes = Planes(stacks, self._repeats(), self._flats.baseline)
             yield None
-            steps = measuring(planes, self._fit.profile, suspected.density, self.span, self._mend)
+            steps = measuring(planes, fit.profile, suspected.density, self.span, self._mend)
             self._measured = yield from steps
 
     @property
