@@ -3,10 +3,47 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 Tile = tuple[slice, ...]  # along every axis
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A fixed division of one axis, for a model that restores each block from its own window."""
+
+    length: int
+    side: int
+    margin: int
+    fade: int = 0  # pixels at a block's start, which it shares with the one before
+    least: int = 0  # pixels that the last block's window holds, however few are its own
+
+    def core(self, number: int) -> range:
+        """A block's own pixels."""
+        return range(number * self.side, min((number + 1) * self.side, self.length))
+
+    def window(self, number: int) -> range:
+        """The pixels that it is restored from."""
+        core = self.core(number)
+        start = min(core.start - self.margin, self.length - self.least)
+        return range(max(start, 0), min(core.stop + self.fade + self.margin, self.length))
+
+    def touching(self, span: range) -> range:
+        """The numbers of the blocks that have a part in these pixels."""
+        return range(max(span[0] - self.fade, 0) // self.side, span[-1] // self.side + 1)
+
+    def cover(self, span: range) -> range:
+        """The pixels that restoring these takes."""
+        numbers = self.touching(span)
+        return range(self.window(numbers[0]).start, self.window(numbers[-1]).stop)
+
+    def most_for(self, side: int) -> int:
+        """How many pixels that is at the most, for a tile of whole blocks."""
+        return min(
+            side + 2 * self.margin + (self.side + self.fade if self.fade else 0), self.length
+        )
 
 
 def sides_for(
@@ -35,6 +72,22 @@ def sides_for(
         counts[axis] += 1
 
 
+def sides_of_blocks(blocks: Sequence[Blocks], most: float) -> list[int]:
+    """The sides of tiles that hold whole blocks, and take at `most` so many pixels if they can.
+
+    They grow first where blocks fade into each other, as each tile then solves one block too many.
+    """
+    sides = [min(each.side, each.length) for each in blocks]
+    for axis in sorted(range(len(blocks)), key=lambda axis: (-blocks[axis].fade, -axis)):
+        while sides[axis] < blocks[axis].length:
+            longer = sides.copy()
+            longer[axis] = min(sides[axis] + blocks[axis].side, blocks[axis].length)
+            if math.prod(map(Blocks.most_for, blocks, longer)) > most:
+                return sides
+            sides = longer
+    return sides
+
+
 def tiles_for(
     shape: Sequence[int], margins: Sequence[int], most: float, grain: int = 1
 ) -> list[Tile]:
@@ -46,8 +99,12 @@ def tiles_for(
 
 def grid(shape: Sequence[int], sides: Sequence[int]) -> list[Tile]:
     """Tiles of just these sides, or less at the far ends."""
-    pairs = zip(shape, sides, strict=True)
-    return list(itertools.product(*(_runs([*range(0, n, side), n]) for n, side in pairs)))
+    return list(itertools.product(*map(runs_of, shape, sides)))
+
+
+def runs_of(length: int, side: int) -> list[slice]:
+    """The same along one axis."""
+    return _runs([*range(0, length, side), length])
 
 
 def even_runs(start: int, stop: int, count: int, grain: int = 1) -> list[slice]:

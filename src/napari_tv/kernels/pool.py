@@ -1,6 +1,7 @@
 """The threads that kernels run on. `NUMBA_NUM_THREADS` sets how many."""
 
 import os
+import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -32,6 +34,28 @@ def sharing_cores(*, alone: bool) -> Iterator[None]:
         yield
     finally:
         _tasks.remove(alone)
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []  # one for each caller that wants it; only the first is real
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For matrix products on this pool, which BLAS's own threads would only get in the way of."""
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if limit := _blas_limits.pop():
+                limit.restore_original_limits()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @cache

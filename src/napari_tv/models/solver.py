@@ -27,6 +27,8 @@ class Problem:
     scale: Intensities | None = None
     plane: tuple[int, ...] = ()  # the two most finely sampled axes, if not the last two
     origin: tuple[int, ...] = ()  # where a window starts in the whole, along each axis
+    whole: tuple[int, ...] = ()  # the shape of the whole, if this is a window
+    is_preview: bool = False  # whether a quicker result will do, as long as it looks the same
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ from napari_tv.noise.parameters import Noise
 from napari_tv.notes.kinds import Failure, ImpulsesFound, NoiseFound, Note
 from napari_tv.planning.blend import Fitted, fitting
 from napari_tv.planning.guess import is_photograph
+from napari_tv.planning.long_axis import Films
 from napari_tv.planning.options import Options
 from napari_tv.planning.sample import Sample
 from napari_tv.solving.plan import ChannelPlan, Plan
@@ -85,7 +86,7 @@ def _audited(
         fit, failure = (yield from _fitting(draft, channel)), Failure.HELD_TO_THE_FLOOR
         if not fit.passed:
             fit, failure = Fitted(Blend(raw=1.0)), Failure.LEFT_ALONE
-    return channel.model.edited("blend", fit.blend), fit, failure
+    return channel.model.edited("blend", fit.blend).edited("long_axis", fit.long_axis), fit, failure
 
 
 def _cautious(model: Model, fit: Fitted) -> Model:
@@ -114,7 +115,8 @@ def _fitting(draft: Plan, channel: ChannelPlan) -> Generator[None, None, Fitted]
     if goal is None or pixels < _FEWEST_PIXELS:
         return Fitted(model.blend)
     scored = layout.piece(sample.scored(), 0, next(layout.positions()))
-    return (yield from fitting(problems, scored, goal))
+    films = None if isinstance(index, slice) else Films.of(draft, sample)
+    return (yield from fitting(problems, scored, goal, films))
 
 
 def _density_if_alone(known: ChannelStatistics) -> float:

@@ -12,17 +12,21 @@ it is counts as one of the estimates.
 import dataclasses
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from napari_tv.kernels.pool import side_by_side
 from napari_tv.models.solver import Problem
 from napari_tv.models.wiener.candidates import NAMES, Blend, estimating
+from napari_tv.models.wiener.long_axis.parameters import LongAxis
 from napari_tv.models.wiener.passes import Scale
 from napari_tv.models.wiener.solver import Blended, Goal
 from napari_tv.models.wiener.working import Working
 from napari_tv.noise.audit import Audit
 from napari_tv.noise.probe import probe_for
+from napari_tv.planning import long_axis
+from napari_tv.planning.long_axis import Contest, Films, Run
 
 _NUDGE = 0.15  # of the noise
 # An error of 5% in the noise's variance would leave 5% of the raw image in the blend, which is most
@@ -41,6 +45,7 @@ class Fitted:
     states: tuple[Blended, ...] = ()  # of each problem, to solve it from
     reduction: float = 0.0  # the noise before, over the noise that it lets through; 0 if unknown
     audits: tuple[Audit, ...] = ()  # of each channel that it serves
+    long_axis: LongAxis = LongAxis()
 
     @property
     def passed(self) -> bool:
@@ -56,14 +61,17 @@ class _Trial:
     working: Working
     scales: list[Scale]
     estimates: dict[str, np.ndarray]
+    nudged: dict[str, np.ndarray]  # the estimates, with the probe added
+    probe: np.ndarray
     scored: np.ndarray
+    counted: np.ndarray  # those of the scored pixels that `nudged` holds
     misses: np.ndarray  # the products of their differences from the data
     traces: np.ndarray
     passed: np.ndarray  # the products of what they let through, over the probe's square
 
 
 def fitting(
-    problems: Sequence[Problem], scored: np.ndarray, goal: Goal
+    problems: Sequence[Problem], scored: np.ndarray, goal: Goal, films: Films | None
 ) -> Generator[None, None, Fitted]:
     """The best blend for these problems of one channel, in their `scored` pixels."""
     trials = []
@@ -77,19 +85,59 @@ def fitting(
     if not misses.any():
         return Fitted(goal.blend)
     blend, states, audits = _best(misses, traces), [], []
-    for trial in trials:
+    found, longs = LongAxis(), []
+    for trial in trials if films else ():
+        longs.append((yield from _along(trial, cast(Films, films), goal)))
+    contests = [_contest(trial, *long, blend) for trial, long in zip(trials, longs, strict=False)]
+    if contests:
+        found = long_axis.best(contests)
+    for number, trial in enumerate(trials):
         own = Goal(goal.profiles, blend, goal.strength)
         image = blend.of(trial.estimates)
         states.append(state := Blended(trial.problem, own, trial.working, trial.scales, image))
         yield None
-        each = zip(trial.working.raw(), state.finished, trial.scored, strict=True)
+        image = state.finished
+        if found.handover:
+            run, errors = longs[number]
+            image = run.image + found.patch_weights(errors) * (image - run.image)
+        each = zip(trial.working.raw(), image, trial.scored, strict=True)
         audits.append([Audit.of(*channel) for channel in each if channel[2].any()])
         yield None
     weights = np.array([blend.weights.get(name, 0.0) for name in NAMES])
     left = weights @ np.mean([trial.passed for trial in trials], axis=0) @ weights
+    if found.handover:
+        moves = sum(np.sum(np.square(it.mixed(found).moves), dtype=float) for it in contests)
+        left = moves / (sum(np.sum(np.square(it.probe), dtype=float) for it in contests) or 1.0)
     # Where the planes are taken one by one, the typical one stands for all.
     typical = sorted(audits, key=lambda each: all(it.passed for it in each))[(len(audits) - 1) // 2]
-    return Fitted(blend, tuple(states), float(left**-0.5) if left > 0 else 0.0, tuple(typical))
+    reduction = float(left**-0.5) if left > 0 else 0.0
+    return Fitted(blend, tuple(states), reduction, tuple(typical), found)
+
+
+def _along(
+    trial: _Trial, films: Films, goal: Goal
+) -> Generator[None, None, tuple[Run, np.ndarray]]:
+    """The estimate from the long axis, and the errors that it expects."""
+    problem, working = trial.problem, trial.working
+    nudge = np.zeros(problem.shape, problem.image.dtype)
+    working.put(trial.probe * np.float64(_NUDGE * working.unit), nudge)
+    both = problem, dataclasses.replace(problem, image=problem.image + nudge)
+    goal = dataclasses.replace(goal, strength=1.0)
+    (image, errors), (nudged, _) = yield from side_by_side(
+        [films.restoring(it, goal) for it in both]
+    )
+    image, nudged = working.taken(image), working.taken(nudged)
+    return Run(image, (nudged - image) / np.float32(_NUDGE)), working.cut(errors)
+
+
+def _contest(trial: _Trial, long: Run, errors: np.ndarray, blend: Blend) -> Contest:
+    counted, working = trial.counted, trial.working
+    image, nudged = (
+        working.narrowed(blend.of(it))[counted] for it in (trial.estimates, trial.nudged)
+    )
+    patches = Run(image, (nudged - image) / np.float32(_NUDGE))
+    long = Run(long.image[counted], long.moves[counted])
+    return Contest(working.data[counted], trial.probe[counted], long, errors[counted], patches)
 
 
 def _trying(
@@ -110,13 +158,12 @@ def _trying(
     )
     misses, passed = (first - data[counted]).astype(float), (second - first).astype(float) / _NUDGE
     yield None
-    probe = probe[counted].astype(float)
+    signs = probe[counted].astype(float)
     products = [np.einsum("ij,kj->ik", each, each) for each in (misses, passed)]
-    traces, given = np.einsum("ij,j->i", passed, probe), np.sum(np.square(probe)) or 1.0
+    traces, given = np.einsum("ij,j->i", passed, signs), np.sum(np.square(signs)) or 1.0
     traces[NAMES.index("raw")] = _DOUBT * max(given, working.variance[counted].sum(dtype=float))
-    return _Trial(
-        problem, working, scales, runs[0], scored, products[0], traces, products[1] / given
-    )
+    terms = products[0], traces, products[1] / given
+    return _Trial(problem, working, scales, runs[0], runs[1], probe, scored, counted, *terms)
 
 
 def _probe(working: Working) -> np.ndarray:

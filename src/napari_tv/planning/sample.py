@@ -7,6 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_tv.models.planes import blurred
+from napari_tv.models.wiener.long_axis.parameters import long_axis_of
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.boxes import spread_boxes
 from napari_tv.solving.axes.layout import Layout
@@ -15,6 +17,7 @@ from napari_tv.solving.plan import Plan
 # By the number of smoothed axes.
 _SIDES, _MARGINS = {1: 2048, 2: 80, 3: 40, 4: 24}, {1: 32, 2: 8, 3: 4, 4: 4}
 _DEPTHS = {3: 16, 4: 6}  # of a box, across the plane
+_FILM_SIDE = 64  # of the boxes that a film is fitted on
 _CHOICE = 4  # boxes that are looked at, for each that is taken
 
 
@@ -42,19 +45,43 @@ class Sample:
             axis: _DEPTHS[len(long)] for axis in long if len(long) > 2 and axis not in layout.plane
         }
         sides = {axis: min(side, lengths[axis]) for axis, side in sides.items()}
+        along = long_axis_of(layout.piece_shape, plan.plane) if fitted else None
+        if is_film := along is not None and len(long) <= 3:  # which has two boxes
+            sides |= {axis: min(_FILM_SIDE, lengths[axis]) for axis in layout.plane}
+            area, time = math.prod(sides[axis] for axis in layout.plane), layout.axes[along or 0]
+            sides[time] = min(pixels // (2 * area), lengths[time])
         count = 2 ** min(8, max(0, int(math.log2(pixels / math.prod(sides.values())))))
         # Reading a lazy array is dear, but its recipe must be the same as that of one in memory.
         choice = _CHOICE if fitted or isinstance(plan.original, np.ndarray) else 1
+        choice *= 2 if is_film else 1
         boxes, seen = (
             list(spread_boxes(lengths, sides, count * choice)),
             fitted or slice(layout.channels),
         )
         # Evenly through the order of their contrast, but for the empty ones.
-        contrasts = np.array([_contrast(plan.original[layout.index(seen, box)]) for box in boxes])
+        parts = [read(plan.original[layout.index(seen, box)]) for box in boxes]
+        contrasts = np.array(list(map(_contrast, parts)))
         order = np.argsort(contrasts, kind="stable")
         order = order[contrasts[order] > 0] if contrasts.any() else order
-        places = ((np.arange(count) + 0.5) * len(order) / count).astype(int)
-        return cls(layout, [boxes[order[place]] for place in places], held)
+        typical = count - 1 if is_film and count > 1 else count
+        chosen = order[((np.arange(typical) + 0.5) * len(order) / typical).astype(int)].tolist()
+        if typical < count:  # things may move in only a small part of a film
+            changes = np.array([_change(part, time, layout.plane) for part in parts])
+            changes[chosen] = -1
+            chosen.append(int(changes.argmax()))
+        return cls(layout, [boxes[number] for number in chosen], held)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is all of its channels."""
+        shape = self.source.shape
+        return all(part == slice(0, shape[axis]) for axis, part in self.boxes[0].items())
+
+    def owners(self) -> np.ndarray:
+        """The number of the box that each pixel is from, with a channel axis of length 1."""
+        sides = {axis: part.stop - part.start for axis, part in self.boxes[0].items()}
+        shape = [sides.get(axis, 1) for axis in range(len(self.source.shape))]
+        return self._laid([np.full(shape, number) for number in range(len(self.boxes))])
 
     def cut(self, image: Any) -> np.ndarray:
         """The sample of an image of the source's shape."""
@@ -91,7 +118,14 @@ class Sample:
         return np.concatenate(rows, down)
 
 
-def _contrast(part: Any) -> float:
-    values = read(part).astype(float)
-    values = values[~np.isnan(values)]
+def _change(part: np.ndarray, time: int, plane: tuple[int, ...]) -> float:
+    """How much its broader detail varies along `time`, beyond what noise explains."""
+    values = np.moveaxis(np.nan_to_num(part), (time, *plane), (0, -2, -1)).astype(float)
+    values -= values.mean(axis=0)
+    unit = np.abs(values).max() or 1.0
+    return float(np.var(blurred(values / unit, 1.5)) / (np.var(values / unit) or 1.0))
+
+
+def _contrast(part: np.ndarray) -> float:
+    values = part[~np.isnan(part)].astype(float)
     return float(values.std()) if values.size and np.ptp(values) else 0.0

@@ -1,6 +1,6 @@
 """Solving only the part of an image that is on screen, again and again as the settings change."""
 
-import math
+import dataclasses
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ import numpy as np
 from napari_tv.models.solver import Solver, Start, in_each_channel
 from napari_tv.preview.canvas import Canvas
 from napari_tv.preview.tiles import Box, cropped, tiles, within
+from napari_tv.preview.windows import core_of, is_small, margins_for, tile_side, window_for
 from napari_tv.solving.axes.window import Window
 from napari_tv.solving.loop import iterate
 from napari_tv.solving.plan import Plan
@@ -20,8 +21,6 @@ _FIRST_FRAME, _NEXT_FRAME = 0.008, 0.1  # seconds of work before an unfinished f
 _MOST_PIXELS = 2**26  # that one preview solves: a few seconds of ROF
 _MOST_TILES = 1024  # of a slow model
 _KEPT_PIXELS = 2**23  # whose solvers are kept for warm starts: 200 MB for ROF, and 540 at most
-_SMALL_STACK = 2**18  # pixels, up to which a stack is solved whole
-_WIDEST_MARGIN = {1: 2**16, 2: 256, 3: 32}  # pixels, by the number of smoothed axes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +47,7 @@ class _Piece:
 
     key: object  # says which
     asked: tuple[Any, ...]  # says how it is solved
+    window: Window
     values: np.ndarray
     solver: Solver
     size: float  # its pixels, each counting for more if its solver holds much
@@ -86,16 +86,16 @@ class Preview:
         began = time.perf_counter()
         due = began + _FIRST_FRAME
         layout, channels = plan.layout, plan.channels
-        margins, enough = _margins(plan)
+        margins, enough = margins_for(plan)
         if plan.stabilised:
             radii = zip(layout.axes, plan.stabilised.radii, strict=True)
             margins = {axis: margins[axis] + radius for axis, radius in radii}
-        side = plan.model.preview_tile
+        side = tile_side(plan)
         most = min(_MOST_PIXELS, _MOST_TILES * side**2) if side else _MOST_PIXELS
         box = cropped(view, layout, margins, most)
         self._lay_canvas(plan, box)
         parts = list(tiles(box, layout, margins, side))
-        windows = [_window(plan, tile, margins) for tile in parts]
+        windows = [[window_for(plan, it, tile, margins, box) for it in channels] for tile in parts]
         distance, iterations, converged = 0.0, 0, True
         done, kept = 0, 0.0
 
@@ -112,11 +112,11 @@ class Preview:
                 iterations=max(iterations, *(solver.iterations for solver in solvers)),
                 seconds=time.perf_counter() - began,
                 cropped=box != view,
-                approximate=not enough and any(map(any, windows[0].cuts)),
+                approximate=not enough and any(map(any, windows[0][0].cuts)),
             )
 
-        for tile, window in zip(parts, windows, strict=True):
-            works = yield from self._begin(plan, tile, window)
+        for tile, own in zip(parts, windows, strict=True):
+            works = yield from self._begin(plan, tile, own)
             kept += sum(work.size for work in works)
             keep = not done or kept <= _KEPT_PIXELS
             solvers = [work.solver for work in works]
@@ -130,10 +130,10 @@ class Preview:
                 if time.perf_counter() < due or done or not solvers[0].gradual:
                     yield None
                     continue
-                self._draw(plan, tile, window, works)
+                self._draw(plan, tile, works)
                 yield frame(solvers)
                 due = time.perf_counter() + _NEXT_FRAME
-            self._draw(plan, tile, window, works)
+            self._draw(plan, tile, works)
             if keep:
                 self._keep(works)
             done += 1
@@ -144,22 +144,33 @@ class Preview:
                 yield frame(solvers)
                 due = time.perf_counter() + _NEXT_FRAME
 
-    def _begin(self, plan: Plan, tile: Box, window: Window) -> Generator[None, None, list[_Piece]]:
+    def _begin(
+        self, plan: Plan, tile: Box, windows: list[Window]
+    ) -> Generator[None, None, list[_Piece]]:
         """A solver for each channel of a tile: the last on the same window, or one that resumes."""
         layout, works = plan.layout, []
         position = {axis: tile[axis].start for axis in layout.looped}
-        wanted = window.locate(tuple(tile[axis] for axis in layout.axes))
-        wanted = plan.stabilised.widened(wanted) if plan.stabilised else wanted
-        for channel in plan.channels:
+        shown = tuple(tile[axis] for axis in layout.axes)
+        for channel, window in zip(plan.channels, windows, strict=True):
+            wanted, has_blocks = window.locate(shown), bool(plan.blocks(channel))
+            wanted = plan.stabilised.widened(wanted) if plan.stabilised else wanted
             key = (window, *position.values(), repr(channel.index))
             asked = (channel.model, channel.tol, wanted, plan.observation)
             before = self._kept.get(key)
             # An array in memory is read again, because it can be edited in place.
-            if before is None or is_editable(plan.image):
-                values = window.read(plan.image, channel.index, position)
-            else:
+            is_stale = before is None or is_editable(plan.image)
+            if before and is_stale and has_blocks:  # whose many other frames would take too long
+                part = Window(layout, core_of(plan, tile), "neumann")
+                values = part.read(plan.image, channel.index, position)
+                is_stale = not np.array_equal(
+                    values, before.values[window.locate(part.spans)], True
+                )
+            if before and not is_stale:
                 values = before.values
-            if before and before.asked == asked and np.array_equal(values, before.values, True):
+            else:
+                values = window.read(plan.image, channel.index, position)
+            is_same = before and (not is_stale or np.array_equal(values, before.values, True))
+            if before and before.asked == asked and is_same:
                 works.append(before)
                 continue
             start = Start(before.image(plan), before.solver.state()) if before else None
@@ -167,7 +178,11 @@ class Preview:
                 start = Start(values, plan.states[len(works) % len(plan.states)])
             problem = plan.problem(values, channel.tol, wanted, window)
             size = max(values.size, problem.channels * channel.model.retained(problem.shape) / 16)
-            works.append(_Piece(key, asked, values, plan.solver(channel, problem, start), size))
+            if has_blocks:  # it holds only its values and its result
+                problem = dataclasses.replace(problem, is_preview=not is_small(layout))
+                size = values.size / 8
+            solver = plan.solver(channel, problem, start)
+            works.append(_Piece(key, asked, window, values, solver, size))
             yield None
         return works
 
@@ -186,9 +201,9 @@ class Preview:
             spatial = tuple(layout.shape[axis] for axis in layout.spatial)
             canvas.lay(dict(enumerate(box.values())), spatial, plan.dtype)
 
-    def _draw(self, plan: Plan, tile: Box, window: Window, works: list[_Piece]) -> None:
+    def _draw(self, plan: Plan, tile: Box, works: list[_Piece]) -> None:
         layout = plan.layout
-        samples = window.locate(tuple(tile[axis] for axis in layout.axes))
+        shown = tuple(tile[axis] for axis in layout.axes)
         place = within(tile, self._box)
         index = {axis: part if axis in layout.axes else part.start for axis, part in place.items()}
         for channel, work in zip(plan.channels, works, strict=True):
@@ -197,35 +212,10 @@ class Preview:
                 plan.stabilised.restore(image, work.values, channel.index)
             part = layout.piece(self._canvas.values, channel.index, index)
             wanted = np.isnan(part) if self._gaps_only else True
-            np.copyto(part, image[in_each_channel(samples)], where=wanted)
+            np.copyto(part, image[in_each_channel(work.window.locate(shown))], where=wanted)
         for name, canvas in self._maps.items():
-            found = [work.solver.maps()[name][samples] for work in works]
+            found = [work.solver.maps()[name][work.window.locate(shown)] for work in works]
             canvas.values[tuple(index.values())] = np.max(found, axis=0)
         if layout.alpha:
             taken = {axis: slice(span.start, span.stop, span.step) for axis, span in tile.items()}
             self._canvas.values[layout.index(-1, place)] = plan.image[layout.index(-1, taken)]
-
-
-def _margins(plan: Plan) -> tuple[dict[int, int], bool]:
-    """The margin along each smoothed axis, and whether it is as wide as the model asks."""
-    layout = plan.layout
-    if len(layout.axes) > 2 and math.prod(layout.piece_shape) <= _SMALL_STACK:
-        return dict(zip(layout.axes, layout.piece_shape, strict=True)), True
-    if fixed := plan.fixed_margins(preview=True):
-        return dict(zip(layout.axes, fixed, strict=True)), True
-    if plan.model.reach is not None:
-        return dict.fromkeys(layout.axes, plan.model.reach), True
-    wanted = max(map(plan.margin, plan.channels))
-    if len(layout.axes) == 3:
-        wanted = math.ceil(wanted / 2)  # a change spreads over more neighbours, and dies sooner
-    # Powers of two keep a window the same while a slider moves, so that its solver can resume.
-    margin = min(1 << (wanted - 1).bit_length(), _WIDEST_MARGIN[len(layout.axes)])
-    steps = zip(layout.axes, layout.spacing, strict=True)
-    return {axis: max(2, math.ceil(margin / step)) for axis, step in steps}, margin >= wanted
-
-
-def _window(plan: Plan, tile: Box, margins: dict[int, int]) -> Window:
-    axes = plan.layout.axes
-    core = tuple(range(tile[axis][0], tile[axis][-1] + 1) for axis in axes)
-    model = plan.model
-    return Window.around(plan.layout, core, tuple(margins.values()), model.border, model.alignment)

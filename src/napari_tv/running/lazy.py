@@ -13,7 +13,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from napari_tv.cutting import Tile, runs_of_chunks
+from napari_tv.cutting import Tile, runs_of, runs_of_chunks
 from napari_tv.models.memory import fits, require_memory
 from napari_tv.running.solved import Solved
 from napari_tv.running.tasks import Excerpt, solve_tile
@@ -52,6 +52,8 @@ def lazily(
 def _browsable(tiling: Tiling, shown: tuple[int, ...]) -> tuple[int, ...] | None:
     """The largest sides of a tile, if a slice can be solved in time."""
     layout, model = tiling.plan.layout, tiling.plan.model
+    if tiling.blocks:  # each slice would take a whole block's time
+        return None
     sides = [n if a in (*shown, layout.channel_axis) else 1 for a, n in enumerate(layout.shape)]
     work = math.prod(sides) * (_SLOW if model.preview_tile or model.measures_noise else 1)
     for axis, margin in zip(layout.axes, tiling.margins, strict=True):
@@ -101,6 +103,8 @@ def stored_array(image: Any) -> Any:
 def _cuts(tiling: Tiling, chunks: Any, largest: tuple[int, ...]) -> list[list[slice]]:
     """Along each axis: the chunks, with small ones joined and large ones split."""
     layout, most = tiling.plan.layout, list(tiling.sides(list(map(max, chunks))))
+    if tiling.blocks:
+        return list(map(runs_of, layout.shape, most))
     least = [1] * len(most)
     for axis, margin in zip(layout.axes, tiling.margins, strict=True):
         least[axis] = min(most[axis], _LEAST_SIDE * margin)

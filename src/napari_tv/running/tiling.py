@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.cutting import Tile, sides_for
+from napari_tv.cutting import Blocks, Tile, sides_for, sides_of_blocks
 from napari_tv.models.solver import in_each_channel
 from napari_tv.noise.parameters import Noise
 from napari_tv.running.solved import Solved
@@ -20,6 +20,7 @@ from napari_tv.solving.stabilised import Stabilised
 
 TILE_MEMORY = 440 * 2**20  # bytes that solving a tile takes, unless its margins need more
 TOO_WIDE = "Its tiles need margins so wide: give a smaller strength."
+_BLOCK_MEMORY = 250 * 2**20  # more, for a model that solves one block of it at a time
 _LEAST_MARGIN = 8  # pixels, that a tile's shape is judged by
 _LEAST_TILE = 2**20  # pixels
 
@@ -55,11 +56,13 @@ class Tiling:
 
     def sides(self, chunks: Sequence[int] | None = None) -> tuple[int, ...]:
         """Of even tiles that take `TILE_MEMORY` at most, and hold whole `chunks` if they can."""
-        layout = self.plan.layout
+        layout, most = self.plan.layout, TILE_MEMORY / self._bytes_a_pixel
         own = [chunks[axis] if chunks else 1 for axis in layout.axes]
         narrowest = [2 * max(margin, _LEAST_MARGIN) for margin in self.margins]
-        most = TILE_MEMORY / self._bytes_a_pixel
-        found = sides_for(layout.piece_shape, self.margins, most, narrowest, own)
+        if self.blocks:
+            found = sides_of_blocks(self.blocks, most)
+        else:
+            found = sides_for(layout.piece_shape, self.margins, most, narrowest, own).tolist()
         sides = [1] * len(layout.shape)
         for axis, side in zip(layout.axes, found, strict=True):
             sides[axis] = int(side)
@@ -71,6 +74,11 @@ class Tiling:
         return tuple(sides)
 
     @property
+    def blocks(self) -> tuple[Blocks, ...]:
+        """Those that any channel is restored in. A tile holds whole ones."""
+        return max(map(self.plan.blocks, self.channels), key=len)
+
+    @property
     def _is_joined(self) -> bool:
         return isinstance(self.channels[0].index, slice)
 
@@ -79,11 +87,16 @@ class Tiling:
         layout = self.plan.layout
         spans = zip(layout.axes, self.margins, strict=True)
         window = math.prod(min(sides[a] + 2 * margin, layout.shape[a]) for a, margin in spans)
+        if self.blocks:
+            window = math.prod(map(Blocks.most_for, self.blocks, (sides[a] for a in layout.axes)))
+            return round(self._bytes_a_pixel * window) + _BLOCK_MEMORY
         return round(self._bytes_a_pixel * window) + 8 * math.prod(sides)
 
     @property
     def _bytes_a_pixel(self) -> float:
         layout = self.plan.layout
+        if self.blocks:  # its values, as they are read, solved and gathered
+            return 4 * np.dtype(self.plan.dtype).itemsize
         # A small problem is never cut up by its solver, so it tells what a pixel takes.
         small = (1, 16, 64, 64)[-len(layout.axes) :]
         numbers = max(channel.model.memory(small) for channel in self.channels) / math.prod(small)
@@ -93,20 +106,27 @@ class Tiling:
     def needs(self, tile: Tile) -> list[list[range]]:
         """Along each axis, the runs of pixels that solving a tile reads."""
         runs = [[range(part.start, part.stop)] for part in tile]
-        for axis, own in zip(self.plan.layout.axes, self._window(tile).runs(), strict=True):
+        windows = [self._window(channel, tile) for channel in self.channels]
+        spans = tuple(
+            range(min(it.start for it in each), max(it.stop for it in each))
+            for each in zip(*(window.spans for window in windows), strict=True)
+        )
+        widest = dataclasses.replace(windows[0], spans=spans)
+        for axis, own in zip(self.plan.layout.axes, widest.runs(), strict=True):
             runs[axis] = own
         return runs
 
     def solving(self, image: Any, tile: Tile) -> Generator[float, None, Solved]:
         """Solve a tile of `image`, yielding the fraction done after each burst."""
-        plan, layout, window = self.plan, self.plan.layout, self._window(tile)
+        plan, layout = self.plan, self.plan.layout
         seen = Stabilised(image, layout, self.noise) if self.noise else image
         total = Solved.blank(plan, np.empty([part.stop - part.start for part in tile], plan.dtype))
-        kept = window.locate(self._core(tile))
-        wanted = seen.widened(kept) if self.noise else kept
-        wanted = wanted if any(map(any, window.cuts)) else ()
         pieces = list(self._pieces(tile))
         for number, (channel, index, position) in enumerate(pieces):
+            window = self._window(channel, tile)
+            kept = window.locate(self._core(tile))
+            wanted = seen.widened(kept) if self.noise else kept
+            wanted = wanted if any(map(any, window.cuts)) or plan.blocks(channel) else ()
             values = window.read(seen, channel.index, position)
             solver = plan.solver(channel, plan.problem(values, channel.tol, wanted, window), None)
             for fraction in iterate(solver, channel.tol, plan.max_iter):
@@ -139,6 +159,5 @@ class Tiling:
     def _core(self, tile: Tile) -> tuple[range, ...]:
         return tuple(range(tile[axis].start, tile[axis].stop) for axis in self.plan.layout.axes)
 
-    def _window(self, tile: Tile) -> Window:
-        layout, model = self.plan.layout, self.plan.model
-        return Window.around(layout, self._core(tile), self.margins, model.border, model.alignment)
+    def _window(self, channel: ChannelPlan, tile: Tile) -> Window:
+        return self.plan.window(channel, self._core(tile), self.margins)

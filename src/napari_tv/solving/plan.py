@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_tv.cutting import Blocks
 from napari_tv.models import Model
 from napari_tv.models.intensities import Intensities
 from napari_tv.models.inverse.observations import Observation
@@ -153,6 +154,18 @@ class Plan:
         fixed = self.model.margins(self.layout.ndim, preview=preview)
         return [fixed[a not in self.layout.plane] for a in self.layout.axes] if fixed else None
 
+    def blocks(self, channel: ChannelPlan) -> tuple[Blocks, ...]:
+        """Along each smoothed axis, if the channel is restored in fixed blocks."""
+        return channel.model.blocks(self.layout.piece_shape, self.plane)
+
+    def window(
+        self, channel: ChannelPlan, core: tuple[range, ...], margins: tuple[int, ...]
+    ) -> Window:
+        """The pixels that a channel's `core` is restored from: its blocks', or these margins."""
+        if blocks := self.blocks(channel):
+            return Window(self.layout, tuple(map(Blocks.cover, blocks, core)), "neumann")
+        return Window.around(self.layout, core, margins, self.model.border, self.model.alignment)
+
     def require_data(self) -> None:
         """Refuse pixels that it can make nothing of. This may read all of them."""
 
@@ -164,11 +177,14 @@ class Plan:
         window: Window | None = None,
     ) -> Problem:
         """The problem on `values`, which are a piece of the image or a `window` on one."""
-        spacing, plane = self.layout.spacing, tuple(map(self.layout.axes.index, self.layout.plane))
-        origin = tuple(span.start for span in window.spans) if window else ()
-        return Problem(
-            values, spacing, tol, self.dtype, self.max_iter, wanted, plane=plane, origin=origin
+        layout = self.layout
+        found = Problem(
+            values, layout.spacing, tol, self.dtype, self.max_iter, wanted, plane=self.plane
         )
+        if not window:
+            return found
+        origin = tuple(span.start for span in window.spans)
+        return dataclasses.replace(found, origin=origin, whole=layout.piece_shape)
 
     def solver(self, channel: ChannelPlan, problem: Problem, start: Start | None) -> Solver:
         """A solver for one of its problems."""
@@ -231,6 +247,11 @@ class Plan:
         """The same treatment for another image, or for another layout."""
         image = self.stabilised.like(image, layout) if self.stabilised else image
         return self.changed(image=image, layout=layout or self.layout)
+
+    @property
+    def plane(self) -> tuple[int, ...]:
+        """Where the layout's plane lies among the smoothed axes."""
+        return tuple(map(self.layout.axes.index, self.layout.plane))
 
     def _is_too_deep(self, model: Model) -> bool:
         return len(self.layout.axes) > model.most_axes

@@ -45,6 +45,7 @@ def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
             window = Window.around(
                 layout, first.window.spans, margins, model.border, model.alignment
             )
+            window = _with_long_axis(window, first)
             require_memory(2 * 8 * model.memory(tuple(map(len, window.spans))))  # with its moves
             found = yield from rescaled(_asking(ask, probes, window), 1 - left, left * share)
             left *= 1 - share
@@ -54,6 +55,15 @@ def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
                 break
             radius *= 1.5
     return window, found
+
+
+def _with_long_axis(window: Window, probe: Probe) -> Window:
+    """With all the frames of a film that are restored together with the pixel's."""
+    spans = list(window.spans)
+    for axis, blocks in enumerate(probe.plan.blocks(probe.channel)):
+        if blocks.fade:
+            spans[axis] = blocks.cover(probe.window.spans[axis])
+    return dataclasses.replace(window, spans=tuple(spans))
 
 
 def _asking(ask: Callable[[Probe], Responding], probes: list[Probe], window: Window) -> Responding:

@@ -13,11 +13,15 @@ def plane_levels(
     planes: np.ndarray, variance: np.ndarray, present: np.ndarray, profile: NoiseProfile
 ) -> np.ndarray:
     """Each plane's variance over `variance`, by the finest detail of its calmer parts."""
-    response = np.sin(np.pi * np.arange(8) / 16) ** 8
-    finest = np.average(profile.power(8, 8), weights=np.outer(response, response))
-    ratios = np.square(filtered(planes, CORNER, CORNER)) / (finest * variance)
+    ratios = np.square(filtered(planes, CORNER, CORNER)) / (finest_power(profile) * variance)
     ratios, levels = mean_near(ratios, present, box(_SIDE)), np.ones(planes.shape[:-2], np.float32)
     for place in np.ndindex(levels.shape):
         if present[place].any():
             levels[place] = np.quantile(ratios[place][present[place]], _CALM) / _OF_THE_MEAN
     return levels
+
+
+def finest_power(profile: NoiseProfile) -> float:
+    """The share of the noise's variance that `CORNER` passes."""
+    response = np.sin(np.pi * np.arange(8) / 16) ** 8
+    return float(np.average(profile.power(8, 8), weights=np.outer(response, response)))

@@ -52,13 +52,36 @@ class Blended:
     @once
     def finished(self) -> np.ndarray:
         """The result at a strength of 1."""
-        return _finished(self.image, self.working, 1.0)
+        return finished(self.image, self.working, 1.0)
 
 
-def _finished(image: np.ndarray, working: Working, strength: float) -> np.ndarray:
+def finished(image: np.ndarray, working: Working, strength: float) -> np.ndarray:
     """A blend as it is given out: with its light, and with all that cannot be noise."""
     image = with_brightness(working.narrowed(image), working)
     return guarded(image, working, strength) if working.profiles[0].is_guarded else image
+
+
+def at_strength(image: np.ndarray, problem: Problem, goal: Goal) -> np.ndarray:
+    """A problem's result at a strength of 1, as it is at the goal's."""
+    working, out = Working(problem, goal.profiles), np.empty_like(image)
+    if not working.data.size:
+        return image
+    image = working.taken(image)
+    if goal.strength > 1:
+        scales = working.scales(working.data)
+        image = working.narrowed(_smoothed(working.widened(image), scales, goal.strength))
+    else:
+        image = _weakened(image, working, goal.strength)
+    working.write(image, out)
+    return out
+
+
+def _smoothed(image: np.ndarray, scales: list[Scale], strength: float) -> np.ndarray:
+    return candidates.smoothed(image, scales, _SMOOTHING * (min(strength, 1e3) ** 2 - 1))
+
+
+def _weakened(image: np.ndarray, working: Working, strength: float) -> np.ndarray:
+    return image + np.float32(1 - strength) ** 2 * (working.data - image)
 
 
 class WienerSolver(Solver):
@@ -112,12 +135,10 @@ class WienerSolver(Solver):
             yield 1.0
         blended, working = self._blended, self._blended.working
         if goal.strength > 1:
-            amount = _SMOOTHING * (min(goal.strength, 1e3) ** 2 - 1)
-            image = candidates.smoothed(blended.image, blended.scales, amount)
+            image = _smoothed(blended.image, blended.scales, goal.strength)
             yield 1.0
-            image = _finished(image, working, goal.strength)
+            image = finished(image, working, goal.strength)
         else:
-            kept = np.float32(1 - goal.strength) ** 2
-            image = blended.finished + kept * (working.data - blended.finished)
+            image = _weakened(blended.finished, working, goal.strength)
         self._out = np.empty(self._problem.image.shape, self._problem.dtype)
         working.write(image, self._out)

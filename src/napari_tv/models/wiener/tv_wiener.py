@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Self, cast
 
-from napari_tv.cutting import tiles_for
+from napari_tv.cutting import Blocks, tiles_for
 from napari_tv.models.model import Model
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.parameters import Choice, Record, Strength
@@ -19,6 +19,8 @@ from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
 from napari_tv.models.unchanged import Unchanged
 from napari_tv.models.wiener.candidates import Blend
+from napari_tv.models.wiener.long_axis.parameters import LongAxis, blocks_for, long_axis_of
+from napari_tv.models.wiener.long_axis.solver import LongAxisSolver, Patches
 from napari_tv.models.wiener.solver import Goal, WienerSolver
 
 LARGEST = 3 * 2**20  # pixels that are solved at once
@@ -39,9 +41,10 @@ class TVWiener(Model):
         out, all of `profile` is measured.
     color : {"independent", "luma_chroma"}
         "luma_chroma" finds like patches in the luminance of red, green and blue.
-    profile, blend : optional
-        The noise as it was measured, and the weights of the estimates that make the result. Take
-        them from the `model` of an earlier result. The automatic mode fits the blend.
+    profile, blend, long_axis : optional
+        The noise as it was measured, the weights of the estimates that make the result, and how far
+        a film's whole length is used. Take them from the `model` of an earlier result. The
+        automatic mode fits the last two.
 
     Examples
     --------
@@ -84,6 +87,9 @@ class TVWiener(Model):
     blend: Any = Record(
         label="Blend", help="The weight of each estimate, in JSON.", kind=Blend
     ).field(None)
+    long_axis: Any = Record(
+        label="Long axis", help="Where patches take over from it, in JSON.", kind=LongAxis
+    ).field(None)
 
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         return super().span(name, 1.0 if name == "strength" else intensity_range)
@@ -116,6 +122,7 @@ class TVWiener(Model):
             sigma=profile.sigma if self.sigma is None else self.sigma,
             profile=profile,
             blend=self.blend or Blend(full=1.0),
+            long_axis=self.long_axis or LongAxis(),
         )
 
     @property
@@ -150,7 +157,25 @@ class TVWiener(Model):
             return None
         return Goal(profiles, self.blend, cast(float, self.strength))
 
+    def blocks(self, shape: tuple[int, ...], plane: tuple[int, ...]) -> tuple[Blocks, ...]:
+        long = self._long_axis_of(shape, plane)
+        return () if long is None else blocks_for(shape, plane, long)
+
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
+        long = self._long_axis_of(problem.whole or problem.shape, problem.plane)
+        if long is None:
+            return self._by_patches(start, problem)
+        goal = Goal(self.profiles, self.blend, cast(float, self.strength))
+        plain = partial(self.edited("strength", 1.0)._by_patches, start)
+        patches = Patches(plain, self.long_axis.patch_weights)
+        return LongAxisSolver(problem, goal, long, patches, start)
+
+    def _long_axis_of(self, shape: tuple[int, ...], plane: tuple[int, ...]) -> int | None:
+        """The one that it uses, if any. Colours that are joined go by patches."""
+        is_used = self.long_axis and self.long_axis.handover and self.strength and self.sigma
+        return long_axis_of(shape, plane) if is_used and len(self.profiles) == 1 else None
+
+    def _by_patches(self, start: Start | None, problem: Problem) -> Solver:
         shape, ndim = problem.shape, len(problem.shape)
         if math.prod(shape) <= LARGEST:
             return self._whole(start, problem)

@@ -1,7 +1,9 @@
 """A problem as TV-Wiener works on it: mended, in units of σ, and with the noise at each pixel."""
 
+import copy
 import dataclasses
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -70,8 +72,21 @@ class Working:
 
     def raw(self) -> np.ndarray:
         """`data` before it was mended."""
-        values = self.cut(self._problem.image) - np.reshape(self._centres, (-1, 1, 1, 1, 1))
+        return self.taken(self._problem.image)
+
+    def taken(self, image: np.ndarray) -> np.ndarray:
+        """An image like the problem's, as `data` would hold it."""
+        values = self.cut(image) - np.reshape(self._centres, (-1, 1, 1, 1, 1))
         return np.where(self.present, (values / self.unit).clip(-1e9, 1e9), self.data).astype("f4")
+
+    def of_mean(self, picture: np.ndarray, variance: np.ndarray, count: float) -> Self:
+        """The same for a mean of so many planes of this variance. Its `unit` is in this one's."""
+        mean, root = copy.copy(self), count**0.5
+        mean.unit, mean.data = 1 / root, picture[None, None, None] * np.float32(root)
+        mean.variance = variance[None, None, None]
+        mean.present = self.present.any(axis=(1, 2), keepdims=True)
+        mean.profiles = [dataclasses.replace(it, gain=it.gain / root) for it in self.profiles]
+        return mean
 
     def widened(self, data: np.ndarray) -> np.ndarray:
         """`data` as the finest scale holds it."""
@@ -90,12 +105,16 @@ class Working:
         """An array in the problem's shape, laid out like `data`."""
         return self.arranged(image)[:, *self._kept]
 
+    def put(self, values: np.ndarray, out: np.ndarray) -> None:
+        """The reverse of `cut`."""
+        self.arranged(out)[:, *self._kept] = values
+
     def write(self, estimate: np.ndarray, out: np.ndarray) -> None:
         """Put an estimate of `data` in `out`. Pixels that hold no data stay as they were."""
         out[...] = self._problem.image
         centres = np.reshape(self._centres, (-1, 1, 1, 1, 1))
         values = estimate * np.float64(self.unit) + centres
-        self.arranged(out)[:, *self._kept] = np.where(self.present, values, self.cut(out))
+        self.put(np.where(self.present, values, self.cut(out)), out)
 
     def _mended(
         self, values: np.ndarray, given: NoiseProfile, centre: float, profile: NoiseProfile

@@ -1,0 +1,122 @@
+"""One block of a film: what stays, what changes, and the rare events that both have missed."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from napari_tv.models.noise_profile import NoiseProfile
+from napari_tv.models.planes import CORNER, filtered
+from napari_tv.models.solver import Problem
+from napari_tv.models.wiener import candidates
+from napari_tv.models.wiener.long_axis.events import putting_back
+from napari_tv.models.wiener.long_axis.tiles import STEP, Tiles
+from napari_tv.models.wiener.long_axis.traces import cleaned_traces
+from napari_tv.models.wiener.plane_levels import finest_power
+from napari_tv.models.wiener.solver import finished
+from napari_tv.models.wiener.working import Working
+from napari_tv.steps import reported, rescaled
+
+_OF_THE_MEAN = (
+    0.5  # about the share of its noise that the cleaned picture keeps, or loses in detail
+)
+_OF_EVENTS = 0.5  # the same, where they were put back
+_SPAN = 17  # frames over which the error is pooled
+_LEAST = 1e-12
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Both have the problem's axes."""
+
+    image: np.ndarray
+    errors: np.ndarray  # over the noise's variance, in squares of `STEP` pixels
+
+
+def estimating(problem: Problem, profile: NoiseProfile) -> Generator[float, None, Estimate]:
+    """For a problem with one long axis across its plane. It yields the fraction done."""
+    squares = [
+        -(-n // STEP) if axis in problem.plane else n for axis, n in enumerate(problem.shape)
+    ]
+    found = Estimate(np.empty(problem.shape, problem.dtype), np.zeros(squares, np.float32))
+    working = Working(problem, [profile])
+    yield 0.1
+    if not working.data.size:
+        found.image[...] = problem.image
+        return found
+    data, variance, noise = working.data[0, 0], working.variance[0, 0], working.profiles[0]
+
+    # The noise is made even by a picture times a trace, which is linear and so keeps the light.
+    in_space = variance.mean(axis=0)
+    in_time = np.tensordot(variance, 1 / in_space) / in_space.size
+    levels, trace, picture = _lasting(data, in_space, in_time)
+    common = trace / np.sqrt(in_time)
+    count = max(float(common @ common), _LEAST)
+    cleaned = yield from rescaled(_cleaning(working.of_mean(picture, in_space, count)), 0.1, 0.2)
+
+    changes = np.empty_like(data)
+    for frame, own, level, factor, spread in zip(
+        changes, data, levels, trace, np.sqrt(in_time), strict=True
+    ):
+        frame[...] = (own - (level + factor * picture)) / (spread * np.sqrt(in_space))
+    ratios = np.tensordot(1 / in_time, variance, 1) / (len(data) * in_space)
+    tiles = Tiles(changes, ratios, noise, common / np.float32(count**0.5))
+    yield from rescaled(tiles.factoring(), 0.3, 0.5)
+
+    tiles.write(image := changes)
+    yield 0.8
+    for frame, level, factor, spread in zip(image, levels, trace, np.sqrt(in_time), strict=True):
+        frame *= spread * np.sqrt(in_space)
+        frame += level + factor * cleaned
+    removed = data - image
+    removed *= working.present[0, 0]
+    events = yield from reported(putting_back(image, removed, variance, noise), lambda _: 0.9)
+    del removed
+    working.write(image.clip(data.min(), data.max(), image)[None, None], found.image)
+    errors = tiles.errors() + _OF_THE_MEAN / len(data) + _OF_EVENTS * _shares(events)
+    errors = uniform_filter1d(errors, _SPAN, axis=0)
+    working.put(errors[None, None], found.errors)
+    return found
+
+
+def _lasting(
+    data: np.ndarray, in_space: np.ndarray, in_time: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The film as a level for each frame, plus a trace times a picture, by least squares."""
+    weights = 1 / in_space
+    levels = np.tensordot(data, weights) / weights.sum()
+
+    def picture_for(trace: np.ndarray) -> np.ndarray:
+        shares = trace / in_time / max(float(trace @ (trace / in_time)), _LEAST)
+        return np.tensordot(shares, data, 1) - shares @ levels
+
+    mean = picture_for(np.ones_like(levels))
+    weighted = mean * weights
+    energy = max(float(np.sum(mean * weighted)), _LEAST)
+    trace = (np.tensordot(data, weighted) - levels * weighted.sum()) / energy
+    doubt = np.sqrt(in_time.min() / energy)
+    trace = 1 + doubt * cleaned_traces((trace[None] - 1) / doubt)[0][0]
+    return levels, trace, picture_for(trace)
+
+
+def _cleaning(mean: Working) -> Generator[float, None, np.ndarray]:
+    """The picture that lasts, by TV-Wiener's passes."""
+    scales = mean.scales(mean.data)
+    found = yield from candidates.estimating(mean.widened(mean.data), scales, ["full"])
+    image = finished(found["full"], mean, 1.0)
+    # What it has lost at the finest scale beyond the noise is a grain that lasts, and goes back.
+    removed, noise = mean.data - image, mean.variance.mean() * finest_power(mean.profiles[0])
+    lost = np.mean(np.square(filtered(removed, CORNER, CORNER)))
+    share = 1 - noise / max(lost, noise)
+    return (image + np.float32(share) * removed)[0, 0, 0] * np.float32(mean.unit)
+
+
+def _shares(marked: np.ndarray) -> np.ndarray:
+    """The share of the pixels that are marked, in each square of `STEP`."""
+    frames = np.flatnonzero(marked.any(axis=(1, 2)))
+    down, across = (np.arange(0, length, STEP) for length in marked.shape[1:])
+    shares = np.zeros((len(marked), len(down), len(across)), np.float32)
+    counts = np.add.reduceat(np.add.reduceat(marked[frames], down, 1, np.float32), across, 2)
+    shares[frames] = counts / STEP**2
+    return shares
