@@ -5,7 +5,7 @@ python run.py denoise ARG...       denoise files with no window; see its --help
 python run.py deconvolve ARG...    the same, to undo a microscope's blur
 python run.py test [ARG...]        run the tests; the arguments go to pytest
 python run.py lint                 run ruff, mypy and import-linter
-python run.py benchmark [NAME...]  time napari-tv beside scikit-image, prox_tv and OpenCV
+python run.py benchmark [NAME...]  time napari-tv beside other libraries
 """
 
 import glob
@@ -63,8 +63,8 @@ def main() -> None:
             call(PYTHON.with_name(tool), *arguments, cwd=ROOT)
     elif first == "benchmark":
         set_up(WINDOW + VIRTUAL_SCREEN + PROX_TV_BUILD, "all")
-        # Not every system can build prox_tv. The rest runs without either.
-        for peer in ("prox_tv", "opencv-python-headless"):
+        # Not every system can build prox_tv. The rest runs without any of these.
+        for peer in ("prox_tv", "opencv-python-headless", "patch-denoise"):
             subprocess.call([*PIP, "install", "--quiet", peer])
         screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"]
         if not shutil.which("xvfb-run"):

@@ -12,6 +12,7 @@ from benchmarks import (
     automatic,
     deconvolution,
     docks,
+    films,
     filters,
     graphs,
     growth,
@@ -35,10 +36,12 @@ SPEED = {
     "sltv": reconstruction.rows,
     "impulses": impulses.rows,
     "automatic": automatic.rows,
+    "films": films.rows,
     "deconvolution": deconvolution.rows,
     "growth": growth.rows,
     "docks": docks.rows,
     "automatic-docks": docks.automatic_rows,
+    "film-dock": docks.film_rows,
     "scale-space-dock": docks.scale_space_rows,
     "filter-docks": docks.filter_rows,
     "graph-docks": docks.graph_rows,
@@ -47,6 +50,7 @@ SPEED = {
 }
 PARTS = SPEED | {
     "large": large.rows,
+    "large-film": films.large_rows,
     "large-deconvolution": deconvolution.large_rows,
     "shapes": shapes.rows,
     "multiscale": shapes.multiscale_rows,

@@ -17,6 +17,7 @@ from skimage import data
 import napari_tv as tv
 from benchmarks.impulses import damaged
 from benchmarks.measuring import Row, duration, in_y, photograph, timed
+from napari_tv.calcium_film import simulate
 from napari_tv.models import Model
 from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.viewer.automatic import Automatic
@@ -56,6 +57,33 @@ def automatic_rows() -> Iterator[Row]:
     viewer.add_image(photograph(2048, 2048), contrast_limits=(0, 255))
     denoise.settings.choose_model(model)
     yield _cancel_row(denoise, "2048², automatic", latest=3)
+    viewer.close()
+
+
+def film_rows() -> Iterator[Row]:
+    """The automatic mode on a long film."""
+    viewer, denoise = _opened(simulate(64, 40)[0])
+    denoise.settings.choose_model(Automatic())
+    _settle(denoise)
+    viewer.close()  # with the kernels loaded
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1400, 860)
+    viewer.add_image(np.tile(simulate(512, 400)[0], (5, 1, 1)), axis_labels=("t", "y", "x"))
+    began = time.perf_counter()
+    denoise = open_dock(viewer, "Denoise")
+    denoise.window().setUpdatesEnabled(False)
+    _settle(denoise)
+    yield in_y("Opening Denoise on 2,000 × 512², to its result", time.perf_counter() - began, 10)
+    steps = []
+    for frame in range(1000, 1250):
+        began, old = time.perf_counter(), denoise.preview.picture
+        viewer.dims.set_current_step(0, frame)
+        _wait(lambda old=old: denoise.preview.picture is not old)
+        _settle(denoise)
+        steps.append(time.perf_counter() - began)
+    row = in_y("Stepping through 250 of its frames", statistics.median(steps), 0.1)
+    measured = f"{row.measured}; the mean {duration(np.mean(steps))}, the slowest"
+    yield Row(row.work, f"{measured} {duration(max(steps))}", row.budget, row.met)
     viewer.close()
 
 

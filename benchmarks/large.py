@@ -31,7 +31,7 @@ def rows() -> Iterator[Row]:
         seconds = sum(timed(partial(tv.denoise, part, model)) for part in parts)
         in_memory = sum(part.size for part in parts) / seconds
         arguments = ["denoise", source, "-o", target, "--model", "rof", "--weight", "14", "-q"]
-        seconds, peak = _measured([Path(sys.executable).with_name("napari-tv"), *arguments])
+        seconds, peak = measured_command([Path(sys.executable).with_name("napari-tv"), *arguments])
         speed = volume.size / seconds
         wider = volume[:176, 848:1200, 848:1200]
         whole = tv.denoise(wider, model)[:128, 48:-48, 48:-48]
@@ -67,7 +67,7 @@ def _written(path: Path) -> zarr.Array:
     return volume
 
 
-def _measured(command: list[object]) -> tuple[float, int]:
+def measured_command(command: list[object]) -> tuple[float, int]:
     """The seconds that a command takes, and its greatest resident memory, sampled every 10 ms."""
     began, peak = time.perf_counter(), 0
     with psutil.Popen(list(map(str, command))) as process:

@@ -72,16 +72,3 @@ def _film_rows() -> Iterator[Row]:
     results = (tv.denoise(first, dims="TYX"), tv.denoise(first, dims="PYX"), first)
     errors = ", ".join(f"{rms(each, rest):.2f}" for each in results)
     yield Row("A still film's error: together, one by one, raw", errors)
-
-    film = io.imread(data_path("stacks/calcium_movie.tif")).astype(np.float32)
-    result = tv.denoise(film, dims="TYX")
-    rise = ndimage.gaussian_filter(film - np.median(film, axis=0), (0, 2, 2)).max(axis=0)
-    cells = np.argwhere(rise == ndimage.maximum_filter(rise, 11))
-    kept = []
-    for cell in cells[np.argsort(-rise[*cells.T])][:20]:
-        disc = np.hypot(*(np.indices(rise.shape) - cell[:, None, None])) < 4.5
-        before, after = (each[:, disc].mean(axis=1) for each in (film, result))
-        peak = before.argmax()
-        kept.append((after[peak] - np.median(after)) / (before[peak] - np.median(before)))
-    measured = f"median {np.median(kept):.0%}, least {min(kept):.0%}"
-    yield Row("What 20 firing cells keep of their peaks", measured, "90%", np.median(kept) >= 0.9)

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ Value = TypeVar("Value")
 
 # Scalar operations for one thread, which takes about 30 ms over a burst.
 _BURST, _PART, _SMALLEST_PART = 2**28, 2**25, 2**21
+_TURN = 0.06  # seconds that jobs run side by side before they wait for each other
 
 
 _tasks: list[bool] = []  # those that are running, and whether each is to use one thread alone
@@ -91,12 +93,15 @@ def spread(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
 def side_by_side(
     jobs: Sequence[Generator[Any, None, Value]],
 ) -> Generator[None, None, list[Value]]:
-    """Run these on all cores, a burst of each at a time, and return what they return."""
+    """Run these on all cores, a turn of each at a time, and return what they return."""
     values: dict[int, Value] = {}
 
     def advance(number: int) -> None:
+        due = time.perf_counter() + _TURN
         try:
             next(jobs[number])
+            while time.perf_counter() < due:
+                next(jobs[number])
         except StopIteration as end:
             values[number] = end.value
 

@@ -39,15 +39,19 @@ def padding_in(planes: np.ndarray, value: float, area: int) -> np.ndarray:
 
 def markers_in(planes: np.ndarray, ends: tuple[float, ...]) -> np.ndarray:
     """Which pixels are saturated or hold a marker: nine alike, at or beyond one of the `ends`."""
-    found = np.zeros(planes.shape, bool)
-    values, counts = np.unique(
-        planes[(planes <= ends[0]) | (planes >= ends[1])] if ends else [], return_counts=True
-    )
+    stack = planes.reshape(-1, *planes.shape[-2:])
+    found = np.zeros(stack.shape, bool)
+    places = np.flatnonzero((stack <= ends[0]) | (stack >= ends[1]) if ends else [])
+    beyond = stack[np.unravel_index(places, stack.shape)]
+    values, counts = np.unique(beyond, return_counts=True)
     for value in values[np.argsort(counts)[-_MARKERS:]]:
-        if (alike := planes == value).sum() >= 9:
+        if len(own := places[beyond == value]) >= 9:
+            # Even a patch in a corner, which the mirror completes, has four pairs of neighbours.
+            firsts = np.concatenate([own[np.isin(own + n, own)] for n in (1, stack.shape[2])])
+            likely = np.flatnonzero(np.bincount(firsts // stack[0].size) >= 4)
             for sides in ((3, 3), (1, 9), (9, 1)):
-                found |= _opened(alike, sides)
-    return found
+                found[likely] |= _opened(stack[likely] == value, sides)
+    return found.reshape(planes.shape)
 
 
 def _opened(marked: np.ndarray, sides: tuple[int, int]) -> np.ndarray:

@@ -24,7 +24,9 @@ _HANDOVERS = np.geomspace(1e-3, 10, 25)
 # Where the sample has no use for patches, other places may. No film that stood still had patches
 # do better below this error.
 _LEAST_UNTRIED = 0.2
-_SLIGHT = 0.03  # of the error: a gain that is not worth the long axis's time
+# The least gains that are worth each way's time, as shares of the error. Patches take 20 times as
+# long, and 0.12 is half a decibel.
+_FOR_LONG_AXIS, _FOR_PATCHES = 0.03, 0.12
 
 
 @dataclass(frozen=True)
@@ -131,9 +133,8 @@ def best(contests: Sequence[Contest]) -> LongAxis:
     tried = [LongAxis(0.0), *(LongAxis(float(f"{it:.2g}")) for it in _HANDOVERS)]
     risks, passed = np.sum([[it.risk(found) for found in tried] for it in contests], axis=0).T
     number = int(np.argmin(risks))
-    if not risks[0] - risks[number] > _SLIGHT * passed[number]:
-        return tried[0]
-    if risks[-1] - risks[number] > _SLIGHT * passed[number]:
-        return tried[number]
+    if not risks[-1] - risks[number] < _FOR_PATCHES * passed[-1]:
+        gains = risks[0] - risks[number] > _FOR_LONG_AXIS * passed[number]
+        return tried[number if gains else 0]
     idle = (it for it in tried[1:] if not any(it.patch_weights(c.errors).any() for c in contests))
     return LongAxis(max(2 * next(idle, tried[-1]).handover, _LEAST_UNTRIED))

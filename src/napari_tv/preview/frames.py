@@ -19,6 +19,7 @@ from napari_tv.solving.views import is_editable
 
 _FIRST_FRAME, _NEXT_FRAME = 0.008, 0.1  # seconds of work before an unfinished frame is shown
 _MOST_PIXELS = 2**26  # that one preview solves: a few seconds of ROF
+_NEAR = 16  # frames, that a film which plays may move on by from one picture to the next
 _MOST_TILES = 1024  # of a slow model
 _KEPT_PIXELS = 2**23  # whose solvers are kept for warm starts: 200 MB for ROF, and 540 at most
 
@@ -76,6 +77,18 @@ class Preview:
         box = cropped(view, plan.layout, {}, _MOST_PIXELS)
         self._canvas.lay(box, plan.layout.shape, plan.dtype)
         return bool(np.isnan(self._canvas.values).any())
+
+    def follows(self, plan: Plan, view: Box) -> bool:
+        """Whether `view` is a frame of a film, among those that it has solved or just beyond."""
+        if not any(map(plan.blocks, plan.channels)):
+            return False
+        core = core_of(plan, view)
+        frames = [(n, span.start) for n, span in enumerate(core) if len(span) == 1]
+        spans = (it.window.spans for it in self._kept.values() if it.window.layout == plan.layout)
+        return bool(frames) and any(
+            all(own[n].start - _NEAR <= at < own[n].stop + _NEAR for n, at in frames)
+            for own in spans
+        )
 
     def frames(self, plan: Plan, view: Box, *, gaps_only: bool = False) -> Iterator[Frame | None]:
         """Solve `view`, yielding after each burst: now and then a frame, and always at the end.

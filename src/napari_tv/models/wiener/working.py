@@ -111,15 +111,22 @@ class Working:
 
     def write(self, estimate: np.ndarray, out: np.ndarray) -> None:
         """Put an estimate of `data` in `out`. Pixels that hold no data stay as they were."""
+        values = estimate * np.float64(self.unit)
+        values += np.reshape(self._centres, (-1, 1, 1, 1, 1))
+        if values.size == out.size and self.present.all():
+            self.arranged(out)[...] = values
+            return
         out[...] = self._problem.image
-        centres = np.reshape(self._centres, (-1, 1, 1, 1, 1))
-        values = estimate * np.float64(self.unit) + centres
         self.put(np.where(self.present, values, self.cut(out)), out)
 
     def _mended(
         self, values: np.ndarray, given: NoiseProfile, centre: float, profile: NoiseProfile
     ) -> np.ndarray:
-        data = (np.subtract(values, centre, dtype=float) / self.unit).clip(-1e9, 1e9).astype("f4")
+        data = np.empty(values.shape, np.float32)
+        for place in np.ndindex(values.shape[:-2]):  # a plane stays in the processor's cache
+            data[place] = (np.subtract(values[place], centre, dtype=float) / self.unit).clip(
+                -1e9, 1e9
+            )
         data[padding_in(values, given.padding, given.padding_area)] = np.nan
         data[markers_in(values, given.ends)] = np.nan
         if data.size > data[0, 0].size:
@@ -156,8 +163,9 @@ def _in_units(profile: NoiseProfile, centre: float, unit: float) -> NoiseProfile
 
 def _variance(data: np.ndarray, present: np.ndarray, profile: NoiseProfile) -> np.ndarray:
     """The noise's variance at each pixel, from the brightness round it."""
-    variance = profile.variance(blurred(data, BRIGHTNESS_WIDTH) if profile.gain else data)
-    variance = np.maximum(variance, _LEAST_VARIANCE).astype(np.float32)
+    variance = blurred(data, BRIGHTNESS_WIDTH) if profile.gain else np.empty_like(data)
+    for place in np.ndindex(data.shape[:-2]):
+        variance[place] = np.maximum(profile.variance(variance[place]), _LEAST_VARIANCE)
     if profile.by_plane:
         variance *= plane_levels(data, variance, present, profile)[..., None, None]
     elif profile.uneven:

@@ -55,7 +55,9 @@ class Window:
         shape = [len(span) + sum(pad) for span, pad in zip(self.spans, self._pads, strict=True)]
         if isinstance(channel, slice):
             shape.insert(0, self.layout.channels)
-        values = np.full(shape, np.nan, exact_dtype(image))
+        values = np.empty(shape, exact_dtype(image))
+        if any(map(any, self._pads)):
+            values[...] = np.nan
         for runs in itertools.product(*map(_runs, self.spans, self.layout.piece_shape)):
             inside = map(_wrapped, runs, self.layout.piece_shape)
             box = {a: slice(r.start, r.stop) for a, r in zip(self.layout.axes, inside, strict=True)}

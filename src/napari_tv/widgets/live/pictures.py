@@ -78,7 +78,8 @@ def _quickly(order: Order) -> Job:
     """Plain TV on planes, wherever there is no picture yet. It needs no fit of the noise."""
     source = order.source.as_guessed() if isinstance(order.model, Automatic) else order.source
     box, layout = source.without_channels(order.box), source.plan.layout
-    if not source.preview.has_gaps(source.plan, box):
+    # In a film that plays, it would flicker, and the next frames would never be solved.
+    if source.preview.follows(source.plan, box) or not source.preview.has_gaps(source.plan, box):
         return
     axes = tuple(axis for axis in layout.axes if len(box[axis]) > 1)[-2:] or layout.plane
     weights = tuple(_QUICK_WEIGHT * each.roughness for each in source.plan.statistics)

@@ -34,8 +34,10 @@ class Estimate:
     errors: np.ndarray  # over the noise's variance, in squares of `STEP` pixels
 
 
-def estimating(problem: Problem, profile: NoiseProfile) -> Generator[float, None, Estimate]:
-    """For a problem with one long axis across its plane. It yields the fraction done."""
+def estimating(
+    problem: Problem, profile: NoiseProfile, step: int
+) -> Generator[float, None, Estimate]:
+    """For a problem with one long axis across its plane, in tiles a `step` apart."""
     squares = [
         -(-n // STEP) if axis in problem.plane else n for axis, n in enumerate(problem.shape)
     ]
@@ -61,7 +63,7 @@ def estimating(problem: Problem, profile: NoiseProfile) -> Generator[float, None
     ):
         frame[...] = (own - (level + factor * picture)) / (spread * np.sqrt(in_space))
     ratios = np.tensordot(1 / in_time, variance, 1) / (len(data) * in_space)
-    tiles = Tiles(changes, ratios, noise, common / np.float32(count**0.5))
+    tiles = Tiles(changes, ratios, noise, common / np.float32(count**0.5), step)
     yield from rescaled(tiles.factoring(), 0.3, 0.5)
 
     tiles.write(image := changes)

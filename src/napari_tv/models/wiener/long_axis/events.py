@@ -9,6 +9,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy.ndimage import maximum_filter
 
+from napari_tv.cutting import runs_of
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.planes import blurred, filtered
 
@@ -39,7 +40,7 @@ def putting_back(
     sharp = np.zeros(image.shape, bool)
     for level, marked in enumerate(marks):
         frames, side = np.flatnonzero(marked.any(axis=(1, 2))), 2**level
-        for chunk in np.array_split(frames, len(frames) // 32 + 1) if len(frames) else ():
+        for chunk in (frames[run] for run in runs_of(len(frames), 32)):
             near = maximum_filter(marked[chunk], (1, 3, 3)).repeat(side, 1).repeat(side, 2)
             near = near[:, : image.shape[1], : image.shape[2]]
             share = np.minimum(2 * blurred(near, side / 2), 1)
@@ -78,10 +79,10 @@ def _marked(sums: np.ndarray, variances: np.ndarray, noise: NoiseProfile, level:
 
 
 def _stand_out(sums: np.ndarray, variances: np.ndarray, tail: float) -> np.ndarray:
-    limits = np.sqrt(variances)
-    limits *= _SURE
-    limits += tail
-    return np.abs(sums) > limits
+    found = np.empty(sums.shape, bool)
+    for part in runs_of(len(sums), 1 + 2**16 // sums[0].size):  # which stay in the cache
+        found[part] = np.abs(sums[part]) > _SURE * np.sqrt(variances[part]) + np.float32(tail)
+    return found
 
 
 def _edge_factors(length: int) -> np.ndarray:
