@@ -11,7 +11,7 @@ Tile = tuple[slice, ...]  # along every axis
 
 
 @dataclass(frozen=True)
-class Blocks:
+class Division:
     """A fixed division of one axis, for a model that restores each block from its own window."""
 
     length: int
@@ -72,7 +72,7 @@ def sides_for(
         counts[axis] += 1
 
 
-def sides_of_blocks(blocks: Sequence[Blocks], most: float) -> list[int]:
+def sides_of_blocks(blocks: Sequence[Division], most: float) -> list[int]:
     """The sides of tiles that hold whole blocks, and take at `most` so many pixels if they can.
 
     They grow first where blocks fade into each other, as each tile then solves one block too many.
@@ -82,7 +82,7 @@ def sides_of_blocks(blocks: Sequence[Blocks], most: float) -> list[int]:
         while sides[axis] < blocks[axis].length:
             longer = sides.copy()
             longer[axis] = min(sides[axis] + blocks[axis].side, blocks[axis].length)
-            if math.prod(map(Blocks.most_for, blocks, longer)) > most:
+            if math.prod(map(Division.most_for, blocks, longer)) > most:
                 return sides
             sides = longer
     return sides

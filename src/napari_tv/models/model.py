@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from napari_tv.cutting import Blocks
+from napari_tv.cutting import Division
 from napari_tv.models.checks import require_one_a_channel
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.parameters import Fraction, Map, Parameter, Record, Strength
@@ -174,7 +174,7 @@ class Model(ABC):
 
     # The methods below are called on the model of one channel, or of channels that it joins.
 
-    def blocks(self, shape: tuple[int, ...], plane: tuple[int, ...]) -> tuple[Blocks, ...]:
+    def blocks(self, shape: tuple[int, ...], plane: tuple[int, ...]) -> tuple[Division, ...]:
         """If it restores a stack of this shape in fixed blocks: those along each axis."""
         return ()
 

@@ -5,7 +5,8 @@ from collections.abc import Generator
 from napari_tv.models import TVWiener
 from napari_tv.models.microscope.lens import Lens
 from napari_tv.notes.kinds import Fact, Note
-from napari_tv.planning import automatic, axes, deconvolution, guess, mismatch, reconstruction
+from napari_tv.planning import axes, deconvolution, guess, mismatch, reconstruction
+from napari_tv.planning.automatic import choice
 from napari_tv.planning.description import Description
 from napari_tv.planning.options import Options
 from napari_tv.solving.axes.layout import Layout
@@ -41,7 +42,7 @@ def plan(description: Description, options: Options) -> Generator[None, None, Pl
     elif options.observation:
         found = reconstruction.plan(found, options)
     elif options.model is None:
-        found = yield from automatic.plan(found, options)
+        found = yield from choice.plan(found, options)
     else:
         found = found.with_noise(options.noise)
     if fellows is not None:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.cutting import Blocks, Tile, sides_for, sides_of_blocks
+from napari_tv.cutting import Division, Tile, sides_for, sides_of_blocks
 from napari_tv.models.solver import in_each_channel
 from napari_tv.noise.parameters import Noise
 from napari_tv.running.solved import Solved
@@ -74,7 +74,7 @@ class Tiling:
         return tuple(sides)
 
     @property
-    def blocks(self) -> tuple[Blocks, ...]:
+    def blocks(self) -> tuple[Division, ...]:
         """Those that any channel is restored in. A tile holds whole ones."""
         return max(map(self.plan.blocks, self.channels), key=len)
 
@@ -88,7 +88,7 @@ class Tiling:
         spans = zip(layout.axes, self.margins, strict=True)
         window = math.prod(min(sides[a] + 2 * margin, layout.shape[a]) for a, margin in spans)
         if self.blocks:
-            window = math.prod(map(Blocks.most_for, self.blocks, (sides[a] for a in layout.axes)))
+            window = math.prod(map(Division.most_for, self.blocks, (sides[a] for a in layout.axes)))
             return round(self._bytes_a_pixel * window) + _BLOCK_MEMORY
         return round(self._bytes_a_pixel * window) + 8 * math.prod(sides)
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.cutting import Blocks
+from napari_tv.cutting import Division
 from napari_tv.models import Model
 from napari_tv.models.inverse.observations import Convolution, Holes, Mosaic, Observation
 from napari_tv.models.microscope.observation import Microscope
@@ -84,7 +84,7 @@ class Inverse(Plan):
             return None if preview else [margin + _TV_MARGIN for margin in own]
         return np.maximum(own, super().fixed_margins(preview=True) or 0).tolist()
 
-    def blocks(self, channel: ChannelPlan) -> tuple[Blocks, ...]:
+    def blocks(self, channel: ChannelPlan) -> tuple[Division, ...]:
         return ()  # a window is set by the blur
 
     def working_numbers(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.cutting import Blocks
+from napari_tv.cutting import Division
 from napari_tv.models import Model
 from napari_tv.models.intensities import Intensities
 from napari_tv.models.inverse.observations import Observation
@@ -154,7 +154,7 @@ class Plan:
         fixed = self.model.margins(self.layout.ndim, preview=preview)
         return [fixed[a not in self.layout.plane] for a in self.layout.axes] if fixed else None
 
-    def blocks(self, channel: ChannelPlan) -> tuple[Blocks, ...]:
+    def blocks(self, channel: ChannelPlan) -> tuple[Division, ...]:
         """Along each smoothed axis, if the channel is restored in fixed blocks."""
         return channel.model.blocks(self.layout.piece_shape, self.plane)
 
@@ -163,7 +163,7 @@ class Plan:
     ) -> Window:
         """The pixels that a channel's `core` is restored from: its blocks', or these margins."""
         if blocks := self.blocks(channel):
-            return Window(self.layout, tuple(map(Blocks.cover, blocks, core)), "neumann")
+            return Window(self.layout, tuple(map(Division.cover, blocks, core)), "neumann")
         return Window.around(self.layout, core, margins, self.model.border, self.model.alignment)
 
     def require_data(self) -> None:

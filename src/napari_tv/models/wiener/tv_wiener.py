@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Self, cast
 
-from napari_tv.cutting import Blocks, tiles_for
+from napari_tv.cutting import Division, tiles_for
 from napari_tv.models.model import Model
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.parameters import Choice, Record, Strength
@@ -157,7 +157,7 @@ class TVWiener(Model):
             return None
         return Goal(profiles, self.blend, cast(float, self.strength))
 
-    def blocks(self, shape: tuple[int, ...], plane: tuple[int, ...]) -> tuple[Blocks, ...]:
+    def blocks(self, shape: tuple[int, ...], plane: tuple[int, ...]) -> tuple[Division, ...]:
         long = self._long_axis_of(shape, plane)
         return () if long is None else blocks_for(shape, plane, long)
 

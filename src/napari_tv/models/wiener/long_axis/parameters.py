@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_tv.cutting import Blocks
+from napari_tv.cutting import Division
 
 SHORTEST = 8  # planes that make a long axis
 SIDE, MARGIN = 128, 8  # of a block, in pixels
@@ -41,13 +41,13 @@ def long_axis_of(shape: Sequence[int], plane: Sequence[int]) -> int | None:
     return max(across, key=shape.__getitem__) if across and len(plane) == 2 else None
 
 
-def blocks_for(shape: Sequence[int], plane: Sequence[int], long: int) -> tuple[Blocks, ...]:
+def blocks_for(shape: Sequence[int], plane: Sequence[int], long: int) -> tuple[Division, ...]:
     """Along each axis."""
     has_volumes = math.prod(shape) > math.prod(shape[axis] for axis in (*plane, long))
     count = math.ceil(shape[long] / (_LONGEST_OF_VOLUMES if has_volumes else _LONGEST))
-    blocks = [Blocks(length, _SLICES, _SLICE_MARGIN) for length in shape]
-    blocks[long] = Blocks(shape[long], math.ceil(shape[long] / count), _PATCH_DEPTH, fade=_FADE)
+    blocks = [Division(length, _SLICES, _SLICE_MARGIN) for length in shape]
+    blocks[long] = Division(shape[long], math.ceil(shape[long] / count), _PATCH_DEPTH, fade=_FADE)
     for axis in plane:
         side = SIDE if shape[axis] > SIDE + 2 * MARGIN else shape[axis]
-        blocks[axis] = Blocks(shape[axis], side, MARGIN, least=_LEAST_SIDE)
+        blocks[axis] = Division(shape[axis], side, MARGIN, least=_LEAST_SIDE)
     return tuple(blocks)

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from napari_tv.cutting import Blocks, even_runs
+from napari_tv.cutting import Division, even_runs
 from napari_tv.kernels.pool import one_blas_thread, side_by_side, thread_count
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.wiener.long_axis import block
@@ -85,7 +85,7 @@ class LongAxisSolver(Solver):
         if problem.is_preview:
             if shape[long] < self._blocks[long].side / 2:  # so that time is short
                 self._step = QUICK_STEP
-            self._blocks[long] = Blocks(self._held[long].stop, self._held[long].stop, 0)
+            self._blocks[long] = Division(self._held[long].stop, self._held[long].stop, 0)
             self._kept = Kept(problem.image, goal, self._wanted).after(start and start.state)
         self._out = _cut(problem.image, self._held, self._wanted).astype(problem.dtype)
         self._errors = np.zeros(() if patches else self._out.shape, np.float32)
@@ -109,7 +109,7 @@ class LongAxisSolver(Solver):
         return self._out, self._errors
 
     def _solving(self) -> Generator[None, None, None]:
-        numbers = list(map(Blocks.touching, self._blocks, self._wanted))
+        numbers = list(map(Division.touching, self._blocks, self._wanted))
         along, numbers[self._long] = numbers[self._long], range(1)
         columns = [self._column(place, along) for place in itertools.product(*numbers)]
         at_once, count = min(thread_count(), _AT_ONCE), len(columns) * len(along)
@@ -123,8 +123,8 @@ class LongAxisSolver(Solver):
         long, before = self._long, None
         for number in along:
             numbers = _with(place, long, number)
-            core = _common(tuple(map(Blocks.core, self._blocks, numbers)), self._held)
-            window = _common(tuple(map(Blocks.window, self._blocks, numbers)), self._held)
+            core = _common(tuple(map(Division.core, self._blocks, numbers)), self._held)
+            window = _common(tuple(map(Division.window, self._blocks, numbers)), self._held)
             # Other slices of a volume are in the window only for the patches.
             own = self._in_plane(window, _with(_common(core, self._wanted), long, window[long]))
             estimate = yield from self._estimating(own)

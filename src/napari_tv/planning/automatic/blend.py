@@ -25,8 +25,8 @@ from napari_tv.models.wiener.solver import Blended, Goal
 from napari_tv.models.wiener.working import Working
 from napari_tv.noise.audit import Audit
 from napari_tv.noise.probe import probe_for
-from napari_tv.planning import long_axis
-from napari_tv.planning.long_axis import Contest, Films, Run
+from napari_tv.planning.automatic import long_axis
+from napari_tv.planning.automatic.long_axis import Attempt, Contest, Films
 
 _NUDGE = 0.15  # of the noise
 # An error of 5% in the noise's variance would leave 5% of the raw image in the blend, which is most
@@ -116,7 +116,7 @@ def fitting(
 
 def _along(
     trial: _Trial, films: Films, goal: Goal
-) -> Generator[None, None, tuple[Run, np.ndarray]]:
+) -> Generator[None, None, tuple[Attempt, np.ndarray]]:
     """The estimate from the long axis, and the errors that it expects."""
     problem, working = trial.problem, trial.working
     nudge = np.zeros(problem.shape, problem.image.dtype)
@@ -127,16 +127,16 @@ def _along(
         [films.restoring(it, goal) for it in both]
     )
     image, nudged = working.taken(image), working.taken(nudged)
-    return Run(image, (nudged - image) / np.float32(_NUDGE)), working.cut(errors)
+    return Attempt(image, (nudged - image) / np.float32(_NUDGE)), working.cut(errors)
 
 
-def _contest(trial: _Trial, long: Run, errors: np.ndarray, blend: Blend) -> Contest:
+def _contest(trial: _Trial, long: Attempt, errors: np.ndarray, blend: Blend) -> Contest:
     counted, working = trial.counted, trial.working
     image, nudged = (
         working.narrowed(blend.of(it))[counted] for it in (trial.estimates, trial.nudged)
     )
-    patches = Run(image, (nudged - image) / np.float32(_NUDGE))
-    long = Run(long.image[counted], long.moves[counted])
+    patches = Attempt(image, (nudged - image) / np.float32(_NUDGE))
+    long = Attempt(long.image[counted], long.moves[counted])
     return Contest(working.data[counted], trial.probe[counted], long, errors[counted], patches)
 
 

@@ -30,7 +30,7 @@ _FOR_LONG_AXIS, _FOR_PATCHES = 0.03, 0.12
 
 
 @dataclass(frozen=True)
-class Run:
+class Attempt:
     """An estimate at some pixels, and how it moves with the probe."""
 
     image: np.ndarray
@@ -43,16 +43,16 @@ class Contest:
 
     data: np.ndarray
     probe: np.ndarray
-    long: Run
+    long: Attempt
     errors: np.ndarray  # that the long axis expects of itself
-    patches: Run
+    patches: Attempt
 
-    def mixed(self, found: LongAxis) -> Run:
+    def mixed(self, found: LongAxis) -> Attempt:
         """What the result would be."""
         long, patches = self.long, self.patches
         shares = found.patch_weights(self.errors) if found.handover else np.float32(1)
         image = long.image + shares * (patches.image - long.image)
-        return Run(image, long.moves + shares * (patches.moves - long.moves))
+        return Attempt(image, long.moves + shares * (patches.moves - long.moves))
 
     def risk(self, found: LongAxis) -> tuple[float, float]:
         """Its error, but for a constant; and the noise that gets through, which is most of that."""
@@ -69,7 +69,7 @@ class Contest:
         expected = np.sum(np.square(self.probe), dtype=float) - passed
         return float(np.clip(removed / expected, 1, 2)) if expected > 0 else 1.0
 
-    def _sums(self, run: Run) -> tuple[float, float]:
+    def _sums(self, run: Attempt) -> tuple[float, float]:
         removed = np.sum(np.square(run.image - self.data), dtype=float)
         return float(removed), float(np.sum(run.moves * self.probe, dtype=float))
 

@@ -11,9 +11,9 @@ from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.wiener.candidates import Blend
 from napari_tv.noise.parameters import Noise
 from napari_tv.notes.kinds import Failure, ImpulsesFound, NoiseFound, Note
-from napari_tv.planning.blend import Fitted, fitting
+from napari_tv.planning.automatic.blend import Fitted, fitting
+from napari_tv.planning.automatic.long_axis import Films
 from napari_tv.planning.guess import is_photograph
-from napari_tv.planning.long_axis import Films
 from napari_tv.planning.options import Options
 from napari_tv.planning.sample import Sample
 from napari_tv.solving.plan import ChannelPlan, Plan
