@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.planes import CORNER, filtered
+from napari_tv.models.planes import CORNER, blurred, filtered
 from napari_tv.models.solver import Problem
 from napari_tv.models.wiener import candidates
 from napari_tv.models.wiener.long_axis.events import putting_back
@@ -52,6 +52,7 @@ def estimating(
     # The noise is made even by a picture times a trace, which is linear and so keeps the light.
     in_space = variance.mean(axis=0)
     in_time = np.tensordot(variance, 1 / in_space) / in_space.size
+    _fill_from_other_frames(data, working.present[0, 0], in_space, in_time)
     levels, trace, picture = _lasting(data, in_space, in_time)
     common = trace / np.sqrt(in_time)
     count = max(float(common @ common), _LEAST)
@@ -82,6 +83,18 @@ def estimating(
     return found
 
 
+def _fill_from_other_frames(
+    data: np.ndarray, present: np.ndarray, in_space: np.ndarray, in_time: np.ndarray
+) -> None:
+    """They tell a missing pixel far better than its neighbours do, and it then spoils no mean."""
+    if present.all() or not (gaps := ~present & present.any(axis=0)).any():
+        return
+    frames, *pixels = np.nonzero(gaps)
+    data[gaps] = (np.sum(data, axis=0, where=present) / present.sum(axis=0).clip(1))[*pixels]
+    levels, trace, picture = _lasting(data, in_space, in_time)
+    data[gaps] = levels[frames] + trace[frames] * picture[*pixels]
+
+
 def _lasting(
     data: np.ndarray, in_space: np.ndarray, in_time: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,10 +107,13 @@ def _lasting(
         return np.tensordot(shares, data, 1) - shares @ levels
 
     mean = picture_for(np.ones_like(levels))
-    weighted = mean * weights
-    energy = max(float(np.sum(mean * weighted)), _LEAST)
-    trace = (np.tensordot(data, weighted) - levels * weighted.sum()) / energy
-    doubt = np.sqrt(in_time.min() / energy)
+    # Against the mean as it is, that one's noise would draw the trace towards 1.
+    weighted = blurred(mean, 1.0) * weights
+    weighted -= weights * (weighted.sum() / weights.sum())
+    if not (energy := float(np.sum(mean * weighted))) > _LEAST:
+        return levels, np.ones_like(levels), mean
+    trace = (np.tensordot(data, weighted)) / energy
+    doubt = np.sqrt(in_time.min() * np.sum(np.square(weighted) * in_space)) / energy
     trace = 1 + doubt * cleaned_traces((trace[None] - 1) / doubt)[0][0]
     return levels, trace, picture_for(trace)
 
