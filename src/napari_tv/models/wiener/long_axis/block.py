@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.planes import CORNER, blurred, filtered
+from napari_tv.models.planes import CORNER, filtered
 from napari_tv.models.solver import Problem
 from napari_tv.models.wiener import candidates
 from napari_tv.models.wiener.long_axis.events import putting_back
-from napari_tv.models.wiener.long_axis.tiles import STEP, Tiles
-from napari_tv.models.wiener.long_axis.traces import cleaned_traces
+from napari_tv.models.wiener.long_axis.lasting import Lasting
+from napari_tv.models.wiener.long_axis.tiles import QUICK_STEP, STEP, Tiles
 from napari_tv.models.wiener.plane_levels import finest_power
 from napari_tv.models.wiener.solver import finished
 from napari_tv.models.wiener.working import Working
@@ -23,7 +23,6 @@ _OF_THE_MEAN = (
 )
 _OF_EVENTS = 0.5  # the same, where they were put back
 _SPAN = 17  # frames over which the error is pooled
-_LEAST = 1e-12
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,9 @@ class Estimate:
 
 
 def estimating(
-    problem: Problem, profile: NoiseProfile, step: int
+    problem: Problem, profile: NoiseProfile, is_quick: bool
 ) -> Generator[float, None, Estimate]:
-    """For a problem with one long axis across its plane, in tiles a `step` apart."""
+    """For a problem with one long axis across its plane. It yields the fraction done."""
     squares = [
         -(-n // STEP) if axis in problem.plane else n for axis, n in enumerate(problem.shape)
     ]
@@ -52,29 +51,34 @@ def estimating(
     # The noise is made even by a picture times a trace, which is linear and so keeps the light.
     in_space = variance.mean(axis=0)
     in_time = np.tensordot(variance, 1 / in_space) / in_space.size
-    _fill_from_other_frames(data, working.present[0, 0], in_space, in_time)
-    levels, trace, picture = _lasting(data, in_space, in_time)
-    common = trace / np.sqrt(in_time)
-    count = max(float(common @ common), _LEAST)
-    cleaned = yield from rescaled(_cleaning(working.of_mean(picture, in_space, count)), 0.1, 0.2)
+    present, spreads = working.present[0, 0], (np.sqrt(in_time), np.sqrt(in_space))
+    _fill_from_other_frames(data, present, in_space, in_time)
+    lasting = Lasting.of(data, in_space, in_time)
+    mean = working.of_mean(lasting.picture, in_space, lasting.count)
+    picture = yield from rescaled(_cleaning(mean), 0.1, 0.2)
 
     changes = np.empty_like(data)
-    for frame, own, level, factor, spread in zip(
-        changes, data, levels, trace, np.sqrt(in_time), strict=True
-    ):
-        frame[...] = (own - (level + factor * picture)) / (spread * np.sqrt(in_space))
+    for frame, spread in enumerate(spreads[0]):
+        changes[frame] = (data[frame] - lasting.at(frame, lasting.picture)) / (spread * spreads[1])
     ratios = np.tensordot(1 / in_time, variance, 1) / (len(data) * in_space)
-    tiles = Tiles(changes, ratios, noise, common / np.float32(count**0.5), step)
-    yield from rescaled(tiles.factoring(), 0.3, 0.5)
+    common = lasting.trace / spreads[0] / np.float32(lasting.count**0.5)
+    tiles = Tiles(changes, ratios, noise, common, QUICK_STEP if is_quick else STEP)
+    yield from rescaled(tiles.factoring(), 0.3, 0.3)
+    if not is_quick:
+        tiles.write(first := np.empty_like(changes))
+        yield from rescaled(tiles.refitting(first), 0.6, 0.2)
+        del first
 
     tiles.write(image := changes)
     yield 0.8
-    for frame, level, factor, spread in zip(image, levels, trace, np.sqrt(in_time), strict=True):
-        frame *= spread * np.sqrt(in_space)
-        frame += level + factor * cleaned
+    for frame, spread in enumerate(spreads[0]):
+        image[frame] = image[frame] * (spread * spreads[1]) + lasting.at(frame, picture)
     removed = data - image
-    removed *= working.present[0, 0]
+    removed *= present
     events = yield from reported(putting_back(image, removed, variance, noise), lambda _: 0.9)
+    # Each frame gets back the light that it has lost, where the noise is that took it.
+    for own, lost, there in zip(image, removed.sum(axis=(1, 2)), present, strict=True):
+        own += in_space * (lost / np.sum(in_space, where=there))
     del removed
     working.write(image.clip(data.min(), data.max(), image)[None, None], found.image)
     errors = tiles.errors() + _OF_THE_MEAN / len(data) + _OF_EVENTS * _shares(events)
@@ -91,31 +95,8 @@ def _fill_from_other_frames(
         return
     frames, *pixels = np.nonzero(gaps)
     data[gaps] = (np.sum(data, axis=0, where=present) / present.sum(axis=0).clip(1))[*pixels]
-    levels, trace, picture = _lasting(data, in_space, in_time)
-    data[gaps] = levels[frames] + trace[frames] * picture[*pixels]
-
-
-def _lasting(
-    data: np.ndarray, in_space: np.ndarray, in_time: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The film as a level for each frame, plus a trace times a picture, by least squares."""
-    weights = 1 / in_space
-    levels = np.tensordot(data, weights) / weights.sum()
-
-    def picture_for(trace: np.ndarray) -> np.ndarray:
-        shares = trace / in_time / max(float(trace @ (trace / in_time)), _LEAST)
-        return np.tensordot(shares, data, 1) - shares @ levels
-
-    mean = picture_for(np.ones_like(levels))
-    # Against the mean as it is, that one's noise would draw the trace towards 1.
-    weighted = blurred(mean, 1.0) * weights
-    weighted -= weights * (weighted.sum() / weights.sum())
-    if not (energy := float(np.sum(mean * weighted))) > _LEAST:
-        return levels, np.ones_like(levels), mean
-    trace = (np.tensordot(data, weighted)) / energy
-    doubt = np.sqrt(in_time.min() * np.sum(np.square(weighted) * in_space)) / energy
-    trace = 1 + doubt * cleaned_traces((trace[None] - 1) / doubt)[0][0]
-    return levels, trace, picture_for(trace)
+    lasting = Lasting.of(data, in_space, in_time)
+    data[gaps] = lasting.at(frames, lasting.picture[*pixels])
 
 
 def _cleaning(mean: Working) -> Generator[float, None, np.ndarray]:

@@ -19,7 +19,7 @@ from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.wiener.long_axis import block
 from napari_tv.models.wiener.long_axis.block import Estimate
 from napari_tv.models.wiener.long_axis.parameters import blocks_for
-from napari_tv.models.wiener.long_axis.tiles import QUICK_STEP, STEP
+from napari_tv.models.wiener.long_axis.tiles import STEP
 from napari_tv.models.wiener.solver import Goal, at_strength
 from napari_tv.steps import reported
 
@@ -81,10 +81,9 @@ class LongAxisSolver(Solver):
         )
         self._blocks = list(blocks_for(problem.whole or shape, problem.plane, long))
         self._kept: Kept | None = None
-        self._step = STEP
+        # A preview that has time for only a part of a block takes other short cuts too.
+        self._is_quick = problem.is_preview and shape[long] < self._blocks[long].side / 2
         if problem.is_preview:
-            if shape[long] < self._blocks[long].side / 2:  # so that time is short
-                self._step = QUICK_STEP
             self._blocks[long] = Division(self._held[long].stop, self._held[long].stop, 0)
             self._kept = Kept(problem.image, goal, self._wanted).after(start and start.state)
         self._out = _cut(problem.image, self._held, self._wanted).astype(problem.dtype)
@@ -154,7 +153,7 @@ class LongAxisSolver(Solver):
             self._done[box] = 0.5 * (len(found) + fraction) / len(films)
 
         for film in films:
-            steps = block.estimating(self._part(film), self._goal.profiles[0], self._step)
+            steps = block.estimating(self._part(film), self._goal.profiles[0], self._is_quick)
             found.append((yield from reported(steps, note)))
         estimate = found[0]
         if len(found) > 1:
