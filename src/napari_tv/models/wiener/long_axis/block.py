@@ -22,6 +22,7 @@ _OF_THE_MEAN = (
     0.5  # about the share of its noise that the cleaned picture keeps, or loses in detail
 )
 _OF_EVENTS = 0.5  # the same, where they were put back
+_CHANCE, _SLIGHT = 2.5, 1e-3  # standard deviations; and a share of the range
 _SPAN = 17  # frames over which the error is pooled
 
 
@@ -76,11 +77,14 @@ def estimating(
     removed = data - image
     removed *= present
     events = yield from reported(putting_back(image, removed, variance, noise), lambda _: 0.9)
-    # Each frame gets back the light that it has lost, where the noise is that took it.
-    for own, lost, there in zip(image, removed.sum(axis=(1, 2)), present, strict=True):
-        own += in_space * (lost / np.sum(in_space, where=there))
+    ends = data.min(), data.max()
+    for own, lost, there, factor in zip(image, removed.sum((1, 2)), present, in_time, strict=True):
+        # A frame gets back the light that it has lost, unless that is both slight and by chance.
+        total = np.sum(in_space, where=there)
+        leeway = min(_CHANCE * np.sqrt(factor * total), _SLIGHT * np.ptp(ends) * there.sum())
+        own += in_space * ((lost - np.clip(lost, -leeway, leeway)) / total)
     del removed
-    working.write(image.clip(data.min(), data.max(), image)[None, None], found.image)
+    working.write(image.clip(*ends, image)[None, None], found.image)
     errors = tiles.errors() + _OF_THE_MEAN / len(data) + _OF_EVENTS * _shares(events)
     errors = uniform_filter1d(errors, _SPAN, axis=0)
     working.put(errors[None, None], found.errors)

@@ -11,9 +11,10 @@ import math
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+_LOUDEST = 1.3  # beyond which it is more likely to be picture
 _OCTAVES = 5  # in time
-_LEAST_WEIGHT = 0.1  # of the power, at a scale where nothing seems to change
-_DRAWS, _SURE = 12, 5.0  # of pure noise; and their standard deviations, that the edge lies above
+_LEAST_WEIGHT = 0.02  # of the power, at a scale where nothing seems to change
+_DRAWS, _SURE = 12, 4.5  # of pure noise; and their standard deviations, that the edge lies above
 
 
 def _octave_lengths(length: int) -> list[int]:
@@ -53,6 +54,13 @@ def scale_weights(octaves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     finest_first = gaussian_filter1d(power.mean(axis=0), 2)[::-1]
     in_space = weights(finest_first, count * length / 2)[::-1]
     return np.repeat(in_time, lengths), in_space
+
+
+def loudness(octaves: np.ndarray) -> np.ndarray:
+    """For each tile, its noise's variance if that is above 1, from its finest and quickest part."""
+    _, length, width = octaves.shape
+    finest = octaves[:, : _octave_lengths(length)[0], width // 2 :]
+    return np.mean(np.square(finest), axis=(1, 2)).clip(1, _LOUDEST)[:, None]
 
 
 def edge_of(weights: np.ndarray) -> np.float32:

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.wiener.long_axis.edge import edge_of, haar, scale_weights
+from napari_tv.models.wiener.long_axis.edge import edge_of, haar, loudness, scale_weights
 from napari_tv.models.wiener.long_axis.pictures import cleaned_pictures, cosines, power_of
 from napari_tv.models.wiener.long_axis.traces import cleaned_traces
 from napari_tv.steps import rescaled
@@ -25,7 +25,7 @@ QUICK_STEP = 12  # which takes under half the time, and loses about 0.4 dB
 # The constants are those of least error on synthetic films, spectra and volumes.
 _COSINES = 42  # of a tile's lowest, in which its traces are looked for
 _HIGHEST_RANK = 24
-_FAINTEST = 20.0  # the energy of a first estimate's trace, from which it is refitted
+_FAINTEST = 18.0  # the energy of a first estimate's trace, from which it is refitted
 _EVENTS = 4.0, 8.0  # kurtoses between which a trace comes to count as one of events
 _SURE_PICTURE = 40.0  # the energy of a picture, from which its height is refitted
 
@@ -70,10 +70,10 @@ class Tiles:
         yield from rescaled(in_bursts(reduce, count, self._cost), 0.0, 0.3)
         in_time, in_space = scale_weights(octaves)
         weights = np.outer(in_time, in_space)
-        edge = edge_of(weights)
+        edge = edge_of(weights) * loudness(octaves)
 
         def factor(part: slice) -> None:
-            axes, kept = _axes_above(octaves[part] * weights, edge)
+            axes, kept = _axes_above(octaves[part] * weights, edge[part])
             if (is_busy := kept.any(axis=1)).any():
                 traces = _unit(axes * in_space) @ coarse[part].swapaxes(1, 2)
                 self._refine(self._numbers[part][is_busy], traces[is_busy], kept[is_busy])
@@ -181,7 +181,7 @@ def _coverage(starts: list[int], length: int) -> np.ndarray:
     return (covers / covers.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def _axes_above(matrices: np.ndarray, edge: float | np.floating) -> tuple[np.ndarray, np.ndarray]:
+def _axes_above(matrices: np.ndarray, edge: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """In rows, each one's principal axes of more power than this; and which rows are not 0."""
     powers, axes = np.linalg.eigh(matrices.swapaxes(1, 2) @ matrices)
     rank = min(np.count_nonzero((powers > edge).any(axis=0)), _HIGHEST_RANK)
