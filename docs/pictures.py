@@ -10,6 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import napari
 import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtTest import QTest
@@ -18,6 +19,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import napari_tv as tv
 from napari_tv import samples
+from napari_tv.calcium_film import TIME_STEP, simulate
 from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.launch import open_viewer
 from tests.widgets.driving import choose, set_weight, settle
@@ -132,6 +134,25 @@ def take_panels() -> None:
     save_panels("cell", {name: it[310:438, 330:458] for name, it in results.items()}, (100, 165))
 
 
+def take_film() -> None:
+    """A frame of the calcium film, and the trace of one of its pixels."""
+    counts, clean = simulate()
+    films = {"Raw": counts, "Result": tv.denoise(counts, dims="TYX"), "Truth": clean}
+    frame, row, column = np.unravel_index(clean[:, 40:90, 40:90].argmax(), (len(clean), 50, 50))
+    row, column = row + 40, column + 40
+    figure = Figure(figsize=(9, 5.2), layout="constrained")
+    axes = figure.subplot_mosaic([list(films), ["trace"] * 3], height_ratios=(3, 2))
+    for (name, film), colour in zip(films.items(), ("0.7", "tab:blue", "black"), strict=True):
+        axes[name].imshow(film[frame], cmap="gray", vmin=0, vmax=10)
+        axes[name].set(title=name, xticks=[], yticks=[])
+        times = TIME_STEP * np.arange(len(film))
+        axes["trace"].plot(times, film[:, row, column], color=colour, linewidth=1, label=name)
+    axes["Raw"].plot(column, row, "+", color="tab:orange")
+    axes["trace"].set(xlabel="Time (s)", ylabel="Photons in the marked pixel")
+    axes["trace"].legend(frameon=False, ncols=3)
+    figure.savefig(FOLDER / "film.png", dpi=100)
+
+
 def take_before_and_after() -> None:
     """A photograph with σ = 30, and a retina's vessels at up to 50 photons a pixel."""
     random = np.random.default_rng(0)
@@ -145,6 +166,7 @@ def take_before_and_after() -> None:
     Image.fromarray(sheet).save(FOLDER / "before_and_after.png", optimize=True)
 
 
-take_before_and_after()
-take_panels()
-take_windows()
+TAKERS = (take_before_and_after, take_film, take_panels, take_windows)
+for take in TAKERS:  # all of them, or those that the arguments name, such as "film"
+    if take.__name__.removeprefix("take_") in sys.argv[1:] or len(sys.argv) < 2:
+        take()

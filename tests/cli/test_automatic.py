@@ -1,11 +1,17 @@
 """The command with no model, and its warnings."""
 
+import pickle
+
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
 
 import napari_tv as tv
+from napari_tv.batch import job, pool
+from napari_tv.calcium_film import simulate
+from napari_tv.models.wiener.long_axis import parameters
+from napari_tv.running import tasks, tiling
 from tests import scenes
 from tests.helpers import data_file, rms
 
@@ -43,6 +49,24 @@ def test_a_time_lapse_keeps_its_type_and_uses_its_frames_unless_told(command, fl
     np.testing.assert_array_equal(written, tv.denoise(FILM, dims=dims).round())
     assert command("in.tif -o again.tif -q --recipe out.tif.recipe.json") == (0, "")
     np.testing.assert_array_equal(tifffile.imread("again.tif"), written)
+
+
+def test_a_long_film_goes_in_tiles_that_can_be_sent_to_a_cluster(command, monkeypatch):
+    monkeypatch.setattr(parameters, "_LONGEST", 40)
+    monkeypatch.setattr(tiling, "TILE_MEMORY", 2**20)
+    monkeypatch.setattr(job, "ROOM_FOR_FILES", 0)
+    film, tiles = simulate(32, 120)[0], []
+
+    def remotely(plan, image, tile):
+        tiles.append(tile)
+        sent = pickle.dumps((plan, tasks.Excerpt.of(image, plan.needs(tile))))
+        return tasks.solve_tile(*pickle.loads(sent), tile)
+
+    monkeypatch.setattr(pool, "solve_tile", remotely)
+    tifffile.imwrite("in.tif", film, imagej=True, metadata={"axes": "TYX"})
+    assert command("in.tif -o out.tif -q --dtype float32") == (0, "")
+    assert len(tiles) == 3
+    np.testing.assert_allclose(tifffile.imread("out.tif"), tv.denoise(film, dims="TYX"), atol=1e-4)
 
 
 def test_unlabelled_channels_are_found_and_their_recipe_finds_them_again(command):

@@ -23,6 +23,7 @@ STORED = [
     tv.NLMedian(h=60, density=0.2),
     tv.RNLp(weight=0.5, h=20, density=0.2),
 ]
+AUTOMATIC = sorted([*FIXTURES.glob("automatic/*.json"), *FIXTURES.glob("audited/*.json")])
 TEXT = (FIXTURES / "ROF.v1.json").read_text()
 
 
@@ -39,7 +40,7 @@ def test_a_version_1_recipe_of_each_model_still_runs(kind):
         assert rms(expected, stored[kind.__name__]) < 0.05
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("automatic/*.json")), ids=lambda it: it.stem)
+@pytest.mark.parametrize("path", AUTOMATIC, ids=lambda it: it.stem)
 def test_a_recipe_that_the_automatic_mode_made_keeps_its_result(path):
     with np.load(path.with_suffix(".npz")) as stored:
         assert rms(tv.Recipe.load(path).run(stored["image"]).image, stored["result"]) < 0.1

@@ -3,11 +3,12 @@
 import functools
 import itertools
 import math
+import mmap
 import threading
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 import numpy as np
@@ -65,6 +66,19 @@ def by_planes(shape: Sequence[int], dtype: Any, ndim: int, plane: Callable[..., 
         return out
 
     return Lazy(shape, dtype, read)
+
+
+def paged(data: np.memmap) -> Any:
+    """A large file that is mapped to memory, and lets go of its pages once they are read."""
+    if data.nbytes <= image_file.IN_MEMORY or not hasattr(mmap, "MADV_DONTNEED"):
+        return data
+
+    def read(box: Box) -> np.ndarray:
+        values = np.array(data[box])
+        cast(mmap.mmap, data.base).madvise(mmap.MADV_DONTNEED)
+        return values
+
+    return Lazy(data.shape, data.dtype, read)
 
 
 def loaded(data: Any) -> Any:

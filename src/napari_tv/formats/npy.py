@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_tv.formats.image_file import ImageFile, Series, pages, refuse_mask, require_plausible
+from napari_tv.formats.lazy import paged
 from napari_tv.solving.axes.layout import looks_like_colour
 
 
@@ -21,7 +22,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     if dtype.kind == "b":
         refuse_mask()
     require_plausible(shape, dtype.itemsize, path.stat().st_size)
-    data = np.load(path, mmap_mode="r", allow_pickle=False)
+    data = paged(np.load(path, mmap_mode="r", allow_pickle=False))
     colour = looks_like_colour(shape)
     axes = ("Q" * len(shape) + ("YXS" if colour else "YX"))[-len(shape) :]
     return ImageFile([Series(data, axes, alpha=colour and shape[-1] == 4)], write)

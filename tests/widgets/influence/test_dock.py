@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import napari_tv as tv
+from napari_tv.widgets.influence.jobs import describe
 from napari_tv.widgets.viewer import versions
 from tests.helpers import blocks
 from tests.widgets.driving import (
@@ -32,6 +33,18 @@ def influence(viewer, dock):
 def maps(dock):
     found = [curve.answer.figure.map for curve in dock.maps.plot.curves if curve.is_own]
     return {each.pixel: np.asarray(each) for each in found}
+
+
+def test_in_a_film_it_says_how_many_frames_a_pixel_reaches(viewer, dock):
+    still = np.random.default_rng(0).uniform(50, 400, (16, 16))
+    film = np.random.default_rng(1).normal(still, 10, (20, 16, 16))
+    viewer.add_image(film, axis_labels=("t", "y", "x"))
+    influence = dock("Influence map")
+    influence.settings.choose_model(tv.TVWiener(sigma=10, long_axis={"handover": 9}))
+    settle(influence)
+    influence.maps.pick((9, 8, 8))
+    settle(influence)
+    assert "19 other planes by up to" in describe(influence.maps.plot.curves[0].answer)
 
 
 def test_a_drag_pans_and_maps_nothing(viewer, influence):

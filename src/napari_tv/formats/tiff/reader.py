@@ -27,6 +27,7 @@ from napari_tv.formats.image_file import (
     refuse_mask,
     require_plausible,
 )
+from napari_tv.formats.lazy import paged
 from napari_tv.formats.tiff import file_sets, imagej, metadata, ome, rewriter, writer
 from napari_tv.notes.kinds import Fact, Note, PlanesMissing
 
@@ -139,7 +140,7 @@ def _pixels(file: Any, found: Any) -> Any:
         data = found.asarray()
     elif found.dataoffset is not None and not found.is_multifile:
         dtype = found.dtype.newbyteorder(file.byteorder)
-        data = np.memmap(file.filehandle.path, dtype, "r", found.dataoffset, found.shape)
+        data = paged(np.memmap(file.filehandle.path, dtype, "r", found.dataoffset, found.shape))
     else:
         data = _lazy(file, found, 0)
     if tuple(data.shape) != found.shape:

@@ -111,12 +111,13 @@ class Working:
 
     def write(self, estimate: np.ndarray, out: np.ndarray) -> None:
         """Put an estimate of `data` in `out`. Pixels that hold no data stay as they were."""
-        values = estimate * np.float64(self.unit)
-        values += np.reshape(self._centres, (-1, 1, 1, 1, 1))
-        if values.size == out.size and self.present.all():
-            self.arranged(out)[...] = values
+        unit, target = np.float64(self.unit), self.arranged(out)
+        if estimate.size == out.size and self.present.all():
+            for place in np.ndindex(estimate.shape[:-2]):
+                target[place] = estimate[place] * unit + self._centres[place[0]]
             return
         out[...] = self._problem.image
+        values = estimate * unit + np.reshape(self._centres, (-1, 1, 1, 1, 1))
         self.put(np.where(self.present, values, self.cut(out)), out)
 
     def _mended(

@@ -84,6 +84,9 @@ def describe(answer: Answer) -> str:
         return f"This is a {kind} first picture. Mapping {influence.pixel}…"
     count = int(np.count_nonzero(influence.values > influence.threshold))
     verb = "is shaped by" if influence.reciprocal else "reaches"
+    planes = _across_planes(answer)
+    if not influence.radius and planes:
+        return f"{influence.pixel} {verb} no pixel by more than {influence.threshold:g}; {planes}."
     if not influence.radius:
         return (
             f"{influence.pixel} {verb} no other pixel by more than {influence.threshold:g}. It "
@@ -93,9 +96,21 @@ def describe(answer: Answer) -> str:
     return status(
         f"{influence.pixel} {verb} {count:,} {'pixel' if count == 1 else 'pixels'}",
         f"radius {influence.radius:.3g}",
+        planes,
         duration(answer.seconds),
         "" if influence.converged else "stopped at the iteration limit",
     )
+
+
+def _across_planes(answer: Answer) -> str:
+    """How far it reaches in time or depth. In a long film, that is mostly under the threshold."""
+    influence = answer.figure.map
+    peaks = np.fmax.reduce(influence.values, answer.question.plane)
+    others = np.sort(peaks[peaks > influence.threshold / 10])[:-1]
+    if not others.size:
+        return ""
+    count = f"{others.size} other {'plane' if others.size == 1 else 'planes'}"
+    return f"{count} by up to {others[-1]:.2g}, and typically {np.median(others):.2g}"
 
 
 def _answering(

@@ -48,47 +48,54 @@ def estimating(
         found.image[...] = problem.image
         return found
     data, variance, noise = working.data[0, 0], working.variance[0, 0], working.profiles[0]
+    present = working.present[0, 0]
 
     # The noise is made even by a picture times a trace, which is linear and so keeps the light.
     in_space = variance.mean(axis=0)
     in_time = np.tensordot(variance, 1 / in_space) / in_space.size
-    present, spreads = working.present[0, 0], (np.sqrt(in_time), np.sqrt(in_space))
     _fill_from_other_frames(data, present, in_space, in_time)
-    lasting = Lasting.of(data, in_space, in_time)
-    mean = working.of_mean(lasting.picture, in_space, lasting.count)
-    picture = yield from rescaled(_cleaning(mean), 0.1, 0.2)
+    image, errors = yield from _by_low_rank(working, in_space, in_time, is_quick)
 
-    changes = np.empty_like(data)
-    for frame, spread in enumerate(spreads[0]):
-        changes[frame] = (data[frame] - lasting.at(frame, lasting.picture)) / (spread * spreads[1])
-    ratios = np.tensordot(1 / in_time, variance, 1) / (len(data) * in_space)
-    common = lasting.trace / spreads[0] / np.float32(lasting.count**0.5)
-    tiles = Tiles(changes, ratios, noise, common, QUICK_STEP if is_quick else STEP)
-    yield from rescaled(tiles.factoring(), 0.3, 0.3)
-    if not is_quick:
-        tiles.write(first := np.empty_like(changes))
-        yield from rescaled(tiles.refitting(first), 0.6, 0.2)
-        del first
-
-    tiles.write(image := changes)
-    yield 0.8
-    for frame, spread in enumerate(spreads[0]):
-        image[frame] = image[frame] * (spread * spreads[1]) + lasting.at(frame, picture)
-    removed = data - image
+    removed, ends = data - image, (data.min(), data.max())
     removed *= present
     events = yield from reported(putting_back(image, removed, variance, noise), lambda _: 0.9)
-    ends = data.min(), data.max()
     for own, lost, there, factor in zip(image, removed.sum((1, 2)), present, in_time, strict=True):
         # A frame gets back the light that it has lost, unless that is both slight and by chance.
         total = np.sum(in_space, where=there)
         leeway = min(_CHANCE * np.sqrt(factor * total), _SLIGHT * np.ptp(ends) * there.sum())
         own += in_space * ((lost - np.clip(lost, -leeway, leeway)) / total)
     del removed
+    yield 0.95
     working.write(image.clip(*ends, image)[None, None], found.image)
-    errors = tiles.errors() + _OF_THE_MEAN / len(data) + _OF_EVENTS * _shares(events)
-    errors = uniform_filter1d(errors, _SPAN, axis=0)
-    working.put(errors[None, None], found.errors)
+    errors += _OF_THE_MEAN / len(data) + _OF_EVENTS * _shares(events)
+    working.put(uniform_filter1d(errors, _SPAN, axis=0)[None, None], found.errors)
     return found
+
+
+def _by_low_rank(
+    working: Working, in_space: np.ndarray, in_time: np.ndarray, is_quick: bool
+) -> Generator[float, None, tuple[np.ndarray, np.ndarray]]:
+    """What lasts plus what changes, and the errors of the latter."""
+    data, spreads, pattern = working.data[0, 0], np.sqrt(in_time), np.sqrt(in_space)
+    lasting = Lasting.of(data, in_space, in_time)
+    mean = working.of_mean(lasting.picture, in_space, lasting.count)
+    picture = yield from rescaled(_cleaning(mean), 0.1, 0.2)
+
+    changes = np.empty_like(data)
+    for frame, spread in enumerate(spreads):
+        changes[frame] = (data[frame] - lasting.at(frame, lasting.picture)) / (spread * pattern)
+    ratios = np.tensordot(1 / in_time, working.variance[0, 0], 1) / (len(data) * in_space)
+    common = lasting.trace / spreads / np.float32(lasting.count**0.5)
+    tiles = Tiles(changes, ratios, working.profiles[0], common, QUICK_STEP if is_quick else STEP)
+    yield from rescaled(tiles.factoring(), 0.3, 0.3)
+    tiles.write(image := np.empty_like(data))
+    if not is_quick:
+        yield from rescaled(tiles.refitting(image), 0.6, 0.2)
+        tiles.write(image)
+    yield 0.8
+    for frame, spread in enumerate(spreads):
+        image[frame] = image[frame] * (spread * pattern) + lasting.at(frame, picture)
+    return image, tiles.errors()
 
 
 def _fill_from_other_frames(
