@@ -186,7 +186,9 @@ class Preview:
             if before and before.asked == asked and is_same:
                 works.append(before)
                 continue
-            start = Start(before.image(plan), before.solver.state()) if before else None
+            start = None
+            if before:
+                start = Start(values if has_blocks else before.image(plan), before.solver.state())
             if plan.states and not (before and before.asked[0].measures_noise):
                 start = Start(values, plan.states[len(works) % len(plan.states)])
             problem = plan.problem(values, channel.tol, wanted, window)

@@ -23,6 +23,7 @@ _OF_THE_MEAN = (
 )
 _OF_EVENTS = 0.5  # the same, where they were put back
 _CHANCE, _SLIGHT = 2.5, 1e-3  # standard deviations; and a share of the range
+_OF_THE_WHOLE = 0.5  # a block's error, over that of a quick preview from a part of it
 _SPAN = 17  # frames over which the error is pooled
 
 
@@ -68,6 +69,8 @@ def estimating(
     yield 0.95
     working.write(image.clip(*ends, image)[None, None], found.image)
     errors += _OF_THE_MEAN / len(data) + _OF_EVENTS * _shares(events)
+    if is_quick:  # so that patches take over about where they will in the whole block
+        errors *= _OF_THE_WHOLE
     working.put(uniform_filter1d(errors, _SPAN, axis=0)[None, None], found.errors)
     return found
 
