@@ -41,6 +41,7 @@ class FolderState:
     words: str
     fraction: float | None  # None once it is over
     problems: tuple[str, ...] = ()  # failures and warnings, each with its file's name
+    report: Path | None = None  # the folder's page, once it is written
 
 
 def running(run: FolderOrder, tasks: list[Task], chosen: Task) -> Job:
