@@ -1,4 +1,6 @@
 from .analysis.comparison.compare import Comparison, compare
+from .analysis.evidence.check import Check, check
+from .analysis.evidence.recovery import Recovery, recovery
 from .analysis.influence.map import InfluenceMap, influence_map
 from .analysis.scale_space.flows import ScaleSpace, bregman, flow, inverse_scale_space
 from .api.denoise import denoise, solve
@@ -28,6 +30,7 @@ __all__ = [
     "ROF",
     "SLTV",
     "TVL1",
+    "Check",
     "Comparison",
     "ConvergenceWarning",
     "InfluenceMap",
@@ -39,12 +42,14 @@ __all__ = [
     "Progress",
     "RNLp",
     "Recipe",
+    "Recovery",
     "Result",
     "ScaleSpace",
     "TVMeans",
     "TVWiener",
     "__version__",
     "bregman",
+    "check",
     "compare",
     "deconvolve",
     "demosaic",
@@ -57,6 +62,7 @@ __all__ = [
     "match_residual",
     "psf",
     "read",
+    "recovery",
     "solve",
     "tune",
     "write",

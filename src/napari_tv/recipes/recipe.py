@@ -26,6 +26,7 @@ from napari_tv.planning.arguments import from_arguments
 from napari_tv.planning.description import Description
 from napari_tv.planning.options import Options
 from napari_tv.recipes import schema
+from napari_tv.recipes.methods import methods_for
 from napari_tv.running import number_type
 from napari_tv.running.run import run, shortfall
 from napari_tv.running.sink import IN_MEMORY, TOO_LARGE, Sink
@@ -131,6 +132,11 @@ class Result(Solution):
     def recipe(self) -> Recipe:
         """How it was made: to save, or to run on other images."""
         return _recipe(self.model, self._layout, self.noise, self._observation, self._optics)
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the version, the method, its values, the optics and citations."""
+        return methods_for(self.recipe)
 
 
 def recipe_for(plan: Plan) -> Recipe:

@@ -1,0 +1,1 @@
+"""Evidence for a result: what was removed, and what survives."""
