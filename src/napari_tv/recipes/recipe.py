@@ -135,7 +135,7 @@ class Result(Solution):
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the version, the method, its values, the optics and citations."""
+        """A paragraph for a paper: version, method, values, optics and citations."""
         return methods_for(self.recipe)
 
 

@@ -28,6 +28,7 @@ _LONE, _SHARE = (
     0.08,
 )  # spreads; and of a lone pixel's height, that those beside it have at most
 _PATCH, _FAR_MORE = 13, 3.0  # pixels a side; and times the usual power, in both senses
+_CALM_SIDE, _CALM, _OF_THE_MEAN = 9, 0.25, 0.83  # a quantile of squares; where it lies for noise
 _STAYS = 0.25  # the correlation between planes. A camera's fixed pattern gave up to 0.12
 _SHIFT = 0.25  # of the spread, by which the mean may move
 
@@ -149,10 +150,18 @@ def _spots(smooth: np.ndarray, skew: np.ndarray, width: float, sure: float) -> n
     # The mirror at an edge adds to a blur's variance.
     white = np.outer(*(_passed(length, width) for length in smooth.shape[1:]))
     scaled = smooth / np.sqrt(white)
-    shared = max(_spread_of(_sample(scaled)), 1.0)  # which is more, if neighbours share their noise
+    shared = max(_calm_spread(scaled, width), 1.0)  # which is more, if neighbours share their noise
     # By Cornish and Fisher's expansion, for the long tail of single photons.
     tail = (sure**2 - 1) / 6 * (4 / 3) * shared * float(np.sqrt(white.min()))
     return np.abs(scaled) / (np.float32(shared) * (sure + np.float32(tail) * skew * (scaled > 0)))
+
+
+def _calm_spread(smooth: np.ndarray, width: float) -> float:
+    """That of a blurred image in its calmer parts, as lost picture would add to that of all."""
+    step = int(2 * width)  # at which its pixels are nearly independent
+    few = smooth[:: max(1, smooth.size // (step**2 * _SAMPLE)), ::step, ::step]
+    powers = filtered(np.square(few), box(_CALM_SIDE), box(_CALM_SIDE))
+    return min(math.sqrt(np.quantile(powers, _CALM) / _OF_THE_MEAN), _spread_of(few))
 
 
 def _lasting(
@@ -175,7 +184,7 @@ def _passed(length: int, width: float) -> np.ndarray:
 
 
 def _patches(scaled: np.ndarray, corner: np.ndarray, skew: np.ndarray) -> np.ndarray:
-    """The power round each pixel, over what noise could have: a texture has little in the corner."""
+    """The power round each pixel, over what noise can have. Texture has little in the corner."""
     taps = box(_PATCH)
     lost, floor = (filtered(np.square(it), taps, taps) for it in (scaled, corner))
     usual, usual_floor = (max(float(np.median(_sample(it))), 1e-12) for it in (lost, floor))

@@ -240,3 +240,7 @@ def _plant(
         light[first : first + frames] += amplitude * np.exp(-squares / (2 * width**2))
     planes += light + np.sqrt(max(profile.gain, 0) * light) * random.normal(size=light.shape)
     return amplitudes
+
+
+def _counts(amplitude: float) -> str:
+    return f"{float(f'{amplitude:.2g}'):g} counts"
