@@ -1,5 +1,6 @@
 """`check`: whether a denoiser, ours or any other, has removed only noise."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Generator
@@ -110,7 +111,7 @@ def checking(raw: Any, restored: Any, layout: Layout) -> Generator[None, None, C
             for axis, at in zip(np.array(kept)[order], place[-len(kept) :], strict=True):
                 pixel[axis] += at
             places.append((height, tuple(pixel)))
-        found.append(Excess(**vars(excess) | {"heights": np.empty(0)}))
+        found.append(dataclasses.replace(excess, heights=np.empty(0)))
         yield None
     return _judged(marks, sorted(places, reverse=True), found)
 

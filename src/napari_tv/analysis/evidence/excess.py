@@ -55,7 +55,8 @@ def finding_excess(
     middle = np.median(_sample(raw[present]))
     raw = np.nan_to_num(filled(((raw - middle) / unit).clip(-1e9, 1e9).astype(np.float32)))
     removed = (removed / unit).astype(np.float32)
-    corner = filtered(raw, *(CORNER if n > len(CORNER) else np.ones(1) for n in raw.shape[1:]))
+    down, across = (CORNER if n > len(CORNER) else np.ones(1) for n in raw.shape[1:])
+    corner = filtered(raw, down, across)
     spread, skew = _spreads(blurred(raw - removed, BRIGHTNESS_WIDTH), removed, corner, present)
     scaled = removed / spread
     lone = _lone_in(scaled)

@@ -140,25 +140,25 @@ def recovering(
         view = view.transpose(np.argsort([axis != along for axis in kept], kind="stable"))
         return view[None] if along is None else view
 
-    places = _places(first_channel(part), width, frames)
+    places, random = _places(first_channel(part), width, frames), np.random.default_rng(0)
+    amplitudes = SNRS * _noise_at(first_channel(part), places, profile)
     rounds = min(math.ceil(_SPOTS * len(SNRS) / len(places)), _MOST_ROUNDS)
-    rounds = max(rounds, math.ceil(len(SNRS) / len(places)))
-    base = first_channel((yield from rescaled(restoring(part), 0, 1 / (rounds + 1))))
-    noise = _noise_at(first_channel(part), places, profile)
-    amplitudes, random = SNRS * noise, np.random.default_rng(0)
-    sums = np.zeros((2, len(SNRS)))
-    for number, kinds in enumerate(_dealt(len(places), rounds, random), 1):
-        planted = part.copy()
-        heights = _plant(
-            first_channel(planted), places, amplitudes[kinds], width, frames, profile, random
-        )
-        share = 1 / (rounds + 1)
-        rise = (
-            first_channel((yield from rescaled(restoring(planted), number * share, share))) - base
-        )
-        found = [rise[t : t + frames, y, x].mean() for t, y, x in places]
-        sums += [np.bincount(kinds, each, len(SNRS)) for each in (found, heights)]
-    return Recovery(amplitudes=amplitudes, snr=SNRS.copy(), kept=sums[0] / sums[1])
+    rounds = max(rounds, math.ceil(2 * len(SNRS) / len(places)))
+    share, sums, counts = 1 / (rounds + 1), np.zeros(len(SNRS)), np.zeros(len(SNRS))
+    base = first_channel((yield from rescaled(restoring(part), 0, share)))
+    spots = _spots(amplitudes, rounds * len(places), width, frames, profile, random)
+    for number in range(rounds):
+        planted, own = part.copy(), list(zip(places, spots[number::rounds], strict=False))
+        for (first, row, column), (_, light) in own:
+            reach = light.shape[1] // 2
+            rows, columns = (slice(at - reach, at + reach + 1) for at in (row, column))
+            first_channel(planted)[first : first + frames, rows, columns] += light
+        result = yield from rescaled(restoring(planted), (number + 1) * share, share)
+        rise = first_channel(result) - base
+        for (first, row, column), (kind, _) in own:
+            sums[kind] += rise[first : first + frames, row, column].mean()
+            counts[kind] += 1
+    return Recovery(amplitudes=amplitudes, snr=SNRS.copy(), kept=sums / (counts * amplitudes))
 
 
 def _along(plan: Plan, width: float, frames: int) -> int | None:
@@ -198,7 +198,7 @@ def _places(planes: np.ndarray, width: float, frames: int) -> np.ndarray:
     """Each spot's first plane, row and column. A place has only one, or a film would learn it."""
     step, random = _step(width), np.random.default_rng(0)
     rows, columns = (
-        np.arange(n % step // 2 + step // 2, n - step // 3, step) for n in planes.shape[1:]
+        n % step // 2 + step // 2 + step * np.arange(n // step) for n in planes.shape[1:]
     )
     grid = np.stack(np.meshgrid(rows, columns, indexing="ij"), -1).reshape(-1, 2)
     free = len(planes) - frames
@@ -218,28 +218,26 @@ def _noise_at(planes: np.ndarray, places: np.ndarray, profile: NoiseProfile) -> 
     return math.sqrt(np.median(profile.variance(np.array(near)))) or profile.sigma
 
 
-def _dealt(count: int, rounds: int, random: np.random.Generator) -> np.ndarray:
-    """For each round, which height each place gets."""
-    return random.permutation(np.arange(count * rounds) % len(SNRS)).reshape(rounds, count)
-
-
-def _plant(
-    planes: np.ndarray,
-    places: np.ndarray,
+def _spots(
     amplitudes: np.ndarray,
+    most: int,
     width: float,
     frames: int,
     profile: NoiseProfile,
     random: np.random.Generator,
-) -> np.ndarray:
-    """Add the spots to `planes`, and return their heights."""
-    rows, columns = np.indices(planes.shape[1:])
-    light = np.zeros(planes.shape)
-    for (first, row, column), amplitude in zip(places, amplitudes, strict=True):
-        squares = np.square(rows - row) + np.square(columns - column)
-        light[first : first + frames] += amplitude * np.exp(-squares / (2 * width**2))
-    planes += light + np.sqrt(max(profile.gain, 0) * light) * random.normal(size=light.shape)
-    return amplitudes
+) -> list[tuple[int, np.ndarray]]:
+    """In a random order, each with the number of its height.
+
+    They come in pairs whose shot noise is opposite, so that it adds no error to the mean.
+    """
+    reach = (_step(width) - 1) // 2
+    line = np.exp(-0.5 * np.square(np.arange(-reach, reach + 1) / width))
+    spots = []
+    for kind in np.arange(most // 2) % len(amplitudes):
+        light = np.tile(amplitudes[kind] * np.outer(line, line), (frames, 1, 1))
+        noise = random.normal(0, np.sqrt(max(profile.gain, 0) * light))
+        spots += [(int(kind), light + noise), (int(kind), light - noise)]
+    return [spots[number] for number in random.permutation(len(spots))]
 
 
 def _counts(amplitude: float) -> str:
