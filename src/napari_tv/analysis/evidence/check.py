@@ -173,7 +173,7 @@ def _judged(marks: np.ndarray, places: list[_Place], found: list[Excess]) -> Che
         )
     if lone := sum(it.lone_pixels for it in found):
         pixels = "1 lone pixel was" if lone == 1 else f"{lone:,} lone pixels were"
-        remarks.append(f"{pixels} also removed, and taken for hot pixels or single photons.")
+        remarks.append(f"{pixels} also removed, and taken for hot pixels or bright photons.")
     passed, verdicts = not verdicts, verdicts or ["Only noise was removed."]
     return Check(
         passed=passed,

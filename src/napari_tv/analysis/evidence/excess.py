@@ -59,7 +59,7 @@ def finding_excess(
     corner = filtered(raw, down, across)
     spread, skew = _spreads(blurred(raw - removed, BRIGHTNESS_WIDTH), removed, corner, present)
     scaled = removed / spread
-    lone = _lone_in(scaled)
+    lone = _lone_in(scaled, skew)
     scaled[lone] = 0
     yield None
 
@@ -127,9 +127,9 @@ def _spreads(
     return spread, np.interp(brightness, middles, np.clip(cubes, 0, None)).astype(np.float32)
 
 
-def _lone_in(scaled: np.ndarray) -> np.ndarray:
-    """Hot pixels, impulses and single photons, round which a lens would have spread some light."""
-    lone = np.abs(scaled) > _LONE
+def _lone_in(scaled: np.ndarray, skew: np.ndarray) -> np.ndarray:
+    """Hot pixels and impulses, round which a lens would have spread some light."""
+    lone = np.abs(scaled) > _LONE + 2 * skew  # where photons are few, the skewness is one's height
     planes, rows, columns = np.nonzero(lone)
     beside = [
         scaled[
