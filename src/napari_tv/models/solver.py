@@ -9,6 +9,8 @@ import numpy as np
 
 from napari_tv.models.intensities import Intensities
 
+SMALL_STACK = 2**18  # pixels, up to which a stack's preview is its very result
+
 
 @dataclass(frozen=True)
 class Problem:

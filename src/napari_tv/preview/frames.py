@@ -11,7 +11,7 @@ import numpy as np
 from napari_tv.models.solver import Solver, Start, in_each_channel
 from napari_tv.preview.canvas import Canvas
 from napari_tv.preview.tiles import Box, cropped, tiles, within
-from napari_tv.preview.windows import core_of, is_small, margins_for, tile_side, window_for
+from napari_tv.preview.windows import core_of, margins_for, tile_side, window_for
 from napari_tv.solving.axes.window import Window
 from napari_tv.solving.loop import iterate
 from napari_tv.solving.plan import Plan
@@ -194,7 +194,7 @@ class Preview:
             problem = plan.problem(values, channel.tol, wanted, window)
             size = max(values.size, problem.channels * channel.model.retained(problem.shape) / 16)
             if has_blocks:  # it holds only its values and its result
-                problem = dataclasses.replace(problem, is_preview=not is_small(layout))
+                problem = dataclasses.replace(problem, is_preview=True)
                 size = values.size / 8
             solver = plan.solver(channel, problem, start)
             works.append(_Piece(key, asked, window, values, solver, size))

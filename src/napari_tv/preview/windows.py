@@ -4,20 +4,20 @@ import dataclasses
 import math
 
 from napari_tv.cutting import even_runs
+from napari_tv.models.solver import SMALL_STACK
 from napari_tv.preview.tiles import Box
 from napari_tv.solving.axes.layout import Layout
 from napari_tv.solving.axes.window import Window
 from napari_tv.solving.plan import ChannelPlan, Plan
 
-_SMALL_STACK = 2**18  # pixels, up to which a stack is solved whole
 _WIDEST_MARGIN = {1: 2**16, 2: 256, 3: 32}  # pixels, by the number of smoothed axes
 _TILE_OF_BLOCKS = 256  # pixels a side: enough blocks for each core to have one
 _FILM_PIXELS, _FEWEST_FRAMES = 2**25, 12  # that the preview of a film is made from
 
 
-def is_small(layout: Layout) -> bool:
+def _is_small(layout: Layout) -> bool:
     """Whether it is a stack that is solved whole."""
-    return len(layout.axes) > 2 and math.prod(layout.piece_shape) <= _SMALL_STACK
+    return len(layout.axes) > 2 and math.prod(layout.piece_shape) <= SMALL_STACK
 
 
 def tile_side(plan: Plan) -> int | None:
@@ -28,7 +28,7 @@ def tile_side(plan: Plan) -> int | None:
 def margins_for(plan: Plan) -> tuple[dict[int, int], bool]:
     """The margin along each smoothed axis, and whether it is as wide as the model asks."""
     layout = plan.layout
-    if is_small(layout):
+    if _is_small(layout):
         return dict(zip(layout.axes, layout.piece_shape, strict=True)), True
     if fixed := plan.fixed_margins(preview=True):
         return dict(zip(layout.axes, fixed, strict=True)), True
@@ -56,7 +56,7 @@ def window_for(
     window = plan.window(channel, core, tuple(margins.values()))
     spans, area = list(window.spans), math.prod(map(len, core_of(plan, view)))
     for axis, blocks in enumerate(plan.blocks(channel)):
-        if blocks.fade and len(core[axis]) == 1 and not is_small(plan.layout):
+        if blocks.fade and len(core[axis]) == 1 and not _is_small(plan.layout):
             # The frame's own block, or as large a part of that as there is time for.
             frame = core[axis].start
             own = blocks.core(frame // blocks.side)

@@ -223,6 +223,14 @@ def test_a_preview_is_what_apply_gives_and_another_frame_needs_no_new_solve(monk
         monkeypatch.delattr(block, "estimating", raising=False)
 
 
+def test_a_small_film_s_preview_has_the_very_patches_that_apply_does():
+    film = counted(3 + wandering(20, 24, 3))
+    model = MODEL.edited("long_axis", {"handover": 0.03})
+    view = {0: range(9, 10), 1: range(24), 2: range(24)}
+    *_, last = Preview().frames(plan_for(film, model, dims="TYX"), view)
+    np.testing.assert_allclose(last.image[0], tv.denoise(film, model)[9], atol=1e-4)
+
+
 def test_a_large_film_s_preview_uses_part_of_the_long_axis_and_sees_an_edit(monkeypatch):
     monkeypatch.setattr(windows, "_FILM_PIXELS", 50 * 64**2)
     counts, clean, result = calcium()

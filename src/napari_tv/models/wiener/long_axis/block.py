@@ -59,6 +59,9 @@ def estimating(
 
     removed, ends = data - image, (data.min(), data.max())
     removed *= present
+    if noise.gain and not (noise.uneven or noise.by_plane):
+        for own, out in zip(image, variance, strict=True):  # as an event adds noise of its own
+            out[...] = np.clip(noise.variance(own), out / 4, None)
     events = yield from reported(putting_back(image, removed, variance, noise), lambda _: 0.9)
     for own, lost, there, factor in zip(image, removed.sum((1, 2)), present, in_time, strict=True):
         # A frame gets back the light that it has lost, unless that is both slight and by chance.

@@ -15,7 +15,7 @@ import numpy as np
 
 from napari_tv.cutting import Division, even_runs
 from napari_tv.kernels.pool import one_blas_thread, side_by_side, thread_count
-from napari_tv.models.solver import Problem, Solver, Start
+from napari_tv.models.solver import SMALL_STACK, Problem, Solver, Start
 from napari_tv.models.wiener.long_axis import block
 from napari_tv.models.wiener.long_axis.block import Estimate
 from napari_tv.models.wiener.long_axis.parameters import blocks_for
@@ -46,7 +46,7 @@ class Kept:
 
     image: np.ndarray
     goal: Goal
-    wanted: Box
+    solved: Box
     estimates: dict[Box, Estimate] = field(default_factory=dict)
     blended: dict[Box, np.ndarray] = field(default_factory=dict)
 
@@ -54,7 +54,7 @@ class Kept:
         """The same, with all that still holds of what the `last` solver left."""
         if not isinstance(last, Kept) or last.image is not self.image or last.goal != self.goal:
             return self
-        blended = last.blended if last.wanted == self.wanted else {}
+        blended = last.blended if last.solved == self.solved else {}
         return dataclasses.replace(self, estimates=last.estimates, blended=blended)
 
 
@@ -83,9 +83,12 @@ class LongAxisSolver(Solver):
         self._kept: Kept | None = None
         # A preview that has time for only a part of a block takes other short cuts too.
         self._is_quick = problem.is_preview and shape[long] < self._blocks[long].side / 2
-        if problem.is_preview:
+        self._solved = self._held  # of the blocks that are wanted
+        if problem.is_preview and math.prod(problem.whole) > SMALL_STACK:
             self._blocks[long] = Division(self._held[long].stop, self._held[long].stop, 0)
-            self._kept = Kept(problem.image, goal, self._wanted).after(start and start.state)
+            self._solved = self._wanted
+        if problem.is_preview:
+            self._kept = Kept(problem.image, goal, self._solved).after(start and start.state)
         self._out = _cut(problem.image, self._held, self._wanted).astype(problem.dtype)
         self._errors = np.zeros(() if patches else self._out.shape, np.float32)
         self._done, self._steps = dict[Box, float](), self._solving()
@@ -125,11 +128,12 @@ class LongAxisSolver(Solver):
             core = _common(tuple(map(Division.core, self._blocks, numbers)), self._held)
             window = _common(tuple(map(Division.window, self._blocks, numbers)), self._held)
             # Other slices of a volume are in the window only for the patches.
-            own = self._in_plane(window, _with(_common(core, self._wanted), long, window[long]))
+            own = self._in_plane(window, _with(_common(core, self._solved), long, window[long]))
             estimate = yield from self._estimating(own)
             runs = [core[long][run] for run in self._runs(len(core[long]))]
             for run in runs:
-                if all(box := self._in_plane(own, _common(_with(core, long, run), self._wanted))):
+                if all(_common(_with(core, long, run), self._wanted)):
+                    box = self._in_plane(own, _common(_with(core, long, run), self._solved))
                     part = self._faded(box, (own, estimate), before, core[long].start)
                     image = yield from self._blending(part, box, window)
                     self._keep(image, part, box, _common(core, box, self._wanted))
@@ -201,7 +205,7 @@ class LongAxisSolver(Solver):
             used = np.flatnonzero(np.moveaxis(weights, axis, 0).reshape(len(span), -1).any(axis=1))
             if not used.size:
                 return part.image
-            margin = _PREVIEW_DEPTH if self._problem.is_preview else self._blocks[axis].margin
+            margin = self._blocks[axis].margin if self._solved is self._held else _PREVIEW_DEPTH
             margin = _PATCH_MARGIN if axis in self._problem.plane else margin
             spans.append(range(span[used[0]] - margin, span[used[-1]] + 1 + margin))
         problem = self._part(window := _common(tuple(spans), window))
