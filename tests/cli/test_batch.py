@@ -84,7 +84,10 @@ def test_a_folder_goes_on_past_a_bad_file_and_a_rerun_does_only_what_is_left(com
     for name in ("a.png", "deep/c.png"):
         Image.fromarray(PLANE).save(f"in/{name}")
     status, words = command("in -o in/out", ROF)
-    assert (status, visible("in/out")) == (1, ["a.png", "a.png.recipe.json", "deep"])
+    assert (status, visible("in/out")) == (
+        1,
+        ["a.png", "a.png.recipe.json", "deep", "report.csv", "report.html"],
+    )
     assert "b.tif: failed: it is no TIFF" in words
     assert "2 written, 1 failed, 1 left out" in words
     tifffile.imwrite("in/b.tif", PLANE)
@@ -98,7 +101,7 @@ def test_a_folder_goes_on_past_a_bad_file_and_a_rerun_does_only_what_is_left(com
     assert Path("in/out/a.png").read_bytes() == before
     assert command("in -o in/out --model rof --weight 50 --overwrite")[0] == 0
     assert Path("in/out/a.png").read_bytes() != before
-    assert not list(Path("in/out").rglob(".*"))
+    assert list(Path("in/out").rglob(".*")) == [Path("in/out/.napari-tv-report")]
 
 
 def test_stopping_short_is_said_even_when_quiet(command):
@@ -171,7 +174,7 @@ def pickled():
     ],
 )
 def test_a_bad_file_is_named_with_its_cause_and_leaves_nothing(command, make, words):
-    status, printed = command(name := make(), "-o out", ROF)
+    status, printed = command(name := make(), "-o out --no-report", ROF)
     assert (status, list(Path().glob("out/*"))) == (1, [])
     assert f"{name}: failed" in printed
     assert words in printed

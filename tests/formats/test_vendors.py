@@ -155,5 +155,5 @@ def test_a_missing_library_and_an_unknown_format_say_what_to_do(command, monkeyp
 def test_a_microscope_s_file_that_is_cut_short_fails(command, name):
     content = data_file(f"vendor/{name}").read_bytes()
     Path(name).write_bytes(content[: len(content) // 2])
-    status, words = command(name, "-o out", ROF)
+    status, words = command(name, "-o out --no-report", ROF)
     assert (status, f"{name}: failed" in words, list(Path().glob("out/*"))) == (1, True, [])

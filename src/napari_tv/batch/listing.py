@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from napari_tv.batch.report.names import is_report
 from napari_tv.formats import detect, sequence
 from napari_tv.formats.disk import identity
 
@@ -20,11 +21,13 @@ class Listing:
     files: dict[Path, list[Path]]  # each output's input, which is several if they are one stack
     others: int  # how many files in the folders are no images
     notes: list[str]
+    folder: Path | None  # that takes the outputs, unless the one output was named itself
 
 
 def listed(inputs: list[Path], output: Path, *, as_folder: bool, stack: bool = False) -> Listing:
     """With `stack`, files that are numbered alike make one output."""
     inputs, places, others = expanded(inputs), dict[Path, Path](), 0
+    inputs = [given for given in inputs if not is_report(given)]  # which a pattern may match
     for given in inputs:
         if not is_folder(given):
             places[given] = output
@@ -33,7 +36,7 @@ def listed(inputs: list[Path], output: Path, *, as_folder: bool, stack: bool = F
             if detect.is_image(path):
                 places[path] = output / path.parent.relative_to(given)
             else:
-                others += not path.name.endswith(".recipe.json")
+                others += not (path.name.endswith(".recipe.json") or is_report(path))
     groups = sequence.grouped(places) if stack else [[path] for path in places]
     is_one = len(groups) == 1 and (stack or not any(map(is_folder, inputs)))
     alone = (
@@ -48,7 +51,8 @@ def listed(inputs: list[Path], output: Path, *, as_folder: bool, stack: bool = F
         if names[target] > 1 and _is_foreign(group[0]):  # as a.czi is beside a.nd2
             target = target.with_name(f"{group[0].name}.ome.tif")
         pairs.append((output if alone else target, group))
-    return Listing(_checked(pairs), others, [] if stack else list(_series_among(list(places))))
+    notes = [] if stack else list(_series_among(list(places)))
+    return Listing(_checked(pairs), others, notes, None if alone else output)
 
 
 def expanded(inputs: list[Path]) -> list[Path]:

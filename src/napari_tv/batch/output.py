@@ -104,8 +104,19 @@ class Output:
         _remove(self.folder)
 
     def _recipe_path(self, number: int) -> Path:
-        count = f".{number + 1}" if number else ""
-        return self.path.with_name(f"{self.path.name}{count}.recipe.json")
+        return recipe_path(self.path, number)
+
+
+def recipe_path(output: Path, number: int = 0) -> Path:
+    """Where the recipe for one kind of an output's series lies."""
+    count = f".{number + 1}" if number else ""
+    return output.with_name(f"{output.name}{count}.recipe.json")
+
+
+def mark_of(output: Path) -> str:
+    """Text that differs for any other input or settings; nothing if it is no finished output."""
+    job, written = _job_in(recipe_path(output)) if os.path.exists(output) else (None, [])
+    return ":".join(map(str, (job, *written))) if job else ""
 
 
 def save(

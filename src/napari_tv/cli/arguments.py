@@ -72,7 +72,7 @@ def execute(
         parser.error(f"{error.filename}: {error.strerror}")
     with cluster as client:
         pool = TilePool(client, options.shared_files)
-        sys.exit(run(listing, asked, pool, options.overwrite, options.quiet))
+        sys.exit(run(listing, asked, pool, options.overwrite, options.quiet, not options.no_report))
 
 
 def parser_for(name: str, usage: str, about: str, kinds: list[str]) -> argparse.ArgumentParser:
@@ -88,6 +88,11 @@ def parser_for(name: str, usage: str, about: str, kinds: list[str]) -> argparse.
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="a file, or a folder of them")
     add("-o", "--output", required=True, help="a file for one input, and otherwise a folder")
     add("--overwrite", action="store_true", help="replace outputs that exist")
+    add(
+        "--no-report",
+        action="store_true",
+        help="do not check a folder's results, and write no report.html and report.csv",
+    )
     add(
         "--dtype",
         choices=_DTYPES,

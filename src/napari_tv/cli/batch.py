@@ -17,6 +17,7 @@ from napari_tv.batch.flags import Flags
 from napari_tv.batch.job import FileJob, Listener
 from napari_tv.batch.listing import Listing
 from napari_tv.batch.pool import TilePool
+from napari_tv.batch.report.folder import FolderReport
 from napari_tv.cli.console import SPELT_OUT
 from napari_tv.notes.cures import Audience
 from napari_tv.notes.kinds import Note
@@ -42,26 +43,38 @@ def connected(address: str | None) -> AbstractContextManager[Any]:
         raise ValueError(f"no scheduler answers at {address}") from None
 
 
-def run(listing: Listing, flags: Flags, pool: TilePool, overwrite: bool, quiet: bool) -> int:
+def run(
+    listing: Listing, flags: Flags, pool: TilePool, overwrite: bool, quiet: bool, reports: bool
+) -> int:
     """Make each output from its input, and return the exit status."""
     files, others = listing.files, listing.others
     screen = _Screen(len(files), quiet)
     for note in listing.notes:
         screen.write(note)
+    report = None
+    if reports and listing.folder:
+        report = FolderReport(listing.folder, files, flags, Audience.COMMAND, overwrite)
 
     def one(target: Path) -> str:
         source, *more = group = files[target]
         if more:
             screen.write(f"{source}: It and {len(more)} more files are taken as one stack.")
+        said = list[Note]()
         try:
-            made = FileJob(group, target, flags, screen.listener(source), pool, overwrite).run()
+            made = FileJob(
+                group, target, flags, screen.listener(source, said), pool, overwrite
+            ).run()
         except Exception as error:  # a decoder can raise anything
             cause = cause_of(error, source, Audience.COMMAND)
             screen.write(f"{source}: failed: {cause}", always=True)
+            if report:
+                report.add_failure(target, cause)
             return "failed"
         finally:
             screen.advance(source, 1)
         screen.write(f"{source}: {'written to' if made else 'already done, as'} {target}")
+        if report:
+            report.add(target, said if made else None)
         return "written" if made else "already done"
 
     try:
@@ -75,6 +88,8 @@ def run(listing: Listing, flags: Flags, pool: TilePool, overwrite: bool, quiet: 
         return 130
     finally:
         screen.close()
+        if report:
+            _write(report, screen)
     counts = [
         f"{ends.count(end)} {end}" for end in ("written", "already done", "failed") if end in ends
     ]
@@ -82,6 +97,18 @@ def run(listing: Listing, flags: Flags, pool: TilePool, overwrite: bool, quiet: 
         counts.append(f"{others} left out as no image")
     screen.write(f"{', '.join(counts)}.", always="failed" in ends)
     return int("failed" in ends)
+
+
+def _write(report: FolderReport, screen: "_Screen") -> None:
+    try:
+        page = report.write()
+    except KeyboardInterrupt:
+        screen.write("Interrupted. Run the same command to get the report.", always=True)
+        sys.exit(130)
+    for problem in report.problems:
+        screen.write(f"Warning: {problem}", always=True)
+    if page:
+        screen.write(f"{report.summary()} The report is {page}".strip())
 
 
 class _Screen:
@@ -94,8 +121,11 @@ class _Screen:
         self._fractions: dict[Path, float] = {}
         self._logged = time.monotonic()
 
-    def listener(self, source: Path) -> Listener:
+    def listener(self, source: Path, said: list[Note]) -> Listener:
+        """One that prints a file's notes, and adds them to `said`."""
+
         def say(notes: list[Note]) -> None:
+            said.extend(notes)
             for text, is_warning, _ in lines_for(notes, Audience.COMMAND):
                 words = f"Warning: {text}" if is_warning else text
                 self.write(f"{source}: {words}", always=is_warning)

@@ -15,6 +15,7 @@ examples:
 
 With no model, each channel's noise is measured, and neighbouring slices and frames are used.
 An output keeps its input's format, type and metadata, and gets a NAME.recipe.json beside it.
+A folder of outputs also gets report.html and report.csv, with a check of each result.
 Run the same command again to go on after an interruption.
 The exit status is 1 if a file failed, and 2 for a wrong argument."""
 

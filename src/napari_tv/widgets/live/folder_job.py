@@ -14,6 +14,7 @@ from napari_tv.batch.causes import cause_of
 from napari_tv.batch.flags import Flags
 from napari_tv.batch.listing import listed
 from napari_tv.batch.pool import TilePool
+from napari_tv.batch.report.folder import FolderReport
 from napari_tv.notes.cures import Audience
 from napari_tv.notes.kinds import Note
 from napari_tv.notes.wording import lines_for
@@ -78,16 +79,18 @@ def _all_files(
     if not files:
         raise ValueError(f"there is no image in {run.inputs}.")
     problems, ends = list[str](), Counter[str]()
+    evidence = FolderReport(run.outputs, files, flags, Audience.DOCK, run.overwrite)
 
     def one(number: int, target: Path) -> str:
         source = files[target][0]
-        name = source.relative_to(run.inputs)
+        name, said = source.relative_to(run.inputs), list[Note]()
 
         def advance(fraction: float) -> None:
             words = f"File {number + 1} of {len(files)}: {name}"
             report(FolderState(words, (number + fraction) / len(files), tuple(problems)))
 
         def say(notes: list[Note]) -> None:
+            said.extend(notes)
             lines = lines_for(notes, Audience.DOCK)
             problems.extend(f"{name}: {line.text}" for line in lines if line.is_warning)
             advance(0)
@@ -99,10 +102,17 @@ def _all_files(
                 files[target], target, flags, listener, TilePool(), run.overwrite
             ).run()
         except Exception as error:  # a decoder can raise anything
-            problems.append(f"{name} failed: {cause_of(error, source)}")
+            cause = cause_of(error, source)
+            problems.append(f"{name} failed: {cause}")
+            evidence.add_failure(target, cause)
             return "failed"
+        evidence.add(target, said if made else None)
         return "written" if made else "already done"
 
-    ends.update(one(number, target) for number, target in enumerate(files))
+    try:
+        ends.update(one(number, target) for number, target in enumerate(files))
+    finally:  # a run that is cancelled has a report too
+        page = evidence.write()
     counts = ", ".join(f"{count} {end}" for end, count in sorted(ends.items(), reverse=True))
-    return FolderState(f"Done: {counts}. The results are in {run.outputs}.", None, tuple(problems))
+    words = f"Done: {counts}. The results are in {run.outputs}. {evidence.summary()}".strip()
+    return FolderState(words, None, (*problems, *evidence.problems), page)
