@@ -101,6 +101,7 @@ def deconvolve(
     noise: str | Noise | None = None,
     nonnegative: bool | None = None,
     background: float | Sequence[float] | None = None,
+    rounds: int | Sequence[int] | None = None,
     progress: Callback | None = None,
     **options: Any,
 ) -> Result:
@@ -124,6 +125,9 @@ def deconvolve(
         Whether the result is held at or above the background.
     background : float, or one for each channel, optional
         What a pixel shows where the sample gives no light. It stays in the result.
+    rounds : int, or one for each channel, optional
+        How many rounds of Richardson–Lucy undo the blur, from 1 to 1000. Left out, they are found
+        for each image. Give them, and `background`, to treat several images alike.
     progress, **options
         As for `solve`: `dims`, `channel_axis`, `axes`, `spacing`, `tol` and `max_iter`.
 
@@ -134,7 +138,9 @@ def deconvolve(
     >>> tv.deconvolve(blurred, [1, 1, 1], tv.ROF(weight=0.01)).image.round()
     array([ 10.,  10.,  10.,  10., 100., 100., 100., 100.])
     """
-    blur = Blur(nonnegative=nonnegative, background=background, given=psf)
+    if rounds is not None and isinstance(model, Model) and not model.deconvolves_in_rounds:
+        raise ValueError(f"tv.{type(model).__name__} takes no rounds: leave out one or the other")
+    blur = Blur(nonnegative=nonnegative, background=background, given=psf, rounds=rounds)
     noise = "auto" if psf is None and noise is None else noise  # as the command has it
     asked = from_arguments(image, model, options, blur=blur, noise=noise)
     return restore(image, *asked, progress=progress)

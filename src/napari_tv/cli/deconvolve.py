@@ -23,7 +23,7 @@ Run the same command again to go on after an interruption.
 The exit status is 1 if a file failed, and 2 for a wrong argument."""
 
 _OPTICS = ("na", "wavelength", "immersion", "sample", "depth", "pinhole", "widefield")
-_OTHERS = ("psf", "centre_psf", "background", "nonnegative")
+_OTHERS = ("psf", "centre_psf", "background", "nonnegative", "rounds")
 _PER_CHANNEL: dict[str, Any] = {"type": flags.numbers, "metavar": "X[,X...]"}
 
 
@@ -46,17 +46,26 @@ def main(words: Sequence[str]) -> None:
     number("--pinhole", help="in Airy units, for a confocal microscope")
     switch("--widefield", help="even if the file says confocal")
     text = "Left out, these are decided from the data."
-    add = parser.add_argument_group("light", text).add_argument
+    add = parser.add_argument_group("light and rounds", text).add_argument
     add("--background", **_PER_CHANNEL, help="what a pixel shows in the dark")
     add("--nonnegative", action=argparse.BooleanOptionalAction, help="hold the result above that")
+    text = "of Richardson-Lucy; give them and --background to treat files alike"
+    add("--rounds", type=_counts, metavar="N[,N...]", help=text)
     arguments.execute(parser, parser.parse_args(words), _blur)
+
+
+def _counts(text: str) -> tuple[int, ...]:
+    try:
+        return tuple(map(int, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not whole numbers, such as 20,35") from None
 
 
 def _blur(options: argparse.Namespace) -> dict[str, Any]:
     # Only now, so that --help answers at once.
     from napari_tv.models.microscope.lens import Lens
     from napari_tv.models.microscope.optics import Optics
-    from napari_tv.planning.blur import Bead, Blur
+    from napari_tv.planning.blur import Bead, Blur, checked_rounds
     from napari_tv.recipes.recipe import Recipe
 
     given = [name for name in (*_OPTICS, *_OTHERS) if getattr(options, name) is not None]
@@ -70,6 +79,9 @@ def _blur(options: argparse.Namespace) -> dict[str, Any]:
         raise ValueError(f"--{given[0]} is for a computed PSF, and cannot be given with --psf")
     if options.widefield and options.pinhole is not None:
         raise ValueError("a widefield microscope has no --pinhole")
+    if options.rounds and options.model not in (None, "tvwiener"):
+        raise ValueError(f"--model {options.model} takes no --rounds")
+    checked_rounds(options.rounds)
     colours = options.wavelength if isinstance(options.wavelength, tuple) else (options.wavelength,)
     depth = 5.0 if options.depth is None else options.depth
     for colour in colours:  # so that a wrong number is told once, and not for each file
@@ -85,5 +97,6 @@ def _blur(options: argparse.Namespace) -> dict[str, Any]:
         depth=depth,
         nonnegative=options.nonnegative,
         background=options.background,
+        rounds=options.rounds,
     )
     return {"blur": blur}

@@ -11,7 +11,9 @@ import numpy as np
 
 from napari_tv.formats import arrange, detect
 from napari_tv.formats.image_file import Series
+from napari_tv.models.checks import checked_integer
 from napari_tv.models.inverse import measured_psf
+from napari_tv.models.microscope.camera import MOST_ROUNDS
 from napari_tv.models.microscope.lens import Lens, usual_immersion
 from napari_tv.models.microscope.optics import Optics
 from napari_tv.notes.cures import CurableError, Cure
@@ -68,6 +70,14 @@ class Blur:
     nonnegative: bool | None = None
     background: Any = None
     given: Any = dataclasses.field(default=None, repr=False)  # as `tv.deconvolve` takes it
+    rounds: Any = None  # at a strength of 1: one for all channels, or one each
+
+    def __repr__(self) -> str:
+        # A folder's results are known by this text, so those with no rounds given must keep theirs.
+        names = [field.name for field in dataclasses.fields(self) if field.repr]
+        if self.rounds is None:
+            names.remove("rounds")
+        return f"Blur({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def psfs(
         self, layout: Layout, sizes: tuple[float, ...], known: tuple[Lens, ...], notes: list[Note]
@@ -101,6 +111,15 @@ class Blur:
         pinhole = None if self.widefield else lens.pinhole
         sample = self.sample or immersion
         return Lens(lens.na, lens.wavelength, immersion, pinhole, sample, self.depth)
+
+
+def checked_rounds(rounds: Any) -> list[int | None]:
+    """One number of rounds, or each channel's, as a list. None is left to the data."""
+    found = list(rounds) if np.ndim(rounds) else [rounds]
+    found = [None if each is None else checked_integer("rounds", each) for each in found]
+    if any(each is not None and not 1 <= each <= MOST_ROUNDS for each in found):
+        raise ValueError(f"rounds must be from 1 to {MOST_ROUNDS}, not {rounds!r}")
+    return found
 
 
 def _sizes_of(series: Series) -> tuple[float, ...]:

@@ -17,7 +17,7 @@ from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.noise.parameters import Noise, per_channel
 from napari_tv.notes.kinds import Fact, HeldAbove, MostlyBelow, NoiseFound, Note
 from napari_tv.planning import psf
-from napari_tv.planning.blur import Blur
+from napari_tv.planning.blur import Blur, checked_rounds
 from napari_tv.planning.description import Description
 from napari_tv.planning.options import Options
 from napari_tv.planning.reconstruction import with_psf
@@ -39,9 +39,11 @@ def plan(draft: Plan, description: Description, options: Options) -> Generator[N
     if blur.nonnegative is not None:
         checked_switch("nonnegative", blur.nonnegative)
     backgrounds, notes = _backgrounds(blur.background, layout.channels), list[Note]()
+    rounds = _rounds(blur.rounds if model.deconvolves_in_rounds else None, layout.channels)
     given, optics = blur.psfs(layout, sizes_of(layout, description, options), draft.optics, notes)
     draft = draft.changed(optics=optics)
     is_bare = len(given) == 1 and not blur.nonnegative and blur.background is None
+    is_bare = is_bare and not any(rounds)
     is_plain = is_bare and not model.deconvolves_in_rounds
     if is_plain and noise in (None, "gaussian") and getattr(model, "weight", 0) is not None:
         # The caller has said what to minimise.
@@ -53,7 +55,8 @@ def plan(draft: Plan, description: Description, options: Options) -> Generator[N
     known = draft.as_told(noise)
     cameras = []
     for number, (each, background) in enumerate(zip(known, backgrounds, strict=True)):
-        cameras.append(_camera(each, blur.nonnegative, background, model.deconvolves_in_rounds))
+        camera = _camera(each, blur.nonnegative, background, model.deconvolves_in_rounds)
+        cameras.append(dataclasses.replace(camera, rounds=rounds[number]))
         notes.append(NoiseFound(number, each.profile, each.has_slight_noise, is_mended=False))
         yield None
     draft = draft.with_notes(*notes, *floor_notes(cameras, known))
@@ -86,12 +89,22 @@ def sizes_of(layout: Layout, description: Description, options: Options) -> tupl
 def _backgrounds(background: Any, count: int) -> list[float | None]:
     if background is None:
         return [None] * count
+    if isinstance(background, tuple) and len(background) == count and None in background:
+        return [_backgrounds(each, 1)[0] for each in background]
     try:
         return [each.offset for each in per_channel(Noise(offset=background), count)]
     except (TypeError, ValueError):
         raise ValueError(
             f"background must be a number, or one for each of {count} channels, not {background!r}"
         ) from None
+
+
+def _rounds(rounds: Any, count: int) -> list[int]:
+    """Each channel's, with 0 where they are yet to be found."""
+    found = [each or 0 for each in checked_rounds(rounds)]
+    if len(found) not in (1, count):
+        raise ValueError(f"rounds must be one number, or one for each of {count} channels")
+    return found * (count // len(found))
 
 
 def floor_notes(cameras: Sequence[Camera], known: list[ChannelStatistics]) -> list[Note]:
@@ -137,7 +150,7 @@ def _camera(
 
 
 def _with_rounds(draft: Inverse) -> Generator[None, None, Inverse]:
-    """With the number of rounds that suits each channel's liveliest part, and its brightening."""
+    """With each channel's brightening, and unless given the rounds that suit its liveliest part."""
     layout, microscope = draft.layout, cast(Microscope, draft.observation)
     lengths = {axis: layout.shape[axis] for axis in layout.spatial}
     sides = dict.fromkeys(lengths, 1) | dict(zip(layout.axes, layout.piece_shape, strict=True))
@@ -157,7 +170,7 @@ def _with_rounds(draft: Inverse) -> Generator[None, None, Inverse]:
         for _ in iterate(solver, channel.tol, 10_000):
             yield None
         camera = microscope.of_channel(channel.index).camera
-        cameras.append(dataclasses.replace(camera, rounds=max(solver.iterations, 1)))
+        cameras.append(dataclasses.replace(camera, rounds=camera.rounds or solver.iterations or 1))
         states.append(solver.state())
         solver.write(result := np.empty_like(values))
         ratios.append(_height(result) / (_height(values) or np.inf))

@@ -1,5 +1,7 @@
 """The Deconvolve dock."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
@@ -10,7 +12,7 @@ import napari_tv as tv
 from benchmarks.reconstruction import gaussian
 from tests import scenes
 from tests.helpers import rms
-from tests.widgets.driving import apply, choose, click, preview, select, settle, trigger
+from tests.widgets.driving import applied, apply, choose, click, preview, select, settle, trigger
 
 pytestmark = pytest.mark.automatic
 
@@ -115,6 +117,36 @@ def test_a_stack_with_no_scale_asks_for_its_sizes_and_a_wrong_number_is_said(vie
     np.testing.assert_allclose(apply(widget).data, expected, rtol=1e-4)
     select(widget, form.immersion, "Air")
     assert "must be below the immersion" in widget.findings.text()
+
+
+def test_the_rounds_and_background_are_shown_and_once_fixed_hold_for_a_folder(viewer, dock, chosen):
+    Path("raw").mkdir()
+    said = {"axes": "CYX", "PhysicalSizeX": 0.05, "PhysicalSizeY": 0.05}
+    image = np.stack([IMAGE + 100, IMAGE.T / 4 + 20])[:, :32, :32]
+    tifffile.imwrite("a.ome.tif", image, metadata=said)
+    tifffile.imwrite("raw/b.ome.tif", 3 * image[:, ::-1], metadata=said)
+    viewer.open("a.ome.tif", plugin="napari-tv")
+    widget = dock("Deconvolve")
+    boxes, ticks = widget.fixing.boxes, widget.fixing.ticks
+    first, second = (it.metadata["recipe"]["observation"]["cameras"][0] for it in applied(widget))
+    assert [box.value() for box in boxes.values()] == [second["rounds"], second["background"]]
+    assert not ticks["rounds"].isChecked()
+
+    for tick in ticks.values():
+        click(tick)
+    boxes["rounds"].setValue(3)
+    chosen("raw")
+    click(widget.action_bar.folder_button)
+    widget.folder.run_button.click()
+    settle(widget)
+    (path,) = Path("raw deconvolved").glob("*.recipe.json")
+    cameras = tv.Recipe.load(path)["observation"]["cameras"]
+    assert [it["rounds"] for it in cameras] == [first["rounds"], 3]
+    assert [it["background"] for it in cameras] == [first["background"], second["background"]]
+
+    click(ticks["rounds"])
+    settle(widget)
+    assert boxes["rounds"].value() == second["rounds"]
 
 
 def test_a_colour_layer_takes_a_background_under_total_variation(viewer, dock):

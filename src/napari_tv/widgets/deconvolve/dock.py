@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 from napari_tv.models import ROF, SLTV, Model
 from napari_tv.solving.inverse import FIXED_FIELDS
 from napari_tv.widgets.controls.frames import PLUGIN
+from napari_tv.widgets.deconvolve.fixing import FixingForm
 from napari_tv.widgets.deconvolve.form import SetupForm
 from napari_tv.widgets.deconvolve.psf_view import PsfView
 from napari_tv.widgets.deconvolve.settings import BlurSettings
@@ -33,12 +34,18 @@ class DeconvolveDock(PreviewDock):
         for place, widget in enumerate((self.setup_form, self.psf_view), start=2):
             self.source_form.layout().insertRow(place, widget)
         self.model_form.add_advanced(self.setup_form.advanced)
+        for layout in (self.column, self.source_form.layout()):
+            layout.setSpacing(3)  # it has the most rows of any dock
+        self.fixing = FixingForm(self.settings)
+        self.column.insertWidget(self.column.indexOf(self.model_form) + 1, self.fixing)
+        self.previews.changed.connect(self.fixing.refresh)
         self.psf_view.centring.connect(self._centre)
         for signal in (self.settings.source_changed, self.settings.retuned):
             signal.connect(self._show_psf)
 
     def opened(self) -> None:
         self.setup_form.refresh()
+        self.fixing.refresh()
         self._show_psf()
         super().opened()
 

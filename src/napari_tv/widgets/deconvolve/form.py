@@ -36,9 +36,8 @@ _BOXES = {
     "pinhole": _Box(2, (0.05, 20), 0.1, " Airy units"),
     "pixel": _Box(4, (0.005, 50), 0.005, " µm"),
     "step": _Box(3, (0.01, 100), 0.05, " µm"),
-    "sample": _Box(3, (0.999, 1.7), 0.01, prefix="index ", unset="as immersion"),
+    "sample": _Box(3, (0.999, 1.7), 0.01, prefix="n ", unset="matched"),
     "depth": _Box(0, (0, 500), 1, " µm deep"),
-    "background": _Box(1, (-1, 1e9), 1, " grey levels", unset="measured"),
 }
 _HELP = {
     "na": "The numerical aperture, as the objective bears it.",
@@ -46,9 +45,9 @@ _HELP = {
     "pinhole": "The pinhole's diameter.",
     "pixel": "The width of a pixel, in the sample.",
     "step": "The distance from one slice to the next.",
-    "sample": "The sample's refractive index: about 1.35 for living cells.",
+    "sample": 'The sample\'s refractive index: about 1.35 for living cells. "Matched" takes '
+    "the immersion's.",
     "depth": "How far the sample lies behind the coverslip.",
-    "background": "What a pixel of this channel shows in the dark.",
 }
 _NEEDED = {"na": "aperture", "wavelength": "wavelength", "pixel": "pixel size"}
 
@@ -75,15 +74,13 @@ class SetupForm(QWidget):
             (form, "Pinhole", [boxes["pinhole"]]),
             (form, "Pixel", [boxes["pixel"]]),
             (form, "Slices", [boxes["step"]]),
-            (advanced, "Sample", [boxes["sample"]]),
-            (advanced, "Focus", [boxes["depth"]]),
-            (advanced, "Background", [boxes["background"]]),
+            (advanced, "Sample", [boxes["sample"], boxes["depth"]]),
         ):
             self._rows[label] = [QLabel(label), QWidget()]
             self._rows[label][1].setLayout(row := row_of(*widgets))
             row.setStretch(len(widgets) - 1, 1)
             layout.addRow(*self._rows[label])
-        form.addRow(self.note)
+        form.addRow(row_of(self.note))  # a form itself keeps no room for a row that is hidden
         form.setVerticalSpacing(2)
 
         self.kind.activated.connect(self._on_kind)
@@ -129,7 +126,7 @@ class SetupForm(QWidget):
             "Slices": not is_scaled and len(chosen.axes) > 2,
         }
         for label, widgets in self._rows.items():
-            is_shown = label in ("PSF", "Background") or (computed and shown.get(label, True))
+            is_shown = label == "PSF" or (computed and shown.get(label, True))
             for widget in widgets:
                 widget.setVisible(is_shown)
         self.boxes["wavelength"].setPrefix(f"{chosen.layer.name[:16]}: " if is_group else "")

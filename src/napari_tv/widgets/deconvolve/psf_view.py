@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from qtpy.QtCore import QEvent, Signal
+from qtpy.QtCore import Signal
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel, QWidget
 
@@ -42,11 +42,14 @@ class PsfView(QWidget):
         self.views = [QLabel(), QLabel()]
         for view, way in zip(self.views, ("above", "the side"), strict=True):
             view.setFixedSize(_SIDE, _SIDE)
+            policy = view.sizePolicy()
+            policy.setRetainSizeWhenHidden(way == "above")  # or the controls below would move
+            view.setSizePolicy(policy)
             view.setToolTip(f"The PSF from {way}, with its faint parts brightened.")
-        self.width_line, self.note = StatusLine(lines=2), StatusLine(lines=0)
+        self.width_line, self.note = StatusLine(lines=3), StatusLine(lines=0)
         self.centre_button = button("Centre the PSF", "Move its brightest part to its middle.")
         row = row_of(*self.views, self.width_line, stretching=2)
-        column_of(self, row, self.note, self.centre_button)
+        column_of(self, row, row_of(self.note, self.centre_button)).setSpacing(2)
         self.runner = Runner(self, self._draw, self._fail)
         self.centre_button.clicked.connect(self.centring)
         self._draw(_Seen([], "", []))
@@ -70,14 +73,6 @@ class PsfView(QWidget):
         is_error = any(line.is_warning for line in seen.lines)
         self.note.say(" ".join(line.text for line in seen.lines), error=is_error)
         self.centre_button.setVisible(seen.is_off_centre)
-        self._keep_room()
-
-    def resizeEvent(self, event: QEvent) -> None:
-        self._keep_room()
-
-    def _keep_room(self) -> None:
-        """A form gives its row too little height for text that wraps."""
-        self.setMinimumHeight(max(0, self.layout().totalHeightForWidth(self.width())))
 
     def _fail(self, message: str) -> None:
         self._draw(_Seen([], "", [Line(message, True)]))

@@ -12,6 +12,7 @@ from qtpy.QtCore import Signal
 from napari_tv.formats.image_file import LENS
 from napari_tv.formats.units import micrometres_in
 from napari_tv.models import ROF, Model
+from napari_tv.models.microscope.camera import Camera
 from napari_tv.models.microscope.lens import Lens, usual_immersion
 from napari_tv.models.microscope.observation import Microscope
 from napari_tv.noise.parameters import Noise
@@ -23,10 +24,10 @@ from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.layer_settings import LayerSettings, Needs
 from napari_tv.widgets.viewer.roles import Roles
 from napari_tv.widgets.viewer.settings import Settings
-from napari_tv.widgets.viewer.source import Source, describe
+from napari_tv.widgets.viewer.source import Readout, Source, describe
 
 _LARGEST_BEAD = 2**25  # pixels
-_OWN = {"wavelength", "background"}  # fields that an edit sets for one channel alone
+_OWN = {"wavelength", "background", "rounds"}  # fields that an edit sets for one channel alone
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,9 @@ class Setup:
     bead: Bead | None = None  # in place of all the above
     bead_name: str = ""
     centre: bool = False
-    background: float | None = None
+    # These two are chosen for each image, unless fixed. A layer with channels can have one each.
+    background: float | tuple[float, ...] | None = None
+    rounds: int | tuple[int, ...] | None = None
 
 
 class LayerBlur(LayerSettings):
@@ -59,6 +62,9 @@ class LayerBlur(LayerSettings):
         self.told = set(said)  # the fields that the file or the user has given
         usual: dict[str, Any] = {"immersion": usual_immersion(said.get("na", Setup.na))}
         self.setup = Setup(**usual | said)
+        self.cameras: tuple[Camera, ...] | None = None  # its plan's, once a job has told of them
+        self.source_changed.connect(self._forget_cameras)
+        self.model_changed.connect(self._on_model)
 
     @property
     def roles(self) -> Roles:
@@ -72,8 +78,29 @@ class LayerBlur(LayerSettings):
         """The layer's pixel sizes along the axes that are restored, if its scale gives them."""
         return sizes_in(self.layer, tuple(sorted(self.axes)))
 
+    def learn(self, readout: Readout) -> None:
+        found = readout.plan.observation
+        self.cameras = found.cameras if isinstance(found, Microscope) else ()
+        super().learn(readout)
+
+    def in_use(self, name: str) -> Any:
+        """Its "rounds" or "background", fixed or chosen. None if it has none, or none is known."""
+        if (fixed := getattr(self.setup, name)) is not None or not self.cameras:
+            return fixed
+        if not all(it.rounds if name == "rounds" else it.nonnegative for it in self.cameras):
+            return None
+        values = tuple(getattr(camera, name) for camera in self.cameras)
+        return values if len(values) > 1 else values[0]
+
+    def fix(self, name: str) -> None:
+        """Keep one of those as it was chosen. That changes no other."""
+        cameras = self.cameras
+        self.choose_setup(**{name: self.in_use(name)})
+        self.cameras = cameras
+
     def choose_setup(self, **changes: Any) -> None:
         """Change these fields. The picture stays until the next takes its place."""
+        self._forget_cameras()
         self.setup, self.told = dataclasses.replace(self.setup, **changes), self.told | set(changes)
         old, self._sources, bead = self.source, {}, changes.get("bead")
         unknown = [axis for axis in self.depth_axes() if axes.letters(self)[axis] == axes.UNKNOWN]
@@ -87,14 +114,15 @@ class LayerBlur(LayerSettings):
             self.retuned.emit()
 
     def follow(self, recipe: Recipe, channel: int = 0) -> None:
-        """Take a recipe's PSF, background and method. The noise is measured anew."""
+        """Take a recipe's PSF, background, rounds and method. The noise is measured anew."""
         observation, model = recipe.get("observation", {}), recipe.model
         if observation.get("function") != "deconvolve":
             raise ValueError("this recipe is no deconvolution.")
-        psf, background = observation.get("psf"), None
+        psf, background, rounds = observation.get("psf"), None, None
         if psf is None:
             own = Microscope.from_record(observation).of_channel(channel)
             psf, background = own.psf, own.camera.background if own.camera.nonnegative else None
+            rounds = own.camera.rounds or None
         each = model.per_channel(max(1, model.channel_count()))
         model = each[channel % len(each)]
         if model.deconvolves_in_rounds:
@@ -102,7 +130,16 @@ class LayerBlur(LayerSettings):
         else:
             self.choose_model(model.edited("color", "independent"))
         bead = Bead(np.array(psf, float))
-        self.choose_setup(bead=bead, bead_name="The recipe's PSF", background=background)
+        self.choose_setup(
+            bead=bead, bead_name="The recipe's PSF", background=background, rounds=rounds
+        )
+
+    def _forget_cameras(self) -> None:
+        self.cameras = None
+
+    def _on_model(self) -> None:
+        if self.readout and type(self.readout.asked) is not type(self.model):
+            self._forget_cameras()
 
     def _needs(self, model: Model, shot_noise: bool | Noise) -> Needs:
         """Time is never blurred, and a PSF that is a plane takes each plane alone."""
@@ -130,6 +167,7 @@ class LayerBlur(LayerSettings):
             sample=setup.sample,
             depth=setup.depth,
             background=setup.background,
+            rounds=setup.rounds,
         )
         # "auto", so that a weight from the slider keeps the data term that the automatic one had.
         options = Options(
@@ -157,6 +195,15 @@ class BlurSettings(Settings):
         for each in self.group:
             if each is self.chosen or not _OWN & set(changes):
                 each.choose_setup(**changes)
+        self.setup_changed.emit()
+
+    def fix(self, name: str, fixed: bool) -> None:
+        """Keep each channel's "rounds" or "background" as it is, or have them chosen again."""
+        for each in self.group:
+            if fixed:
+                each.fix(name)
+            else:
+                each.choose_setup(**{name: None})
         self.setup_changed.emit()
 
     def choose_bead(self, layer: Any) -> None:
