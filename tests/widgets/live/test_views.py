@@ -20,6 +20,8 @@ from tests.widgets.driving import (
     wait_until,
 )
 
+LABELS = 60  # rows at the top of the canvas
+
 
 def test_the_split_s_line_is_dragged_and_the_original_lies_left_of_it(viewer, dock):
     viewer.add_image(blocks((60, 60), sigma=30), scale=(2, 2), translate=(7, -30))
@@ -40,6 +42,7 @@ def test_the_split_s_line_is_dragged_and_the_original_lies_left_of_it(viewer, do
     mouse("release", screen, (stop, 200))
     drawn, pixel = picture(viewer), int(2 * versions.camera(viewer).zoom)
     line = drawn.shape[1] // 4
+    drawn, before, after = (it[LABELS:] for it in (drawn, before, after))
     assert versions.camera(viewer).center == centre
     assert rms(drawn[:, : line - pixel], before[:, : line - pixel]) < 0.5
     assert rms(drawn[:, line + pixel :], after[:, line + pixel :]) < 0.5
@@ -49,6 +52,25 @@ def test_the_split_s_line_is_dragged_and_the_original_lies_left_of_it(viewer, do
     settle(denoise)
     assert denoise.view_bar.line is None
     assert not denoise.view_bar.buttons["Split"].isEnabled()
+
+
+def test_a_screenshot_of_split_has_both_sides_labelled_and_no_label_stays(viewer, dock):
+    viewer.add_image(np.zeros((20, 60)), contrast_limits=(0, 1))
+    overlays = set(versions.canvas_overlays(viewer))
+    denoise = dock()
+    assert not picture(viewer).any()
+    for leave in (denoise.view_bar.buttons["Result"].click, denoise.parent().hide):
+        click(denoise.view_bar.buttons["Split"])
+        settle(denoise)
+        shot = picture(viewer)
+        assert min(side.max() for side in np.array_split(shot[:LABELS], 2, axis=1)) > 200
+        assert not shot[LABELS:].any()
+        new = [it for name, it in versions.canvas_overlays(viewer).items() if name not in overlays]
+        assert [it.text for it in new] == ["Left: original", "Right: denoised"]
+        leave()
+        settle(denoise)
+        assert not picture(viewer).any()
+        assert set(versions.canvas_overlays(viewer)) == overlays
 
 
 @pytest.mark.automatic

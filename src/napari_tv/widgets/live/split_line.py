@@ -1,11 +1,35 @@
-"""The line on the canvas that parts the input from the result."""
+"""The line on the canvas that parts the input from the result, and the labels of its two sides."""
 
+from typing import Any
+
+from napari.components.overlays import TextOverlay
 from qtpy.QtCore import QEvent, QObject, QPointF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPen
-from qtpy.QtWidgets import QLabel, QWidget
+from qtpy.QtWidgets import QWidget
+
+from napari_tv.widgets.viewer import versions
 
 _GRIP = 22  # screen pixels across
-_CAPTION = "background: rgba(0, 0, 0, 150); color: white; padding: 2px 6px; border-radius: 3px;"
+_LOOK: dict[str, Any] = {"color": "white", "box_color": (0, 0, 0, 0.7), "font_size": 11}
+
+
+class SplitLabels:
+    """napari draws them, so that no screenshot of the canvas can pass for one image."""
+
+    def __init__(self, viewer: Any, adjective: str) -> None:
+        self._overlays, self._names = versions.canvas_overlays(viewer), list[str]()
+        for side, text in (("left", "original"), ("right", adjective)):
+            words, name = f"{side.capitalize()}: {text}", f"napari_tv_{side}_{id(self)}"
+            self._overlays[name] = TextOverlay(
+                text=words, position=f"top_{side}", visible=True, **_LOOK
+            )
+            self._names.append(name)
+
+    def remove(self) -> None:
+        """Take them off the canvas for good."""
+        for name in self._names:
+            self._overlays[name].visible = False  # or napari would not draw the canvas again
+            del self._overlays[name]
 
 
 class SplitLine(QWidget):
@@ -18,11 +42,6 @@ class SplitLine(QWidget):
         self.fraction = fraction
         self.setCursor(Qt.CursorShape.SplitHCursor)
         self.setStyleSheet("background: transparent;")
-        self._captions = [QLabel(text, canvas) for text in ("Before", "After")]
-        for caption in self._captions:
-            caption.setStyleSheet(_CAPTION)
-            caption.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-            caption.show()
         canvas.installEventFilter(self)
         self._lay_out()
         self.show()
@@ -30,9 +49,8 @@ class SplitLine(QWidget):
     def remove(self) -> None:
         """Take it off the canvas for good."""
         self.parentWidget().removeEventFilter(self)
-        for widget in (self, *self._captions):
-            widget.hide()
-            widget.deleteLater()
+        self.hide()
+        self.deleteLater()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Resize:
@@ -64,8 +82,6 @@ class SplitLine(QWidget):
         painter.end()
 
     def _lay_out(self) -> None:
-        canvas, (before, after) = self.parentWidget(), self._captions
+        canvas = self.parentWidget()
         place = round(self.fraction * canvas.width())
         self.setGeometry(place - _GRIP // 2, 0, _GRIP, canvas.height())
-        before.move(place - 8 - before.sizeHint().width(), 8)
-        after.move(place + 8, 8)

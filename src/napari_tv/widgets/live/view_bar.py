@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QButtonGroup, QWidget
 from napari_tv.widgets.controls.parts import button, check_box, row_of
 from napari_tv.widgets.live.pictures import REMOVED, RESULT, SPLIT
 from napari_tv.widgets.live.previews import Previews
-from napari_tv.widgets.live.split_line import SplitLine
+from napari_tv.widgets.live.split_line import SplitLabels, SplitLine
 from napari_tv.widgets.viewer import versions
 
 PEEK_KEY = "B"
@@ -28,6 +28,8 @@ class ViewBar(QWidget):
         self._viewer, self._previews, self._split = viewer, previews, 0.5
         self._canvas: QWidget | None = None
         self.line: SplitLine | None = None
+        self._labels: SplitLabels | None = None
+        self._adjective = ""  # that they call the result
         tooltip = "Restore what is on screen as you change the settings."
         self.preview_box = check_box("Preview", tooltip)
         self.preview_box.setChecked(True)
@@ -76,7 +78,7 @@ class ViewBar(QWidget):
         self.show_line()
 
     def show_line(self) -> None:
-        """The line is there only while a split picture is."""
+        """The line and its labels are there only while a split picture is."""
         group = self._previews.group if self._canvas is not None and self.view == SPLIT else []
         wanted = any(it.is_showing and it.picture and it.picture.view == SPLIT for it in group)
         if self.line is not None and not wanted:
@@ -85,6 +87,15 @@ class ViewBar(QWidget):
         elif self.line is None and self._canvas is not None and wanted:
             self.line = SplitLine(self._canvas, self._split)
             self.line.moved.connect(self._on_moved)
+        sources = [it.settings.source for it in group if it.settings.source]
+        self._label(sources[0].adjective if wanted and sources else "")
+
+    def _label(self, adjective: str) -> None:
+        if adjective != self._adjective:
+            if self._labels is not None:
+                self._labels.remove()
+            self._adjective = adjective
+            self._labels = SplitLabels(self._viewer, adjective) if adjective else None
 
     def _on_moved(self, fraction: float) -> None:
         self._split = fraction

@@ -1,7 +1,8 @@
 """All that differs between the versions of napari, from 0.7 on.
 
 0.9 moved the camera to `viewer.scene` and the grid to `viewer.canvas`, and made the canvas's size
-public. The private names below are used only on the versions before it, which no longer change.
+and overlays public. The private names below are used only on the versions before it, which no
+longer change.
 """
 
 from typing import Any
@@ -39,6 +40,12 @@ def canvas_resized(viewer: Any) -> Any:
         emitter = _resized[window] = EventEmitter(type_name="size")
         window._qt_viewer.canvas.events.resize.connect(lambda _: emitter(), position="last")
     return _resized[window]
+
+
+def canvas_overlays(viewer: Any) -> Any:
+    """What napari draws over the layers, by name. Unlike a Qt widget, it is in a screenshot."""
+    plain = _unwrapped(viewer)
+    return plain.canvas.overlays if _HAS_CANVAS else plain._overlays
 
 
 def _unwrapped(viewer: Any) -> Any:
