@@ -22,7 +22,8 @@ from tests.widgets.driving import DOCKS, canvas, click, controls
 
 _MOST_LAYERS = 5  # of the user's: what napari takes to add one grows with their number
 # They wait for a file's name, or open an image that is not small.
-_AVOIDED = ("Save…", "Folder…", "⋯", "Compare with…", "Export…", "Sample", "Open a sample")
+_AVOIDED = ("Save…", "Folder…", "⋯", "▾", "Compare with…", "Export…", "Sample", "Open a sample")
+_AVOIDED += ("Check…",)  # which puts other controls in place of those that are inspected
 
 
 class RandomUser:

@@ -1,21 +1,24 @@
 """Apply, Save…, Folder… and the menu beside them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QWidget
 
-from napari_tv.widgets.controls.parts import button
+from napari_tv.widgets.controls.parts import button, row_of
 from napari_tv.widgets.controls.progress import ProgressRow, now_and_then
 from napari_tv.widgets.controls.status import duration
 from napari_tv.widgets.live import save
 from napari_tv.widgets.live.model_maps import MapLayers, look_of_map
+from napari_tv.widgets.live.part.boxes import LayerPart
+from napari_tv.widgets.live.part.menu import PartButton
 from napari_tv.widgets.live.recipe_menu import RecipeButton
 from napari_tv.widgets.live.results import Restored, Task, for_a_layer, one_of
 from napari_tv.widgets.viewer import geometry, layers
-from napari_tv.widgets.viewer.result_layers import result_layer
+from napari_tv.widgets.viewer.result_layers import go_to_layer
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.stage import Stage
 from napari_tv.widgets.viewer.workers import Job, Runner, in_words
@@ -41,17 +44,25 @@ class ActionBar(ProgressRow):
             button("Folder…", "Restore every image in a folder."),
             RecipeButton(settings),
         )
-        super().__init__("Stop, and add or write nothing.", *buttons)
+        parts, pair = PartButton(settings), QWidget()
+        pair.setLayout(row_of(buttons[0], parts))
+        pair.layout().setSpacing(1)
+        super().__init__("Stop, and add or write nothing.", pair, *buttons[1:])
+        self.parts = parts
         self.apply_button, self.save_button, self.folder_button, self.recipes = buttons
         self._settings, self._viewer, self._maps = settings, settings.viewer, maps
         self._tasks: list[Task] = []  # that are being solved
         self._verb = ""
-        self._applied: list[tuple[Restored, Any]] = []  # the last results, and their layers
-        self.feature(*buttons[:3])
-        self.recipes.setMinimumHeight(30)
+        self._applied: list[tuple[Restored, Any]] = []  # the last whole results, and their layers
+        self.feature(pair, *buttons[1:3])
+        for widget in (self.apply_button, parts, self.recipes):
+            widget.setMinimumHeight(30)
 
         self.runner = Runner(self, self._on_step, self._on_failure)
         self.apply_button.clicked.connect(self._apply)
+        parts.chosen.connect(self._apply_to)
+        parts.drawing.connect(self._on_drawing)
+        parts.failed.connect(self.failed)
         self.save_button.clicked.connect(self._save)
         self.cancel_button.clicked.connect(self.cancel)
         self.recipes.said.connect(self.said)
@@ -67,12 +78,14 @@ class ActionBar(ProgressRow):
 
     def cancel(self) -> None:
         """Stop, if at work."""
+        self.parts.withdraw()
         if self._tasks:
             self._end()
             self.said.emit(f"Cancelled. {self._nothing()}")
 
     def interrupt(self) -> str:
         """Stop because the dock closes, and say what was lost."""
+        self.parts.withdraw()
         if not self._tasks:
             return ""
         name = layers.name_of([task.layer for task in self._tasks])
@@ -87,9 +100,17 @@ class ActionBar(ProgressRow):
         return bool(group) and all(each.source is not None for each in group)
 
     def _apply(self) -> None:
+        self._apply_to([None] * len(self._settings.group))
+
+    def _apply_to(self, parts: Sequence[LayerPart | None]) -> None:
         if self._is_ready():
-            tasks = list(map(Task.of, self._settings.group))
+            tasks = list(map(Task.of, self._settings.group, parts))
             self._begin("Apply", tasks, _applying(tasks))
+
+    def _on_drawing(self, is_drawing: bool) -> None:
+        self.show_fraction(0 if is_drawing else None)
+        self.progress.setTextVisible(not is_drawing)
+        self.said.emit("Drag a rectangle over the image." if is_drawing else "")
 
     def _save(self) -> None:
         if not self._is_ready():
@@ -113,6 +134,7 @@ class ActionBar(ProgressRow):
         return None
 
     def _begin(self, verb: str, tasks: list[Task], job: Job) -> None:
+        self.parts.withdraw()
         self._verb, self._tasks = verb, tasks
         self.said.emit("")
         self.show_fraction(0)
@@ -160,7 +182,10 @@ class ActionBar(ProgressRow):
             for each in (layer, *self._map_layers(result, layer.name)):
                 layers.insert(viewer, each, layers.place_above(viewer, source))
                 added.append(each)
-        self._applied = made
+        if results[0].task.part is None:
+            self._applied = made
+        else:
+            go_to_layer(viewer, added[0])
         stage.insist()
         what = f"{len(added)} layers" if len(added) > 1 else f"the layer {added[0].name}"
         words = f"Added {what} in {duration(applied.seconds)}."
@@ -176,7 +201,7 @@ class ActionBar(ProgressRow):
             if key in result.maps:
                 values, label = result.maps[key], result.recipe.model.maps[key].label
                 look = look_of_map(values) | {"gamma": 1.0, "metadata": {"recipe": result.recipe}}
-                yield result_layer(result.task.layer, values, f"{label} of {name}", **look)
+                yield result.task.laid(values, f"{label} of {name}", **look)
 
 
 def _applying(tasks: list[Task]) -> Job:

@@ -1,4 +1,4 @@
-"""Restoring whole layers: into memory, or lazily."""
+"""Restoring layers, or parts of them: into memory, or lazily."""
 
 import zlib
 from collections.abc import Generator
@@ -17,10 +17,12 @@ from napari_tv.running.sink import IN_MEMORY, Sink
 from napari_tv.solving.loop import creeping, within
 from napari_tv.solving.solution import Progress
 from napari_tv.steps import reported
+from napari_tv.widgets.live.part.boxes import LayerPart
+from napari_tv.widgets.live.part.solving import solving_part
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.layer_settings import LayerSettings
-from napari_tv.widgets.viewer.result_layers import result_layer
+from napari_tv.widgets.viewer.result_layers import ORIGIN, result_layer
 from napari_tv.widgets.viewer.source import Source
 
 
@@ -33,13 +35,22 @@ class Task:
     model: Model
     plane: tuple[int, ...]
     shape: tuple[int, ...]
+    part: LayerPart | None = None  # None for the whole layer
 
     @classmethod
-    def of(cls, settings: LayerSettings) -> "Task":
+    def of(cls, settings: LayerSettings, part: LayerPart | None = None) -> "Task":
         """From settings that have a source."""
         assert settings.source is not None
         shape = tuple(geometry.full_resolution(settings.layer).shape)
-        return cls(settings.layer, settings.source, settings.model, settings.plane(), shape)
+        return cls(settings.layer, settings.source, settings.model, settings.plane(), shape, part)
+
+    def laid(self, data: Any, name: str, **settings: Any) -> Any:
+        """A layer of `data`, which lies on the pixels that the task is for."""
+        if self.part is not None:
+            origin = self.part.origin(self.layer.ndim)
+            settings |= geometry.placement(self.layer, origin)
+            settings["metadata"] = settings.get("metadata", {}) | {ORIGIN: origin}
+        return result_layer(self.layer, data, name, **settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,18 +78,21 @@ class Restored:
         else:
             what = "" if adjective == "denoised" else f"{adjective} "
             name = f"{task.layer.name} {what}{caption(recipe.model, recipe.noise)}"
+        if task.part is not None:
+            name = f"{name}, {task.part.name}"
         rgb = self.data.ndim > task.layer.ndim
-        layer = result_layer(task.layer, self.data, name, metadata={"recipe": recipe}, rgb=rgb)
+        layer = task.laid(self.data, name, metadata={"recipe": recipe}, rgb=rgb)
         if self.brightening != 1 and not rgb:
             layer.contrast_limits = layers.widened(task.layer, self.brightening)
         return layer
 
 
 def restoring(task: Task, sink: Sink = IN_MEMORY) -> Generator[Progress, None, Restored]:
-    """The task's result, wherever the `sink` puts it."""
+    """The task's result, wherever the `sink` puts it. That of a part is always in memory."""
     planning = creeping(task.source.planned(task.model))
     source = yield from reported(planning, partial(within, 0.0, 0.0))
-    result = yield from run(source.plan, sink)
+    steps = solving_part(source.plan, task.part.box) if task.part else run(source.plan, sink)
+    result: Any = yield from steps
     maps = {name: source.in_layer(values) for name, values in result.maps.items()}
     data, dtype = result.image, source.drawable(np.zeros(1, result.image.dtype)).dtype
     if isinstance(data, np.ndarray):
@@ -115,7 +129,8 @@ def one_of(
 
 def _checksum(task: Task, data: np.ndarray) -> int | None:
     plan, total = task.source.plan, 0
-    if plan.observation or not all(isinstance(it, np.ndarray) for it in (plan.original, data)):
+    in_memory = all(isinstance(it, np.ndarray) for it in (plan.original, data))
+    if plan.observation or task.part or not in_memory:
         return None
     for part in (*plan.original, *data):
         total = zlib.crc32(np.ascontiguousarray(part).data, total)

@@ -8,6 +8,8 @@ from napari.layers import Image
 from napari_tv.formats.image_file import LENS
 from napari_tv.widgets.viewer import geometry, layers
 
+ORIGIN = "napari_tv_origin"  # in the metadata of a part's result: its first pixel in the source
+
 
 def result_layer(source: Any, data: Any, name: str, **settings: Any) -> Image:
     """A layer of `data`, made from the layer `source`. `settings` take the place of its own.
@@ -46,6 +48,14 @@ def stack_layer(viewer: Any, source: Any, images: Any, name: str, label: str) ->
 def go_to_step(viewer: Any, layer: Any, step: int) -> None:
     """Move napari's slider to one of the images of a `stack_layer`."""
     viewer.dims.set_point(viewer.dims.ndim - layer.ndim, layer.translate[0] + step * layer.scale[0])
+
+
+def go_to_layer(viewer: Any, layer: Any) -> None:
+    """Move each of napari's sliders that is off a layer to that layer's first slice."""
+    here, first = layer.world_to_data(viewer.dims.point), layer.data_to_world((0,) * layer.ndim)
+    for axis in set(range(layer.ndim)) - set(geometry.displayed_axes(viewer, layer)):
+        if not 0 <= round(here[axis]) < layer.data.shape[axis]:
+            viewer.dims.set_point(viewer.dims.ndim - layer.ndim + axis, first[axis])
 
 
 def _as_file_name(name: str) -> str:
