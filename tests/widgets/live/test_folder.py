@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from qtpy.QtGui import QDesktopServices
 
 import napari_tv as tv
 from tests import scenes
@@ -43,6 +44,31 @@ def test_a_folder_of_channels_takes_these_exact_settings_or_is_measured_anew(vie
         own = [it.metadata["recipe"].run(c).image for it, c in zip(results, image, strict=True)]
         assert rms(tifffile.imread(f"raw denoised/{name}"), np.array(own)) < 1e-3
     assert rms(own, expected) > 5
+
+
+def test_many_failures_stay_on_a_small_screen_and_the_report_opens(
+    viewer, dock, chosen, monkeypatch
+):
+    Path("raw").mkdir()
+    for number in range(60):
+        Path(f"raw/{number} of many.tif").write_text("no image")
+    np.save("raw/good.npy", image := blocks((20, 20)))
+    viewer.add_image(image)
+    denoise, opened = dock(), []
+    viewer.window.resize(1250, 700)
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url) or True)
+    chosen("raw")
+    click(denoise.action_bar.folder_button)
+    settle(denoise)
+    panel = denoise.folder
+    assert not panel.report_button.isEnabled()
+    assert run(denoise).startswith("Done: 1 written, 60 failed.")
+    assert panel.problems.toPlainText().count(" failed: ") == 60
+    assert panel.window().height() <= 768
+    for widget in (panel.problems, panel.run_button, panel.inputs):
+        assert widget.visibleRegion().boundingRect().height() == widget.height()
+    click(panel.report_button)
+    assert [Path(it.toLocalFile()) for it in opened] == [Path("raw denoised/report.html").resolve()]
 
 
 @pytest.mark.slow

@@ -1,30 +1,52 @@
 """A dock's status line, and the words that go in it."""
 
+import bisect
+import html
 import math
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QSizePolicy
+from qtpy.QtCore import QEvent, QPoint, Qt
+from qtpy.QtGui import QFont, QFontInfo, QFontMetrics, QMouseEvent
+from qtpy.QtWidgets import QLabel, QSizePolicy, QToolTip
+
+_MORE = "…\u00a0(more)"
+_PASSING = 2  # lines of room for one that shows only now and then
+_SMALLER = 0.87  # of the usual size: the smallest print that is easy to read
+_PADDING = 4  # pixels, which line it up with napari's own labels
+_STYLE = f"padding: 0px 0px 0px {_PADDING}px;"
 
 
 class StatusLine(QLabel):
     """Plain words, so that a layer's name is never read as markup.
 
-    It keeps room for so many `lines`. With none, it shows only while it says something.
+    It is always so many `lines` tall, so that no control moves when it changes. With none, it shows
+    only while it says something, but keeps the room for two. Words that do not fit are set in
+    smaller print. If that is not enough they are cut short, and a click shows them all.
     """
 
     def __init__(self, lines: int = 3) -> None:
         super().__init__()
-        self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setWordWrap(True)
-        self.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.setMinimumHeight(lines * self.fontMetrics().lineSpacing())
+        self._lines, self._words = lines, ""
+        _make_plain(self)
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        policy.setRetainSizeWhenHidden(not lines)
+        self.setSizePolicy(policy)
+        self._fit()
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether it has more to say than it shows."""
+        return super().text() != self._words
+
+    def text(self) -> str:
+        """All that it has to say."""
+        return self._words
 
     def say(self, text: str, *, error: bool = False) -> None:
         """Show `text`."""
-        self.setText(text)
-        if not self.minimumHeight() and self.parentWidget() is not None:
+        if text != self._words:
+            self._words = text
+            self._fit()
+        if not self._lines and self.parentWidget() is not None:
             self.setVisible(bool(text))
         if bool(self.property("error")) != error:
             self.setProperty("error", error)
@@ -33,6 +55,71 @@ class StatusLine(QLabel):
     def complain(self, text: str) -> None:
         """Show `text` as an error."""
         self.say(text, error=True)
+
+    def resizeEvent(self, event: QEvent) -> None:
+        super().resizeEvent(event)
+        self._fit()
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.FontChange:
+            self._fit()
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ToolTip and self.is_cut:
+            QToolTip.showText(event.globalPos(), f"<p>{html.escape(self._words)}</p>", self)
+            return True
+        return bool(super().event(event))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        super().mouseReleaseEvent(event)
+        if self.is_cut and not self.hasSelectedText():
+            self._unfold()
+
+    def _unfold(self) -> None:
+        """All the words, over the controls below, until the next click elsewhere."""
+        whole = QLabel(self._words, self, Qt.WindowType.Popup)
+        _make_plain(whole)
+        whole.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        whole.setStyleSheet("border: 1px solid gray; padding: 4px;")
+        whole.ensurePolished()
+        whole.resize(self.width() + 10, whole.heightForWidth(self.width() + 10))
+        corner = self.mapToGlobal(QPoint(-5, -5))
+        lowest = self.screen().availableGeometry().bottom() - whole.height()
+        whole.move(corner.x(), min(corner.y(), lowest))
+        whole.show()
+
+    def _fit(self) -> None:
+        # Its own font may have been made smaller, so the usual one is its parent's.
+        words, font = self._words, QFont((self.parentWidget() or self).font())
+        room = self._height_of("\n".join("x" * (self._lines or _PASSING)), font)
+        self.setFixedHeight(room + 2)  # for the tails of the last line's letters
+        style = _STYLE
+        if self._height_of(words, font) > self.height() and self.parentWidget() is not None:
+            font.setPixelSize(size := round(_SMALLER * QFontInfo(font).pixelSize()))
+            style += f" font-size: {size}px;"
+
+        def overflows(length: int) -> bool:
+            return self._height_of(self._words[:length] + _MORE, font) > self.height()
+
+        if self._height_of(words, font) > self.height():
+            start = words[: max(bisect.bisect(range(len(words)), False, key=overflows) - 1, 0)]
+            words = (start.rpartition(" ")[0] or start).rstrip(" .,;:·") + _MORE
+        if (sheet := f"StatusLine {{ {style} }}") != self.styleSheet():
+            self.setStyleSheet(sheet)
+        self.setText(words)
+
+    def _height_of(self, text: str, font: QFont) -> int:
+        width, wrapping = max(self.width() - _PADDING, 50), Qt.TextFlag.TextWordWrap
+        return int(QFontMetrics(font).boundingRect(0, 0, width, 0, wrapping, text).height())
+
+
+def _make_plain(label: QLabel) -> None:
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    label.setIndent(0)
+    label.setAlignment(Qt.AlignmentFlag.AlignTop)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
 
 
 def status(*parts: str) -> str:

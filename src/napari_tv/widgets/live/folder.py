@@ -1,17 +1,24 @@
 """Folder…: restoring every image in a folder, from the dock."""
 
+import dataclasses
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from qtpy.QtCore import QEvent, QUrl
+from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import (
+    QApplication,
     QCheckBox,
     QFileDialog,
     QLineEdit,
     QPlainTextEdit,
     QRadioButton,
+    QScrollArea,
     QWidget,
 )
 
-from napari_tv.widgets.controls.parts import button, column_of, form_layout, row_of
+from napari_tv.widgets.controls.parts import button, column_of, form_layout, row_of, soon
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.live.folder_job import FolderOrder, FolderState, running
@@ -47,10 +54,17 @@ class FolderPanel(QWidget):
             "Run", "Restore the files. Those that are done already are skipped."
         )
         self.close_button = button("Close", "Fold these controls away.")
-        self.bar = ProgressRow(f"Stop. {_RESUMING}", self.run_button, self.close_button)
-        self.status, self.problems = StatusLine(lines=0), QPlainTextEdit()
+        self.report_button = button(
+            "Open report", "See each file's noise, verdict and pictures, in your browser."
+        )
+        self._report: Path | None = None
+        self._listed: tuple[str, ...] = ()
+        buttons = self.run_button, self.report_button, self.close_button
+        self.bar = ProgressRow(f"Stop. {_RESUMING}", *buttons)
+        self.status, self.problems = StatusLine(lines=2), QPlainTextEdit()
+        self.problems.setPlaceholderText("Failures and warnings are listed here.")
         self.problems.setReadOnly(True)
-        self.problems.setFixedHeight(72)
+        self.problems.setFixedHeight(84)
 
         self._controls = QWidget()
         form = form_layout(self._controls)
@@ -62,10 +76,12 @@ class FolderPanel(QWidget):
         column_of(self, self._controls, self.bar, self.status, self.problems).setSpacing(4)
         self._show(FolderState("", None))
 
+        self._revealing = soon(self, self._reveal)
         self.runner = Runner(self, self._show, self._on_failure)
         browse[0].clicked.connect(self.begin)
         browse[1].clicked.connect(self._choose_outputs)
         self.run_button.clicked.connect(self._start)
+        self.report_button.clicked.connect(self._open_report)
         self.close_button.clicked.connect(self.hide)
         self.bar.cancel_button.clicked.connect(self.cancel)
 
@@ -81,6 +97,7 @@ class FolderPanel(QWidget):
             self.outputs.setText(str(folder.parent / f"{folder.name} {adjective}".strip()))
             self._show(FolderState("", None))
             self.show()
+            self._revealing.start()
 
     def cancel(self) -> None:
         """Stop, if at work."""
@@ -94,6 +111,21 @@ class FolderPanel(QWidget):
             return ""
         self.cancel()
         return f"The run on {self.inputs.text()} stopped, as its dock closed. {_RESUMING}"
+
+    def _reveal(self) -> None:
+        """Scroll the dock until all of the panel shows, down to its list of failures."""
+        area = self.parentWidget()
+        while area is not None and not isinstance(area, QScrollArea):
+            area = area.parentWidget()
+        if area is not None:
+            QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)  # it has just grown
+            area.ensureVisible(0, self.mapTo(area.widget(), self.rect().bottomLeft()).y(), 0, 6)
+
+    def _open_report(self) -> None:
+        if self._report is None or not self._report.is_file():
+            self.status.complain("The report is no longer there. Press Run to write it again.")
+        elif not QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._report.resolve()))):
+            self.status.complain(f"No browser could be started. Open {self._report} yourself.")
 
     def _choose_outputs(self) -> None:
         title, near = "Choose the folder for the results", self.outputs.text()
@@ -111,16 +143,20 @@ class FolderPanel(QWidget):
             options = (box.isChecked() for box in (self.exact, self.stack_box, self.replace_box))
             tasks = list(map(Task.of, settings.group))
             order = FolderOrder(inputs, outputs, *options)
-            self.runner.start(running(order, tasks, Task.of(settings.chosen)))
+            self.runner.start(running(order, tasks, _for_all(Task.of(settings.chosen), tasks)))
             self._show(FolderState("Looking for images…", 0))
 
-    def _show(self, report: FolderState) -> None:
-        self.bar.show_fraction(report.fraction)
-        self._controls.setEnabled(report.fraction is None)
-        self.status.say(report.words)
-        if (text := "\n".join(report.problems)) != self.problems.toPlainText():
-            self.problems.setPlainText(text)
-        self.problems.setVisible(bool(text))
+    def _show(self, state: FolderState) -> None:
+        self.bar.show_fraction(state.fraction)
+        self._controls.setEnabled(state.fraction is None)
+        self.status.say(state.words)
+        self._report = state.report
+        self.report_button.setEnabled(state.report is not None)
+        if state.problems != self._listed:
+            place = self.problems.verticalScrollBar().value()
+            self._listed = state.problems
+            self.problems.setPlainText("\n".join(state.problems))
+            self.problems.verticalScrollBar().setValue(place)
 
     def _end(self) -> None:
         self.runner.cancel()
@@ -130,3 +166,17 @@ class FolderPanel(QWidget):
     def _on_failure(self, message: str) -> None:
         self._end()
         self.status.complain(message)
+
+
+def _for_all(chosen: Task, tasks: list[Task]) -> Task:
+    """The chosen layer's task, with the rounds and the background that each channel has fixed."""
+    options = chosen.source.options
+    if options.blur is None or len(tasks) == 1:
+        return chosen
+    fixed: dict[str, Any] = {}
+    for name in ("rounds", "background"):
+        own = [getattr(task.source.options.blur, name) for task in tasks]
+        values = tuple(value for each in own for value in np.ravel(each).tolist())
+        fixed[name] = values if len(set(values)) > 1 else values[0]
+    options = dataclasses.replace(options, blur=dataclasses.replace(options.blur, **fixed))
+    return dataclasses.replace(chosen, source=dataclasses.replace(chosen.source, options=options))
