@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtTest import QTest
+from scipy.ndimage import median_filter
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
@@ -22,7 +23,7 @@ from napari_tv import samples
 from napari_tv.calcium_film import TIME_STEP, simulate
 from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.launch import open_viewer
-from tests.widgets.driving import choose, set_weight, settle
+from tests.widgets.driving import canvas, choose, click, select, set_weight, settle
 
 FOLDER = Path(__file__).parent / "pictures"
 PANEL, CAPTION, GAP = 256, 24, 4  # in pixels
@@ -166,7 +167,47 @@ def take_before_and_after() -> None:
     Image.fromarray(sheet).save(FOLDER / "before_and_after.png", optimize=True)
 
 
-TAKERS = (take_before_and_after, take_film, take_panels, take_windows)
+def take_trust() -> None:
+    """The evidence for the calcium film's preview, and for a result that has lost two spots."""
+    viewer = open_viewer([], "calcium")
+    viewer.window.set_geometry(0, 0, 1300, 790)
+    denoise = open_dock(viewer, "Denoise")
+    viewer.reset_view()
+    settle(denoise)
+    denoise.verdict.check_button.click()
+    settle(denoise, seconds=300)
+    screen, camera = canvas(viewer), viewer.scene.camera
+    clean = simulate()[1][:, 40:90, 40:90]
+    cell = np.add(np.unravel_index(clean.argmax(), clean.shape)[1:], 40)
+    down, across = (cell - camera.center[1:]) * camera.zoom
+    click(screen, (screen.width() / 2 + across, screen.height() / 2 + down))
+    settle(denoise)
+    save(viewer, "trust_passes")
+
+    viewer.layers.clear()
+    light = np.full((160, 160), 20.0)
+    for row, column, width, height in (
+        *((50, 50, 14, 60), (105, 110, 18, 45)),  # two cells
+        *((45, 120, 1.3, 45), (120, 35, 1.3, 38)),  # and two small spots
+    ):
+        distances = np.hypot(*np.ix_(np.arange(160) - row, np.arange(160) - column))
+        light += height * np.exp(-0.5 * (distances / width) ** 2)
+    raw = np.random.default_rng(0).poisson(light)
+    viewer.add_image(median_filter(raw, 9), name="median filter", contrast_limits=(5, 95))
+    viewer.add_image(raw, name="cells and spots", contrast_limits=(5, 95))
+    denoise.settings.choose_layer(viewer.layers["cells and spots"])
+    viewer.reset_view()
+    settle(denoise)
+    denoise.verdict.check_button.click()
+    settle(denoise)
+    select(denoise, denoise.evidence.result_list, "median filter")
+    denoise.evidence.places.show_button.click()
+    settle(denoise)
+    save(viewer, "trust_fails")
+    viewer.close()
+
+
+TAKERS = (take_before_and_after, take_film, take_panels, take_trust, take_windows)
 for take in TAKERS:  # all of them, or those that the arguments name, such as "film"
     if take.__name__.removeprefix("take_") in sys.argv[1:] or len(sys.argv) < 2:
         take()

@@ -13,8 +13,8 @@ from napari_tv.widgets.controls.model_form import ShotNoiseBox
 from napari_tv.widgets.controls.number_box import NumberBox
 from napari_tv.widgets.controls.parts import add_to, row_of
 from napari_tv.widgets.influence.map_panel import MapPanel
-from napari_tv.widgets.influence.picking import clicked_pixel, clicking
 from napari_tv.widgets.influence.survey_panel import SurveyPanel
+from napari_tv.widgets.viewer.picking import clicked_pixel, clicking
 from napari_tv.widgets.viewer.workers import Job
 
 

@@ -45,6 +45,7 @@ class Picture:
     limit: float | None  # of the contrast, if it shows what was removed
     before: np.ndarray | None  # the input's samples, for a split view
     empty: bool  # whether no pixel has a value
+    result: np.ndarray  # as it was solved, whatever the view
     drawn: Event = field(default_factory=Event, compare=False)  # for the dock to set
 
     @property
@@ -119,6 +120,7 @@ def _made_ready(
             limit,
             _drawn(before, source, None) if before is not None and order.view == SPLIT else None,
             bool(np.isnan(frame.image[..., 0] if source.rgb else frame.image).all()),
+            frame.image,
         )
 
 

@@ -24,6 +24,7 @@ class LivePreview(QObject):
     changed = Signal()  # the picture, or what there is to say instead
     rearranged = Signal()  # whether it is to be seen, or what it has to hide for that
     edited = Signal()  # its layer's settings
+    began = Signal()  # a job for a new picture
     dismissed = Signal()  # the user deleted the layer
 
     def __init__(self, parent: QObject, settings: LayerSettings) -> None:
@@ -38,6 +39,7 @@ class LivePreview(QObject):
         self.picture: Picture | None = None
         self._way, self._split = RESULT, 0.5
         self._stale = False  # the picture must be made again, though nothing in `_order` changed
+        self._is_due = False  # whether a job has begun since the last picture
         self._order: Order | None = None
         self._view: Box | None = None  # what is on screen; finding that is too slow for a slider
         self._drawn: Preview | None = None  # of the source whose picture the layer shows
@@ -73,6 +75,18 @@ class LivePreview(QObject):
     def is_behind(self) -> bool:
         """Whether the picture is of another slice than the one that it is shown on."""
         return self.picture is not None and self._laid != self.picture.frame.box
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether its picture is the last that the settings and the view will give."""
+        picture = self.picture
+        if picture is None or picture.readout is None or not self.is_current or self.is_behind:
+            return False
+        return (
+            picture.frame.finished
+            and picture.readout.asked == self.settings.model
+            and not self._is_due
+        )
 
     def switch(self, on: bool) -> None:
         """Start or stop. While it is off, no pixel is read."""
@@ -196,6 +210,8 @@ class LivePreview(QObject):
         )
         self._stale, self.failure = False, ""
         self.runner.start(pictures(self._order), patiently=True)
+        self._is_due = True
+        self.began.emit()
 
     def _on_picture(self, picture: Picture) -> None:
         try:
@@ -209,7 +225,7 @@ class LivePreview(QObject):
             return
         if not self.is_current:
             self._take_away()
-        before, self.picture = self.picture, picture
+        before, self.picture, self._is_due = self.picture, picture, False
         self._drawn = cast(Source, self.settings.source).preview
         if picture.readout:
             self.settings.learn(picture.readout)

@@ -5,6 +5,7 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from napari_tv.widgets.controls.parts import soon
+from napari_tv.widgets.evidence.verdict import Previewed
 from napari_tv.widgets.live import words
 from napari_tv.widgets.live.pictures import RESULT
 from napari_tv.widgets.live.preview import LivePreview
@@ -18,6 +19,7 @@ class Previews(QObject):
     """They are switched, flipped and described as one."""
 
     changed = Signal()  # a picture, or whether it is to be seen
+    began = Signal()  # a job for a new picture
     dismissed = Signal()  # the user deleted a preview's layer
 
     def __init__(self, parent: QObject, settings: Settings, stage: Stage) -> None:
@@ -121,10 +123,25 @@ class Previews(QObject):
             text += " It is one slice, not the projection."
         return text, False
 
+    def finished(self) -> list[Previewed] | None:
+        """The pictures on screen, for the check; or None while any has yet to be finished."""
+        found = []
+        for preview in self.group:
+            picture, source = preview.picture, preview.settings.source
+            if not preview.is_on or preview.is_off_screen or preview.failure or source is None:
+                continue
+            if not (preview.is_finished and picture and picture.readout):
+                return None
+            if not picture.empty:
+                plan = picture.readout.plan
+                found.append(Previewed(source, plan, picture.frame.box, picture.result))
+        return found
+
     def _of(self, settings: LayerSettings) -> LivePreview:
         if settings not in self._known:
             preview = self._known[settings] = LivePreview(self, settings)
             preview.changed.connect(self.changed)
+            preview.began.connect(self.began)
             preview.dismissed.connect(self.dismissed)
             preview.rearranged.connect(self._arrange)
             preview.edited.connect(self._wake)

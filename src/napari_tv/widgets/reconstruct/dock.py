@@ -21,6 +21,7 @@ class ReconstructDock(PreviewDock):
     """A live preview of deconvolution, inpainting or demosaicing, and Apply."""
 
     offered: ClassVar[tuple[type[Model], ...]] = (ROF, SLTV)
+    has_evidence: ClassVar[bool] = False
     views: ClassVar[tuple[str, ...]] = (RESULT, SPLIT)
     kind_of_settings: ClassVar[type[Settings]] = TaskSettings
     own_fields: ClassVar[tuple[str, ...]] = tuple(FIXED_FIELDS)
