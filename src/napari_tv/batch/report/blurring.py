@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_tv.models.inverse.blur_fit import BlurOperator
 
-_STEPS = 10  # Sound results passed after 6 in a widefield stack, and after 3 in confocal ones
+# Sound results passed the check after 3 steps in a plane, and after 6 in a widefield stack.
+_IN_A_PLANE, _IN_A_VOLUME = 8, 10
 
 
 def blurred_again(result: np.ndarray, raw: np.ndarray, psf: np.ndarray) -> np.ndarray:
@@ -32,7 +33,7 @@ def blurred_again(result: np.ndarray, raw: np.ndarray, psf: np.ndarray) -> np.nd
     blurred = operator.forward(operator.spectrum(operator.drawn_out(result[None])))
     direction = descent = pulled(raw - blurred)
     power = np.vdot(descent, descent)
-    for _ in range(_STEPS):
+    for _ in range(_IN_A_VOLUME if psf.ndim > 2 else _IN_A_PLANE):
         change = operator.forward(operator.spectrum(direction))
         if not (size := np.vdot(change, change)):
             break
