@@ -6,7 +6,7 @@ import math
 
 from qtpy.QtCore import QEvent, QPoint, Qt
 from qtpy.QtGui import QFont, QFontInfo, QFontMetrics, QMouseEvent
-from qtpy.QtWidgets import QLabel, QSizePolicy, QToolTip
+from qtpy.QtWidgets import QLabel, QSizePolicy, QToolTip, QWidget
 
 _MORE = "…\u00a0(more)"
 _PASSING = 2  # lines of room for one that shows only now and then
@@ -19,17 +19,15 @@ class StatusLine(QLabel):
     """Plain words, so that a layer's name is never read as markup.
 
     It is always so many `lines` tall, so that no control moves when it changes. With none, it shows
-    only while it says something, but keeps the room for two. Words that do not fit are set in
-    smaller print. If that is not enough they are cut short, and a click shows them all.
+    only while it says something, but keeps the room for two if anything lies below it. Words that
+    do not fit are set in smaller print, or else cut short until they are clicked.
     """
 
     def __init__(self, lines: int = 3) -> None:
         super().__init__()
         self._lines, self._words = lines, ""
         _make_plain(self)
-        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        policy.setRetainSizeWhenHidden(not lines)
-        self.setSizePolicy(policy)
+        self._keep_room(not lines)
         self._fit()
 
     @property
@@ -47,6 +45,7 @@ class StatusLine(QLabel):
             self._words = text
             self._fit()
         if not self._lines and self.parentWidget() is not None:
+            self._keep_room(not _is_last(self))
             self.setVisible(bool(text))
         if bool(self.property("error")) != error:
             self.setProperty("error", error)
@@ -75,6 +74,11 @@ class StatusLine(QLabel):
         super().mouseReleaseEvent(event)
         if self.is_cut and not self.hasSelectedText():
             self._unfold()
+
+    def _keep_room(self, while_hidden: bool) -> None:
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        policy.setRetainSizeWhenHidden(while_hidden)
+        self.setSizePolicy(policy)
 
     def _unfold(self) -> None:
         """All the words, over the controls below, until the next click elsewhere."""
@@ -112,6 +116,16 @@ class StatusLine(QLabel):
     def _height_of(self, text: str, font: QFont) -> int:
         width, wrapping = max(self.width() - _PADDING, 50), Qt.TextFlag.TextWordWrap
         return int(QFontMetrics(font).boundingRect(0, 0, width, 0, wrapping, text).height())
+
+
+def _is_last(widget: QWidget) -> bool:
+    """Whether nothing is laid out after it, on the page that it is scrolled with."""
+    while (parent := widget.parentWidget()) is not None and (layout := parent.layout()) is not None:
+        items = map(layout.itemAt, range(layout.indexOf(widget) + 1, layout.count()))
+        if not all(item.spacerItem() for item in items):
+            return False
+        widget = parent
+    return True
 
 
 def _make_plain(label: QLabel) -> None:
