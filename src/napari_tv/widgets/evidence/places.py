@@ -97,8 +97,11 @@ class PlacesPanel(QWidget):
         check, words = self.checked.check, [self.checked.scope]
         if self._number >= 0:
             words.insert(0, f"This is place {self._number + 1} of {len(check.places)}.")
+        findings = check.findings
+        if self.label.fontMetrics().horizontalAdvance(self.label.text()) <= self.label.width():
+            findings = findings.removeprefix(check.verdict).strip()
         # The check counts a pixel from its tile's corner, and Next is a better way to it.
-        sentences = re.split(r"(?<=\.) ", check.findings.removeprefix(check.verdict).strip())
+        sentences = re.split(r"(?<=\.) ", findings)
         words += [
             it for it in sentences if it and not (check.places and str(check.places[0]) in it)
         ]

@@ -46,7 +46,8 @@ class TracePanel(QWidget):
         self.draw_button = button("Draw", "Draw round a cell on the canvas, to trace its mean.")
         self.along = combo("The axis that the trace runs along.")
         self.region = combo("The region that is plotted. Export traces… writes them all.")
-        self.along.setMinimumContentsLength(6)
+        for box, letters in ((self.of, 8), (self.region, 8), (self.along, 6)):
+            box.setMinimumContentsLength(letters)
         self.plot = TracePlot()
         rows = (
             row_of(heading("Trace of"), self.of, self.draw_button, stretching=1),
