@@ -41,6 +41,11 @@ def test_the_truth_passes_under_noise_that_is_not_white_or_even(kind):
     assert tv.check(truth + noise, truth).passed
 
 
+def test_a_result_that_was_rounded_passes():
+    truth = np.tile(np.linspace(2, 4, 128), (20, 128, 1))
+    assert tv.check(np.random.default_rng(0).poisson(truth), truth.round(), dims="TYX").passed
+
+
 def test_our_own_result_passes_and_a_result_that_changes_nothing():
     raw = camera(np.random.default_rng(0), 30 * nuclei() + 1)[0]
     assert tv.check(raw, tv.solve(raw)).passed
@@ -55,6 +60,13 @@ def test_an_erased_spot_is_found_and_little_else_is_marked(width, height):
     assert np.abs(np.subtract(found.places[0], (40, 90))).max() <= 2
     assert found.map[40, 90]
     assert found.map.mean() < 0.02
+
+
+@pytest.mark.parametrize("weight", [30, 60])
+def test_a_spot_that_was_only_lowered_is_found_too(weight):
+    raw = noisy(np.zeros((128, 128)), 10)
+    raw[60:63, 40:43] += 45
+    assert tv.check(raw, tv.denoise(raw, tv.ROF(weight=weight))).map[61, 41]
 
 
 def test_the_worst_place_comes_first():

@@ -29,6 +29,8 @@ _LONE, _SHARE = (
 )  # spreads; and of a lone pixel's height, that those beside it have at most
 _PATCH, _FAR_MORE = 13, 3.0  # pixels a side; and times the usual power, in both senses
 _CALM_SIDE, _CALM, _OF_THE_MEAN = 9, 0.25, 0.83  # a quantile of squares; where it lies for noise
+_SMEARED = 4.0  # times less skewed, that photons are once their blur is taken off, if a scan smears
+_CHANCE = 1.4  # the ratio of two levels' variances that chance can give
 _STAYS = 0.25  # the correlation between planes. A camera's fixed pattern gave up to 0.12
 _SHIFT = 0.25  # of the spread, by which the mean may move
 
@@ -52,6 +54,7 @@ def finding_excess(
     removed = np.subtract(raw, restored, where=present, out=np.zeros(raw.shape))
     if not (unit := float(np.abs(removed).max())):
         return Excess(np.zeros(raw.shape, np.float32))
+    is_rounded = np.ptp(restored[present]) > 0 and not np.any(_sample(removed) % 1)
     middle = np.median(_sample(raw[present]))
     raw = np.nan_to_num(filled(((raw - middle) / unit).clip(-1e9, 1e9).astype(np.float32)))
     removed = (removed / unit).astype(np.float32)
@@ -64,13 +67,14 @@ def finding_excess(
     yield None
 
     sure = math.sqrt(_SURE**2 + 2 * math.log(max(raw.size / _OF_PIXELS, 1)))
+    slack = np.float32(0.5 / unit if is_rounded else 0) / spread
     heights = _patches(scaled, corner / spread * present, skew)
     for width in _WIDTHS:
         smooth = blurred(scaled, width)
-        heights = np.maximum(heights, _spots(smooth, skew, width, sure))
+        heights = np.maximum(heights, _spots(smooth, skew, slack, width, sure))
         for duration in _DURATIONS if planes_follow else ():
             if len(raw) >= duration:
-                heights = np.maximum(heights, _lasting(smooth, skew, width, sure, duration))
+                heights = np.maximum(heights, _lasting(smooth, skew, slack, width, sure, duration))
         yield None
     heights *= maximum_filter(heights > 1, (1, 7, 7)) & (heights > _RIM) & present
 
@@ -78,8 +82,9 @@ def finding_excess(
     audit = Audit.of(raw[own], (raw - scaled * spread)[own], present[own])
     clipped = scaled.clip(-_CLIP, _CLIP)
     stays = planes_follow and np.sum(clipped[1:] * clipped[:-1]) > _STAYS * np.sum(present)
-    shift = float(np.mean(clipped[present]))
-    is_shifted = abs(shift) > _SHIFT + sure / math.sqrt(present.sum())
+    # The first mean is blind to hot pixels, and the second is fair to sparse photons.
+    means = np.mean(clipped[present]), np.mean((removed / spread)[present])
+    is_shifted = np.abs(means).min() > _SHIFT + sure / math.sqrt(present.sum())
     shift = unit * float(np.mean(removed[present])) if is_shifted else 0.0
     return Excess(heights, int(lone.sum()), not audit.passed, bool(stays), shift)
 
@@ -107,6 +112,8 @@ def _spreads(
     next to nothing would be judged by trifles.
     """
     levels, lost, finest = (_sample(it[present]) for it in (brightness, removed, corner))
+    # A photon keeps some of its skewness in this, and a spot that was removed does not.
+    sharp = _sample((removed - blurred(removed, 1.0))[present])
     count = min(max(len(levels) // _FEWEST, 1), _LEVELS)
     # The brightest few pixels have their own level, as a sparse picture's noise is all there.
     order = np.argsort(levels, kind="stable")
@@ -116,15 +123,21 @@ def _spreads(
     spreads = np.array([max(_spread_of(lost[it]), _spread_of(finest[it])) for it in parts])
     spreads = np.maximum(spreads, max(_spread_of(lost), 1e-9) / 10)
     cubes = [
-        np.mean(((lost[it] - lost[it].mean()) / spread).clip(-2 * _CLIP, 2 * _CLIP) ** 3)
+        min(_skewness(lost[it], spread), _SMEARED * _skewness(sharp[it], spread))
         for it, spread in zip(parts, spreads, strict=True)
     ]
-    # Beyond the last level, the variance goes on rising as shot noise's does.
-    rise = max(spreads[-1] ** 2 - spreads[0] ** 2, 0) / max(middles[-1] - middles[0], 1e-9)
+    # Beyond the last level, the variance goes on rising if the finest detail's plainly has so far.
+    low, high = (_spread_of(finest[parts[n]]) ** 2 for n in (0, -1))
+    rise = max(high - _CHANCE * low, 0) / max(middles[-1] - middles[0], 1e-9)
+    rise *= spreads[-1] ** 2 / (high or 1.0)
     end = max(float(brightness.max()), middles[-1]) + 1e-9
     variances = np.append(spreads**2, spreads[-1] ** 2 + rise * (end - middles[-1]))
     spread = np.sqrt(np.interp(brightness, [*middles, end], variances)).astype(np.float32)
     return spread, np.interp(brightness, middles, np.clip(cubes, 0, None)).astype(np.float32)
+
+
+def _skewness(values: np.ndarray, spread: float) -> float:
+    return float(np.mean(((values - values.mean()) / spread).clip(-2 * _CLIP, 2 * _CLIP) ** 3))
 
 
 def _lone_in(scaled: np.ndarray, skew: np.ndarray) -> np.ndarray:
@@ -146,15 +159,18 @@ def _inside(places: np.ndarray, length: int) -> np.ndarray:
     return (length - 1 - np.abs(length - 1 - np.abs(places))).clip(0)
 
 
-def _spots(smooth: np.ndarray, skew: np.ndarray, width: float, sure: float) -> np.ndarray:
-    """The height of a blurred image, over what noise could reach."""
+def _spots(
+    smooth: np.ndarray, skew: np.ndarray, slack: np.ndarray, width: float, sure: float
+) -> np.ndarray:
+    """The height of a blurred image, over what noise could reach. Rounding explains its `slack`."""
     # The mirror at an edge adds to a blur's variance.
     white = np.outer(*(_passed(length, width) for length in smooth.shape[1:]))
     scaled = smooth / np.sqrt(white)
     shared = max(_calm_spread(scaled, width), 1.0)  # which is more, if neighbours share their noise
     # By Cornish and Fisher's expansion, for the long tail of single photons.
     tail = (sure**2 - 1) / 6 * (4 / 3) * shared * float(np.sqrt(white.min()))
-    return np.abs(scaled) / (np.float32(shared) * (sure + np.float32(tail) * skew * (scaled > 0)))
+    beyond = (np.abs(smooth) - slack).clip(0) / np.sqrt(white)
+    return beyond / (np.float32(shared) * (sure + np.float32(tail) * skew * (scaled > 0)))
 
 
 def _calm_spread(smooth: np.ndarray, width: float) -> float:
@@ -166,13 +182,18 @@ def _calm_spread(smooth: np.ndarray, width: float) -> float:
 
 
 def _lasting(
-    smooth: np.ndarray, skew: np.ndarray, width: float, sure: float, duration: int
+    smooth: np.ndarray,
+    skew: np.ndarray,
+    slack: np.ndarray,
+    width: float,
+    sure: float,
+    duration: int,
 ) -> np.ndarray:
     """The same for runs of so many planes."""
     runs = runs_of(len(smooth), duration)
     roots = [np.float32(math.sqrt(len(smooth[run]))) for run in runs]
     sums = np.stack([smooth[run].sum(axis=0) / root for run, root in zip(runs, roots, strict=True)])
-    heights = _spots(sums, skew[::duration] / roots[0], width, sure)
+    heights = _spots(sums, skew[::duration] / roots[0], slack[::duration] * roots[0], width, sure)
     return heights.repeat(duration, axis=0)[: len(smooth)]
 
 
