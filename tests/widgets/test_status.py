@@ -29,6 +29,14 @@ def test_no_control_moves_when_a_status_line_changes(viewer, dock, name):
         assert places(widget) == before
 
 
+def test_no_word_is_lost_below_a_line_s_edge(viewer, dock):
+    viewer.add_image(np.eye(12))
+    line = dock().findings
+    for length in range(60, 200, 3):
+        line.say(LONG[:length])
+        assert line.heightForWidth(line.width()) <= line.height()
+
+
 def test_words_that_do_not_fit_are_all_shown_at_a_click(viewer, dock):
     viewer.add_image(np.eye(12))
     widget = dock()

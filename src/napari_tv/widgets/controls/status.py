@@ -26,7 +26,9 @@ class StatusLine(QLabel):
     def __init__(self, lines: int = 3) -> None:
         super().__init__()
         self._lines, self._words = lines, ""
+        self._usual, self._is_small, self._is_restyling = self.font(), False, False
         _make_plain(self)
+        self.setStyleSheet(f"StatusLine {{ {_STYLE} }}")
         self._keep_room(not lines)
         self._fit()
 
@@ -55,8 +57,17 @@ class StatusLine(QLabel):
         """Show `text` as an error."""
         self.say(text, error=True)
 
+    def set_lines(self, lines: int) -> None:
+        """Be so many lines tall from now on."""
+        self._lines = lines
+        self._fit()
+
     def resizeEvent(self, event: QEvent) -> None:
         super().resizeEvent(event)
+        self._fit()
+
+    def showEvent(self, event: QEvent) -> None:
+        super().showEvent(event)
         self._fit()
 
     def changeEvent(self, event: QEvent) -> None:
@@ -94,12 +105,18 @@ class StatusLine(QLabel):
         whole.show()
 
     def _fit(self) -> None:
-        # Its own font may have been made smaller, so the usual one is its parent's.
-        words, font = self._words, QFont((self.parentWidget() or self).font())
+        if self._is_restyling:
+            return
+        if not self._is_small:
+            self._usual = self.font()
+        words, font = self._words, QFont(self._usual)
         room = self._height_of("\n".join("x" * (self._lines or _PASSING)), font)
-        self.setFixedHeight(room + 2)  # for the tails of the last line's letters
-        style = _STYLE
-        if self._height_of(words, font) > self.height() and self.parentWidget() is not None:
+        self.setFixedHeight(room)
+        if not self.isVisible():  # its width and its theme's font are not known yet
+            self.setText(words)
+            return
+        style, self._is_small = _STYLE, self._height_of(words, font) > self.height()
+        if self._is_small:
             font.setPixelSize(size := round(_SMALLER * QFontInfo(font).pixelSize()))
             style += f" font-size: {size}px;"
 
@@ -110,11 +127,13 @@ class StatusLine(QLabel):
             start = words[: max(bisect.bisect(range(len(words)), False, key=overflows) - 1, 0)]
             words = (start.rpartition(" ")[0] or start).rstrip(" .,;:·") + _MORE
         if (sheet := f"StatusLine {{ {style} }}") != self.styleSheet():
+            self._is_restyling = True  # which changes its font
             self.setStyleSheet(sheet)
+            self._is_restyling = False
         self.setText(words)
 
     def _height_of(self, text: str, font: QFont) -> int:
-        width, wrapping = max(self.width() - _PADDING, 50), Qt.TextFlag.TextWordWrap
+        width, wrapping = max(self.width() - _PADDING - 1, 50), Qt.TextFlag.TextWordWrap
         return int(QFontMetrics(font).boundingRect(0, 0, width, 0, wrapping, text).height())
 
 

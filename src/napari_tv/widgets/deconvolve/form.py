@@ -80,7 +80,9 @@ class SetupForm(QWidget):
             self._rows[label][1].setLayout(row := row_of(*widgets))
             row.setStretch(len(widgets) - 1, 1)
             layout.addRow(*self._rows[label])
-        form.addRow(row_of(self.note))  # a form itself keeps no room for a row that is hidden
+        self._note_row = QWidget()  # a form itself keeps no room for a note that is hidden
+        self._note_row.setLayout(row_of(self.note))
+        form.addRow(self._note_row)
         form.setVerticalSpacing(2)
 
         self.kind.activated.connect(self._on_kind)
@@ -130,6 +132,7 @@ class SetupForm(QWidget):
             for widget in widgets:
                 widget.setVisible(is_shown)
         self.boxes["wavelength"].setPrefix(f"{chosen.layer.name[:16]}: " if is_group else "")
+        self._note_row.setVisible(computed)
         told = chosen.told | ({"pixel"} if is_scaled else set())
         missing = [words for name, words in _NEEDED.items() if computed and name not in told]
         listed = " or ".join(filter(None, (", ".join(missing[:-1]), *missing[-1:])))

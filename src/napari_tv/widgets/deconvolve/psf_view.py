@@ -46,10 +46,11 @@ class PsfView(QWidget):
             policy.setRetainSizeWhenHidden(way == "above")  # or the controls below would move
             view.setSizePolicy(policy)
             view.setToolTip(f"The PSF from {way}, with its faint parts brightened.")
-        self.width_line, self.note = StatusLine(lines=3), StatusLine(lines=0)
+        self.width_line, self.note = StatusLine(lines=2), StatusLine(lines=2)
         self.centre_button = button("Centre the PSF", "Move its brightest part to its middle.")
-        row = row_of(*self.views, self.width_line, stretching=2)
-        column_of(self, row, row_of(self.note, self.centre_button)).setSpacing(2)
+        column_of(beside := QWidget(), self.width_line, self.centre_button).setSpacing(2)
+        row = row_of(*self.views, beside, stretching=2)
+        column_of(self, row, self.note).setSpacing(2)
         self.runner = Runner(self, self._draw, self._fail)
         self.centre_button.clicked.connect(self.centring)
         self._draw(_Seen([], "", []))
@@ -60,6 +61,8 @@ class PsfView(QWidget):
             self.runner.cancel()
             self._draw(_Seen([], "", []))
         else:
+            # There is more to say of a bead, and the form above has fewer rows for one.
+            self.note.set_lines(5 if cast(Blur, source.options.blur).beads else 2)
             self.runner.start(_looking(source))
 
     def _draw(self, seen: _Seen) -> None:
