@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from qtpy.QtWidgets import QApplication
+from scipy import ndimage
 
 import napari_tv as tv
 from napari_tv.widgets.viewer import versions
@@ -154,3 +155,23 @@ def test_each_label_gives_a_trace_of_the_applied_result_and_names_stay_text(view
     click(page.back_button)
     settle(widget)
     assert [layer.name for layer in viewer.layers if layer.visible][-1] == result.name
+
+
+def test_a_deconvolution_is_judged_by_its_result_blurred_again(viewer, dock):
+    light = np.zeros((48, 48))
+    light[12::12, 12::12] = 3000
+    psf = ndimage.gaussian_filter(np.pad([[1.0]], 6), 1.5)
+    raw = np.random.default_rng(0).normal(100 + ndimage.convolve(light, psf), 5)
+    recipe = tv.deconvolve(raw, psf, tv.ROF(weight=1), noise="gaussian").recipe
+    viewer.add_image(100 + light, name="true", metadata={"recipe": recipe})
+    light[24, 24] = 0
+    viewer.add_image(100 + light, name="one lost", metadata={"recipe": recipe})
+    viewer.add_image(raw)
+    widget = dock()
+    page = evidence(widget)
+    select(widget, page.result_list, "true")
+    assert page.places.label.passed
+    select(widget, page.result_list, "one lost")
+    assert page.places.label.passed is False
+    marked = page.places.checked.check.map
+    assert np.argwhere(marked[12::12, 12::12]).tolist() == [[1, 1]]

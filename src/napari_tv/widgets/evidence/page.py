@@ -55,6 +55,8 @@ class EvidencePage(QScrollArea):
         self.column.setStretchFactor(self.traces, 3)
         self.column.setStretchFactor(self.survival, 2)
         self.column.addStretch()
+        self.traces.setMaximumHeight(380)
+        self.survival.setMaximumHeight(300)
         self.setWidget(self.page)
         self.setWidgetResizable(True)
         self.setFrameShape(QScrollArea.Shape.NoFrame)

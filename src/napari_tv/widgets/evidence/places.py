@@ -51,7 +51,7 @@ class PlacesPanel(QWidget):
         self._found: dict[str, Any] = {}  # the view before Next
         self._left: dict[str, Any] = {}  # and as Next left it
         self.marks = layers.Overlay(viewer, stays_inside=True)
-        self.label, self.findings = VerdictLabel(), StatusLine(lines=3)
+        self.label, self.findings = VerdictLabel(), StatusLine(lines=4)
         self.show_button = button("Show", "Outline the places where picture was removed.")
         self.show_button.setCheckable(True)
         self.next_button = button("Next", "Go to the next of those places, the worst first.")

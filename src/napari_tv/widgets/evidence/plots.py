@@ -55,7 +55,6 @@ class WordsOrPlot(QWidget):
         super().__init__()
         self.words = ""
         self.setMinimumHeight(least_height)
-        self.setMaximumHeight(2 * least_height)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     def say(self, words: str) -> None:

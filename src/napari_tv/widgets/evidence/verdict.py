@@ -107,7 +107,7 @@ class VerdictRow(QWidget):
         self.runner.start(_judging(self._previews, self._pairs))
 
     def _show(self, check: Check) -> None:
-        scope = "This is of the part on screen. Check… takes in more."
+        scope = "This may be only of the part on screen. Check… takes in more."
         self.label.say(check.verdict, check.passed, scope)
 
     def _fail(self, message: str) -> None:
@@ -136,11 +136,11 @@ def _judging(previews: list[Previewed], pairs: dict[object, Pair]) -> Job:
 
 
 def _blurring_again(pair: Pair, box: Box) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
-    """The blur reaches beyond what a preview has solved, so that is solved again."""
+    """The blur reaches beyond the preview, so more is solved: all of an image that is small."""
     tile = list(pair.everything)
-    for axis, span in box.items():
+    for axis, span in () if pair.is_small else box.items():
         start, stop = span[0], span[-1] + 1
-        spare = 0 if pair.is_small else max(stop - start - _SIDE, 0) // 2
+        spare = max(stop - start - _SIDE, 0) // 2
         tile[axis] = slice(start + spare, stop - spare)
     raw, _, blurred = yield from reported(pair.comparing(tuple(tile)), lambda _: None)
     if np.isnan(blurred).all():
