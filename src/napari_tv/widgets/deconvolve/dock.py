@@ -35,7 +35,7 @@ class DeconvolveDock(PreviewDock):
             self.source_form.layout().insertRow(place, widget)
         self.model_form.add_advanced(self.setup_form.advanced)
         for layout in (self.column, self.source_form.layout()):
-            layout.setSpacing(3)  # it has the most rows of any dock
+            layout.setSpacing(2)  # it has the most rows of any dock
         self.fixing = FixingForm(self.settings)
         self.column.insertWidget(self.column.indexOf(self.model_form) + 1, self.fixing)
         self.previews.changed.connect(self.fixing.refresh)

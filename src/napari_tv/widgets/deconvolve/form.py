@@ -35,7 +35,7 @@ _BOXES = {
     "wavelength": _Box(0, (200, 1600), 10, " nm", scale=1000),
     "pinhole": _Box(2, (0.05, 20), 0.1, " Airy units"),
     "pixel": _Box(4, (0.005, 50), 0.005, " µm"),
-    "step": _Box(3, (0.01, 100), 0.05, " µm"),
+    "step": _Box(3, (0.01, 100), 0.05, " µm", prefix="z "),
     "sample": _Box(3, (0.999, 1.7), 0.01, prefix="n ", unset="matched"),
     "depth": _Box(0, (0, 500), 1, " µm deep"),
 }
@@ -72,8 +72,7 @@ class SetupForm(QWidget):
             (form, "Objective", [boxes["na"], self.immersion]),
             (form, "Emission", [boxes["wavelength"]]),
             (form, "Pinhole", [boxes["pinhole"]]),
-            (form, "Pixel", [boxes["pixel"]]),
-            (form, "Slices", [boxes["step"]]),
+            (form, "Pixel", [boxes["pixel"], boxes["step"]]),
             (advanced, "Sample", [boxes["sample"], boxes["depth"]]),
         ):
             self._rows[label] = [QLabel(label), QWidget()]
@@ -122,11 +121,8 @@ class SetupForm(QWidget):
     def _show_rows(self) -> None:
         chosen, is_group = self._settings.chosen, len(self._settings.group) > 1
         computed, is_scaled = chosen.setup.bead is None, bool(chosen.own_sizes())
-        shown = {
-            "Pinhole": chosen.setup.pinhole is not None,
-            "Pixel": not is_scaled,
-            "Slices": not is_scaled and len(chosen.axes) > 2,
-        }
+        shown = {"Pinhole": chosen.setup.pinhole is not None, "Pixel": not is_scaled}
+        self.boxes["step"].setVisible(len(chosen.axes) > 2)
         for label, widgets in self._rows.items():
             is_shown = label == "PSF" or (computed and shown.get(label, True))
             for widget in widgets:
