@@ -61,7 +61,7 @@ class FolderPanel(QWidget):
         self._listed: tuple[str, ...] = ()
         buttons = self.run_button, self.report_button, self.close_button
         self.bar = ProgressRow(f"Stop. {_RESUMING}", *buttons)
-        self.status, self.problems = StatusLine(lines=2), QPlainTextEdit()
+        self.status, self.problems = StatusLine(lines=3), QPlainTextEdit()
         self.problems.setPlaceholderText("Failures and warnings are listed here.")
         self.problems.setReadOnly(True)
         self.problems.setFixedHeight(84)
