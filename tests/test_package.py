@@ -83,7 +83,18 @@ def test_the_public_names_are_exactly_those_documented():
 
 
 @pytest.mark.parametrize(
-    "name", ["Result", "InfluenceMap", "ScaleSpace", "Noise", "Comparison", "Recipe", "Progress"]
+    "name",
+    [
+        "Result",
+        "InfluenceMap",
+        "ScaleSpace",
+        "Noise",
+        "Comparison",
+        "Recipe",
+        "Progress",
+        "Check",
+        "Recovery",
+    ],
 )
 def test_a_class_s_members_are_exactly_those_documented(name):
     kind = getattr(tv, name)

@@ -18,9 +18,9 @@ from PIL import Image
 from scipy import ndimage
 
 import napari_tv as tv
+from napari_tv.analysis.evidence.blurring import blurred_again
 from napari_tv.batch.job import FileJob
 from napari_tv.batch.report import examination, folder
-from napari_tv.batch.report.blurring import blurred_again
 
 RUN = "in -o out --model rof --weight 90"
 

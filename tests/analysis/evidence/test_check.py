@@ -7,6 +7,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_tv as tv
+from tests.helpers import blocks
 from tests.scenes import camera, counter, emccd, fibres, nuclei, pmt
 
 ROWS, COLUMNS = np.indices((128, 128))
@@ -88,6 +89,19 @@ def test_a_fine_texture_that_was_smoothed_away_is_found():
 def test_a_blurred_photograph_fails():
     raw = noisy(data.camera()[100:300, 150:350], 8)
     assert not tv.check(raw, ndimage.gaussian_filter(raw, 2)).passed
+
+
+@pytest.mark.parametrize("weight", [60, 200, 1e4])
+def test_a_dense_picture_that_was_smoothed_away_all_over_fails(weight):
+    raw = blocks((128, 128))
+    assert not tv.check(raw, tv.denoise(raw, tv.ROF(weight=weight))).passed
+    film = noisy(np.tile(raw, (3, 1, 1)))
+    assert not tv.check(film, np.full(film.shape, raw.mean()), dims="TYX").passed
+
+
+def test_a_faint_texture_that_was_erased_all_over_fails():
+    texture = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(128, 128)), 3)
+    assert not tv.check(noisy(3 * texture / texture.std()), np.zeros((128, 128))).passed
 
 
 def test_mended_hot_pixels_are_counted_but_are_no_fault():

@@ -20,15 +20,15 @@ def test_a_window_of_a_large_image_is_what_the_whole_would_give():
     assert rms(result, tv.denoise(raw, model, dims="TYX")[tile]) < 0.3
 
 
-def test_a_deconvolution_is_blurred_again_but_not_where_light_came_from_outside():
+def test_a_deconvolution_is_blurred_again_with_the_light_that_came_from_outside():
     sharp, psf = np.random.default_rng(0).uniform(0, 100, (30, 30)), np.ones((5, 3))
     psf[0] = 3
     psf /= psf.sum()
     raw = ndimage.convolve(sharp, psf)
     pair = Pair(raw, sharp, Layout(raw.shape, (0, 1), (1.0, 1.0)), Convolution(psf))
     *_, blurred = finish(pair.comparing(np.s_[0:12, 10:20]))
-    np.testing.assert_allclose(blurred[2:], raw[2:12, 10:20], rtol=1e-6)
-    assert np.isnan(blurred[0]).all()
+    np.testing.assert_allclose(blurred[2:], raw[2:12, 10:20], rtol=1e-5)
+    np.testing.assert_allclose(blurred[:2], raw[:2, 10:20], atol=2)
 
 
 def test_a_part_of_a_long_film_is_bounded_and_holds_the_place_in_view():

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter
 
+from napari_tv.analysis.evidence.widespread import is_more_than_noise
 from napari_tv.cutting import runs_of
 from napari_tv.models.defects import filled
 from napari_tv.models.planes import BRIGHTNESS_WIDTH, CORNER, blurred, box, filtered, gaussian
@@ -41,7 +42,7 @@ class Excess:
 
     heights: np.ndarray  # over 1 at the heart of each place, and 0 where there is none
     lone_pixels: int = 0  # that were removed, and are not counted
-    is_widespread: bool = False  # whether the whole fails the automatic mode's audit
+    is_widespread: bool = False  # whether picture was lost all over it
     stays: bool = False  # whether it is much the same from plane to plane
     shift: float = 0.0  # by how much the mean has fallen, if that is more than slight
 
@@ -78,15 +79,18 @@ def finding_excess(
         yield None
     heights *= maximum_filter(heights > 1, (1, 7, 7)) & (heights > _RIM) & present
 
+    clipped = scaled.clip(-_CLIP, _CLIP)
     own = np.s_[:: max(1, raw.size // _OF_PIXELS)]
     audit = Audit.of(raw[own], (raw - scaled * spread)[own], present[own])
-    clipped = scaled.clip(-_CLIP, _CLIP)
+    is_widespread = not audit.passed or is_more_than_noise(
+        raw, clipped * spread, present, planes_follow
+    )
     stays = planes_follow and np.sum(clipped[1:] * clipped[:-1]) > _STAYS * np.sum(present)
     # The first mean is blind to hot pixels, and the second is fair to sparse photons.
-    means = np.mean(clipped[present]), np.mean((removed / spread)[present])
+    means = np.mean(clipped[present]), np.mean(removed) / np.sqrt(np.mean(np.square(removed)))
     is_shifted = np.abs(means).min() > _SHIFT + sure / math.sqrt(present.sum())
     shift = unit * float(np.mean(removed[present])) if is_shifted else 0.0
-    return Excess(heights, int(lone.sum()), not audit.passed, bool(stays), shift)
+    return Excess(heights, int(lone.sum()), is_widespread, bool(stays), shift)
 
 
 def _sample(values: np.ndarray) -> np.ndarray:

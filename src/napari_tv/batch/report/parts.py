@@ -3,13 +3,12 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
-from napari_tv.batch.report.blurring import blurred_again
+from napari_tv.analysis.evidence.blurring import blurred_stack
 from napari_tv.models.inverse.observations import Convolution
-from napari_tv.models.microscope.observation import Microscope
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.layout import Layout
 
@@ -38,7 +37,7 @@ class CheckedParts:
             for image in (raw, result)
         )
         stacked = dataclasses.replace(layout.stacked(len(boxes)), shape=before.shape)
-        expected = _blurred(after, before, stacked, blur) if blur else after
+        expected = blurred_stack(after, before, stacked, blur) if blur else after
         return cls(stacked, boxes, before, after, expected)
 
     def in_image(self, place: tuple[int, ...]) -> tuple[int, ...]:
@@ -73,17 +72,3 @@ def boxes_in(layout: Layout, most: int) -> list[Box]:
         {a: slice(n * sides[a], (n + 1) * sides[a]) for a, n in zip(sides, cell, strict=True)}
         for cell in cells.tolist()
     ]
-
-
-def _blurred(result: np.ndarray, raw: np.ndarray, layout: Layout, blur: Convolution) -> np.ndarray:
-    """A deconvolution does not try to explain saturated pixels, so they are left out."""
-    blurred = result.copy()
-    for channel in range(layout.channels):
-        own = cast(Convolution, blur.of_channel(channel))
-        for position in layout.positions():
-            index = layout.index(channel, position)
-            seen = raw[index]
-            if isinstance(own, Microscope):
-                seen = np.where(own.camera.is_saturated(seen), np.nan, seen)
-            blurred[index] = blurred_again(result[index], seen, own.psf)
-    return blurred

@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.analysis.evidence.blurring import blurred_stack
 from napari_tv.cutting import Tile
-from napari_tv.models.inverse.blur_fit import BlurOperator
 from napari_tv.models.inverse.observations import Convolution
-from napari_tv.models.inverse.sampling_fit import interpolated
-from napari_tv.models.microscope.observation import Microscope
 from napari_tv.models.model import Model
 from napari_tv.planning import planner
 from napari_tv.recipes.recipe import Recipe, following, recipe_for
@@ -27,7 +25,6 @@ from napari_tv.widgets.viewer.source import Source
 
 SMALL_IMAGE = 6 * 2**20  # pixels, up to which it is solved whole, and once for all that is asked
 _SIDE = 256  # of the tiles that a finished result is read in
-_UNSEEN = 0.1  # of a pixel's light, above which too much may have come from beyond the image
 
 
 class Pair:
@@ -75,12 +72,9 @@ class Pair:
         layout = self.layout
         wide = self._widened(tile, dict(zip(layout.axes, self.blur.margins(), strict=True)))
         raw, result = yield from self.reading(wide)
-        blurred, part = result.astype(raw.dtype), dataclasses.replace(layout, shape=raw.shape)
-        for position in part.positions():
-            for channel in range(part.channels):
-                index = part.index(channel, position)
-                blurred[index] = _blurred(blurred[index], raw[index], self.blur.of_channel(channel))
-                yield 1.0
+        yield 1.0
+        part = dataclasses.replace(layout, shape=raw.shape)
+        blurred = blurred_stack(result.astype(raw.dtype), raw, part, self.blur)
         return tuple(each[_within(tile, wide)] for each in (raw, result, blurred))
 
     def part_round(self, centre: Sequence[int], plane: Sequence[int], most: int) -> Tile:
@@ -151,18 +145,3 @@ class Subject:
 def _within(tile: Tile, wide: Tile) -> Tile:
     pairs = zip(tile, wide, strict=True)
     return tuple(slice(part.start - own.start, part.stop - own.start) for part, own in pairs)
-
-
-def _blurred(result: np.ndarray, raw: np.ndarray, blur: Any) -> np.ndarray:
-    known = np.isfinite(result)[None]
-    if not known.any():
-        return result
-    operator = BlurOperator(blur.psf, known, result.dtype.type)
-    blurred = operator.forward(operator.spectrum(operator.drawn_out(interpolated(result[None])[0])))
-    inside = np.zeros((1, *operator.period), result.dtype)
-    inside[operator.inner] = known
-    seen = operator.forward(operator.spectrum(inside))
-    doubtful = ~known | (seen < (1 - _UNSEEN) * seen.max())
-    if isinstance(blur, Microscope):
-        doubtful |= blur.camera.is_saturated(raw)
-    return np.where(doubtful, np.nan, blurred)[0]

@@ -6,9 +6,14 @@ does not hold that part of the sample, so it is fitted to the raw image, by conj
     ‖H(result + outside) − raw‖².
 """
 
+from typing import cast
+
 import numpy as np
 
 from napari_tv.models.inverse.blur_fit import BlurOperator
+from napari_tv.models.inverse.observations import Convolution
+from napari_tv.models.microscope.observation import Microscope
+from napari_tv.solving.axes.layout import Layout
 
 # Sound results passed the check after 3 steps in a plane, and after 6 in a widefield stack.
 _IN_A_PLANE, _IN_A_VOLUME = 8, 10
@@ -42,3 +47,19 @@ def blurred_again(result: np.ndarray, raw: np.ndarray, psf: np.ndarray) -> np.nd
         power = np.vdot(descent, descent)
         direction = descent + power / earlier * direction
     return np.where(missing, np.nan, blurred[0] * unit + middle)
+
+
+    """The same for a whole image. Saturated pixels are left out, as in a deconvolution."""
+    result: np.ndarray, raw: np.ndarray, layout: Layout, blur: Convolution
+) -> np.ndarray:
+    """The same for a whole image. A deconvolution leaves saturated pixels out, and so does this."""
+    blurred = result.copy()
+    for channel in range(layout.channels):
+        own = cast(Convolution, blur.of_channel(channel))
+        for position in layout.positions():
+            index = layout.index(channel, position)
+            seen = raw[index]
+            if isinstance(own, Microscope):
+                seen = np.where(own.camera.is_saturated(seen), np.nan, seen)
+            blurred[index] = blurred_again(result[index], seen, own.psf)
+    return blurred
