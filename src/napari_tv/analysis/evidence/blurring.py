@@ -49,10 +49,10 @@ def blurred_again(result: np.ndarray, raw: np.ndarray, psf: np.ndarray) -> np.nd
     return np.where(missing, np.nan, blurred[0] * unit + middle)
 
 
-    """The same for a whole image. Saturated pixels are left out, as in a deconvolution."""
+def blurred_stack(
     result: np.ndarray, raw: np.ndarray, layout: Layout, blur: Convolution
 ) -> np.ndarray:
-    """The same for a whole image. A deconvolution leaves saturated pixels out, and so does this."""
+    """The same for a whole image. Saturated pixels are left out, as in a deconvolution."""
     blurred = result.copy()
     for channel in range(layout.channels):
         own = cast(Convolution, blur.of_channel(channel))
