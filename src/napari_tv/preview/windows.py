@@ -12,7 +12,7 @@ from napari_tv.solving.plan import ChannelPlan, Plan
 
 _WIDEST_MARGIN = {1: 2**16, 2: 256, 3: 32}  # pixels, by the number of smoothed axes
 _TILE_OF_BLOCKS = 256  # pixels a side: enough blocks for each core to have one
-_FILM_PIXELS, _FEWEST_FRAMES = 2**25, 12  # that the preview of a film is made from
+_FILM_PIXELS, _FEWEST_FRAMES = 80 * 512**2, 12  # that the preview of a film is made from
 
 
 def _is_small(layout: Layout) -> bool:
@@ -55,13 +55,14 @@ def window_for(
     core = core_of(plan, tile)
     window = plan.window(channel, core, tuple(margins.values()))
     spans, area = list(window.spans), math.prod(map(len, core_of(plan, view)))
+    area = 2 ** math.ceil(math.log2(area))  # so that most moves of the view change nothing
     for axis, blocks in enumerate(plan.blocks(channel)):
         if blocks.fade and len(core[axis]) == 1 and not _is_small(plan.layout):
             # The frame's own block, or as large a part of that as there is time for.
             frame = core[axis].start
             own = blocks.core(frame // blocks.side)
             most = max(_FILM_PIXELS // (area * plan.layout.channels), 2 * _FEWEST_FRAMES)
-            parts = 2 ** max(0, math.ceil(math.log2(len(own) / most)))
+            parts = math.ceil(len(own) / most)
             runs = [own[run] for run in even_runs(0, len(own), parts)]
             spans[axis] = next(run for run in runs if frame in run)
     return dataclasses.replace(window, spans=tuple(spans))

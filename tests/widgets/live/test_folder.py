@@ -80,7 +80,7 @@ def test_a_cancelled_run_is_resumed_and_failures_are_listed(viewer, dock, chosen
     Path("raw/c <b>.tif").write_text("no image")
     viewer.add_image(images["a.npy"])
     denoise = dock()
-    denoise.settings.choose_model(tv.ROF(weight=60))
+    denoise.settings.choose_model(tv.ROF(weight=120))
     chosen("raw")
     click(denoise.action_bar.folder_button)
     click(denoise.folder.exact)
@@ -97,5 +97,5 @@ def test_a_cancelled_run_is_resumed_and_failures_are_listed(viewer, dock, chosen
     assert "\nc <b>.tif failed: " in problems
     assert "--" not in problems  # the warning that b.npy has other noise names no flag
     for name, image in images.items():
-        expected = tv.denoise(image, tv.ROF(weight=60), axes=(-2, -1))
+        expected = tv.denoise(image, tv.ROF(weight=120), axes=(-2, -1))
         assert rms(np.load(f"raw denoised/{name}"), expected) < 0.2

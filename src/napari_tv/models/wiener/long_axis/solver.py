@@ -49,13 +49,16 @@ class Kept:
     solved: Box
     estimates: dict[Box, Estimate] = field(default_factory=dict)
     blended: dict[Box, np.ndarray] = field(default_factory=dict)
+    had_patches: bool = False  # whether the last solver needed any
 
     def after(self, last: object) -> "Kept":
         """The same, with all that still holds of what the `last` solver left."""
         if not isinstance(last, Kept) or last.image is not self.image or last.goal != self.goal:
             return self
         blended = last.blended if last.solved == self.solved else {}
-        return dataclasses.replace(self, estimates=last.estimates, blended=blended)
+        return dataclasses.replace(
+            self, estimates=last.estimates, blended=blended, had_patches=bool(last.blended)
+        )
 
 
 class LongAxisSolver(Solver):
@@ -115,6 +118,8 @@ class LongAxisSolver(Solver):
         along, numbers[self._long] = numbers[self._long], range(1)
         columns = [self._column(place, along) for place in itertools.product(*numbers)]
         at_once, count = min(thread_count(), _AT_ONCE), len(columns) * len(along)
+        if self._kept and not self.gradual and not self._kept.had_patches:
+            at_once = 1  # another frame is then only copied, and threads would slow that
         for first in range(0, len(columns), at_once):
             for _ in side_by_side(columns[first : first + at_once]):
                 self.fraction = min(sum(self._done.values()) / count, 0.99)
