@@ -77,6 +77,8 @@ def take_windows() -> None:
     viewer.reset_view()
     deconvolve.view_bar.buttons["Split"].click()
     settle(deconvolve)
+    QTest.qWait(500)  # for the check to begin
+    settle(deconvolve)
     save(viewer, "deconvolve")
 
     viewer.layers.clear()

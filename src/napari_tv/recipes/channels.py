@@ -84,8 +84,10 @@ def _joined(models: list[Model]) -> Model:
         # A number that they all share stays one, as it does when they are planned together.
         if None not in each and (len(set(each)) > 1 or not isinstance(each[0], float)):
             values[name] = each
-    apart = {"color": "independent"} if "color" in first.parameters() else {}
-    return dataclasses.replace(first, **values, **apart)
+    color = getattr(first, "color", None)
+    if color and (color != "auto" or first.joins(len(models))):  # they were restored apart
+        values["color"] = "independent"
+    return dataclasses.replace(first, **values)
 
 
 def _shared(recipe: Recipe) -> list[object]:

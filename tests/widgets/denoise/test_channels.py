@@ -73,7 +73,7 @@ def test_a_file_s_channels_are_cleaned_with_no_click_and_saved_with_their_sizes(
 def test_selected_layers_go_together_and_each_remembers_its_method(viewer, dock):
     image = blocks((30, 40))
     dim = viewer.add_image(image / 100, name="dim", colormap="red", blending="additive")
-    bright = viewer.add_image(image[::-1], name="bright", colormap="green", blending="additive")
+    bright = viewer.add_image(image + 50, name="bright", colormap="green", blending="additive")
     denoise = dock()
     viewer.layers.selection = {dim, bright}
     settle(denoise)
