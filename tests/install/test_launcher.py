@@ -92,7 +92,7 @@ def test_its_own_python_comes_first_and_installs_once(machine):
 
 
 @pytest.mark.parametrize(
-    ("settings", "installer"), [("", "uv"), ("global.index-url='file:///mirror'", "pip")]
+    ("settings", "installer"), [("", "uv"), ("global.index-url='a mirror'", "pip")]
 )
 def test_uv_installs_unless_pip_is_set_to_a_mirror(machine, settings, installer):
     machine.has_wheels, machine.pip_settings = {"3.40"}, settings

@@ -110,7 +110,7 @@ class StatusLine(QLabel):
         if not self._is_small:
             self._usual = self.font()
         words, font = self._words, QFont(self._usual)
-        room = self._height_of("\n".join("x" * (self._lines or _PASSING)), font)
+        room = self._height_of("\n".join("x" for _ in range(self._lines or _PASSING)), font)
         self.setFixedHeight(room)
         if not self.isVisible():  # its width and its theme's font are not known yet
             self.setText(words)
