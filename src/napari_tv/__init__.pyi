@@ -18,6 +18,7 @@ from .models import (
     TVMeans,
     TVWiener,
 )
+from .models.function.registry import register
 from .noise.parameters import Noise
 from .recipes.recipe import Recipe, Result
 from .solving.solution import ConvergenceWarning, Progress
@@ -63,6 +64,7 @@ __all__ = [
     "psf",
     "read",
     "recovery",
+    "register",
     "solve",
     "tune",
     "write",

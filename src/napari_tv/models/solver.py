@@ -28,6 +28,7 @@ class Problem:
     # For such a model too: the whole channel's, so that a window goes the way of the whole.
     scale: Intensities | None = None
     plane: tuple[int, ...] = ()  # the two most finely sampled axes, if not the last two
+    channel_place: int = 0  # where joined channels lie among the axes, as the image was given
     origin: tuple[int, ...] = ()  # where a window starts in the whole, along each axis
     whole: tuple[int, ...] = ()  # the shape of the whole, if this is a window
     is_preview: bool = False  # whether a quicker result will do, as long as it looks the same

@@ -5,6 +5,7 @@ from typing import Any
 
 from napari_tv.formats import labelled
 from napari_tv.models import MODELS, ROF
+from napari_tv.models.function import is_function, model_for
 from napari_tv.planning import planner
 from napari_tv.planning.description import Description
 from napari_tv.planning.options import Options
@@ -28,6 +29,7 @@ def from_arguments(
 
 def plan_for(image: Any, model: Any = None, **keywords: Any) -> Plan:
     """For a function that studies a model on an image. Left out, that is ROF."""
+    model = model_for(model) if is_function(model) else model
     model = ROF() if model is None else model
     return finish(planner.plan(*from_arguments(image, model, keywords, guesses_channels=True)))
 

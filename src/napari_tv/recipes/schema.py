@@ -9,11 +9,13 @@ from typing import Any
 from napari_tv.models import MODELS, Model
 from napari_tv.models.by_channel import ByChannel
 from napari_tv.models.checks import checked_integer, checked_number, checked_switch
+from napari_tv.models.function import FunctionModel
 from napari_tv.models.inverse.observations import Convolution, Holes, Mosaic, Observation
 from napari_tv.models.microscope.lens import Lens
 from napari_tv.models.microscope.observation import Microscope
 from napari_tv.models.parameters import Length
 from napari_tv.noise.parameters import Noise
+from napari_tv.recipes import functions
 from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.axes.dims import checked_dims
 from napari_tv.solving.axes.layout import Layout, checked_axes
@@ -54,7 +56,7 @@ def checked(fields: Any) -> dict[str, Any]:
     newer = [name for name, since in _SINCE.items() if version >= since]
     known = (*_NEEDED, *_DEFAULTS, "ndim", "channels", "observation", "job", *newer)
     _only("the recipe", fields, known, _NEEDED)
-    fields = dict(fields)
+    fields = _migrated(fields, version)
     for name, default in _DEFAULTS.items():
         fields.setdefault(name, default)
     model, channel_axis = model_in(fields), fields["channel_axis"]
@@ -67,7 +69,8 @@ def checked(fields: Any) -> dict[str, Any]:
         raise ValueError("axes must lie from 0 to ndim − 1, and spacing have a number for each")
     if "dims" in fields:
         fields["dims"] = checked_dims(fields["dims"], ndim)
-    if version < (needed := 4 if isinstance(model, ByChannel) else 1 + model.measures_noise):
+    needed = 4 if isinstance(model, ByChannel | FunctionModel) else 1 + model.measures_noise
+    if version < needed:
         raise ValueError(f"{fields['model']} needs version {needed}")
     if channel_axis in checked_axes(fields["axes"], ndim, model.most_axes):
         raise ValueError(f"channel_axis {channel_axis} is also an axis to smooth along")
@@ -82,6 +85,14 @@ def checked(fields: Any) -> dict[str, Any]:
     noise, layout = noise_in(fields), layout_in(fields)
     fields |= fields_of(model) | {"noise": noise and dataclasses.asdict(noise)}
     return _plain(fields | {"axes": layout.axes, "spacing": layout.spacing})
+
+
+def _migrated(fields: Mapping[str, Any], version: int) -> dict[str, Any]:
+    """A copy, in which a parameter that came later has the value that keeps the old result."""
+    parameters = fields["parameters"]
+    if version < 4 and fields["model"] == "RNLp" and isinstance(parameters, Mapping):
+        parameters = {"steady": False, **parameters}
+    return {**fields, "parameters": parameters}
 
 
 def model_in(fields: Mapping[str, Any]) -> Model:
@@ -99,10 +110,15 @@ def fields_of(model: Model) -> dict[str, Any]:
     if isinstance(model, ByChannel):
         each = list(map(fields_of, model.models))
         return {name: [own[name] for own in each] for name in ("model", "parameters")}
+    if isinstance(model, FunctionModel):
+        return {"model": functions.MODEL, "parameters": functions.record_of(model)}
     return {"model": type(model).__name__, "parameters": dataclasses.asdict(model)}
 
 
 def _one_model(fields: Mapping[str, Any]) -> Model:
+    if fields["model"] == functions.MODEL:
+        _only("the parameters of a function", fields["parameters"], functions.KEYS, functions.KEYS)
+        return functions.named_in(fields["parameters"])
     kinds = {kind.__name__: kind for kind in MODELS}
     if not isinstance(fields["model"], str) or fields["model"] not in kinds:
         raise ValueError(f"model must be one of {', '.join(kinds)}, not {fields['model']!r}")

@@ -179,7 +179,14 @@ class Plan:
         """The problem on `values`, which are a piece of the image or a `window` on one."""
         layout = self.layout
         found = Problem(
-            values, layout.spacing, tol, self.dtype, self.max_iter, wanted, plane=self.plane
+            values,
+            layout.spacing,
+            tol,
+            self.dtype,
+            self.max_iter,
+            wanted,
+            plane=self.plane,
+            channel_place=sum(axis < (layout.channel_axis or 0) for axis in layout.axes),
         )
         if not window:
             return found
@@ -239,6 +246,8 @@ class Plan:
 
     def by_rule(self) -> tuple[Model, list[ChannelPlan]]:
         """The model and its channels, with the rule of thumb in place of its main strength."""
+        if not self.model.strengths():
+            raise ValueError(f"{self.model.title} has no number to vary: give it an argument")
         blank = self.with_model(self.model.edited(self.model.strengths()[0], None))
         joined = isinstance(blank.channels[0].index, slice)
         return blank.channels[0].model if joined else blank.full_model, blank.channels

@@ -6,7 +6,7 @@ where T is the whole denoiser with its parameters held. The reciprocal map is x 
 """
 
 import dataclasses
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -83,7 +83,7 @@ class InfluenceMap:
 def influence_map(
     image: Any,
     pixel: Sequence[int],
-    model: Model | None = None,
+    model: Model | Callable[..., Any] | None = None,
     *,
     reciprocal: bool = False,
     deltas: Sequence[float] | None = None,
@@ -93,8 +93,8 @@ def influence_map(
 ) -> InfluenceMap:
     """How far a change to one pixel of `image` reaches in the denoised result.
 
-    It is computed on a window that grows until the response at its rim is negligible, so its cost
-    does not depend on the image's size.
+    It is computed on a window that grows until the response at its rim is negligible, so for a
+    model its cost does not depend on the image's size.
 
     Parameters
     ----------
@@ -103,8 +103,9 @@ def influence_map(
     pixel : sequence of int
         An index along every axis. With the channel axis left out, each channel is changed and
         the map is the largest over them.
-    model : model, optional
-        The denoiser. Left out, it is ``ROF()``.
+    model : model or function, optional
+        The denoiser. Left out, it is ``ROF()``. A function takes an image and returns it denoised,
+        and is called on the whole image for each change.
     reciprocal : bool
         Map which pixels shape this one. Each of them takes its own solves, so this is slower.
     deltas : sequence of float, optional

@@ -5,6 +5,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy.ndimage import maximum_filter
 
+from napari_tv.analysis.influence.function_response import FunctionResponse
 from napari_tv.analysis.influence.graph_response import GraphResponse
 from napari_tv.analysis.influence.plane_response import PlaneResponse
 from napari_tv.analysis.influence.probe import Probe, Responding, Response
@@ -13,7 +14,7 @@ from napari_tv.models.solver import in_each_channel
 from napari_tv.steps import rescaled
 
 # Each holds the solution on a window with no pixel changed, and finds the moves from it.
-Responder = PlaneResponse | GraphResponse | SolvedResponse
+Responder = FunctionResponse | PlaneResponse | GraphResponse | SolvedResponse
 
 
 def forward(probe: Probe) -> Responding:
@@ -61,7 +62,8 @@ def _centre(probe: Probe) -> tuple[int, ...]:
 def _responder(probe: Probe, values: np.ndarray) -> Generator[float, None, Responder]:
     """A model's own kernel, where there is one."""
     return (
-        (yield from PlaneResponse.solving(probe, values))
+        (yield from FunctionResponse.solving(probe, values))
+        or (yield from PlaneResponse.solving(probe, values))
         or (yield from GraphResponse.solving(probe, values))
         or (yield from SolvedResponse.solving(probe, values))
     )

@@ -8,12 +8,14 @@ import numpy as np
 
 from napari_tv.analysis.influence import filter_response, response
 from napari_tv.analysis.influence.probe import Probe, Responding, Response
+from napari_tv.models.function import FunctionModel
 from napari_tv.models.memory import require_memory
 from napari_tv.solving.axes.window import Window
 from napari_tv.solving.plan import ChannelPlan
 from napari_tv.steps import rescaled
 
 _WIDEST_FIRST_WINDOW = 96  # radius on a plane
+_ROUNDING = 1e-3  # of the accuracy that is asked for
 
 _Searching = Generator[float, None, tuple[Window, Response]]
 
@@ -21,6 +23,8 @@ _Searching = Generator[float, None, tuple[Window, Response]]
 def searching(probes: list[Probe], reciprocal: bool) -> _Searching:
     """A window that holds the probes' influence, and that influence."""
     first = probes[0]
+    if isinstance(first.plan.model, FunctionModel):
+        return _trimmed(*(yield from _growing(probes, reciprocal)), first)
     if (reach := first.plan.model.reach) is None:
         return (yield from _growing(probes, reciprocal))
     margins = (reach,) * len(first.pixel)
@@ -55,6 +59,15 @@ def _growing(probes: list[Probe], reciprocal: bool) -> _Searching:
                 break
             radius *= 1.5
     return window, found
+
+
+def _trimmed(window: Window, found: Response, probe: Probe) -> tuple[Window, Response]:
+    """The box round the pixel outside which there is nothing but rounding."""
+    is_moved = np.fmax.reduce(found.values) > _ROUNDING * probe.accuracy
+    is_moved[probe.pixel] = True
+    spans = tuple(range(int(at.min()), int(at.max()) + 1) for at in np.nonzero(is_moved))
+    values = found.values[:, *window.locate(spans)]
+    return dataclasses.replace(window, spans=spans), Response(values, found.converged)
 
 
 def _with_long_axis(window: Window, probe: Probe) -> Window:

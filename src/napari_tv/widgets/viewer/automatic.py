@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 from napari_tv.models import MODELS, Model, TVWiener
+from napari_tv.models.function import registered
 
 Value = TypeVar("Value")
 
@@ -22,6 +23,11 @@ class Automatic(TVWiener):
 
 
 METHODS: tuple[type[Model], ...] = (Automatic, *MODELS)
+
+
+def methods() -> tuple[type[Model], ...]:
+    """`METHODS`, and the functions that the user has registered."""
+    return (*METHODS, *registered())
 
 
 class SharedWork(Generic[Value]):

@@ -6,6 +6,7 @@ import numpy as np
 from qtpy.QtCore import QObject, Signal
 
 from napari_tv.models import Model
+from napari_tv.models.function import FunctionModel, registry
 from napari_tv.noise.parameters import Noise
 from napari_tv.recipes import channels
 from napari_tv.recipes.recipe import Recipe
@@ -23,6 +24,8 @@ class Settings(QObject):
 
     images_changed = Signal()  # the layers to choose from, or their names
     group_changed = Signal()
+    methods_changed = Signal()  # a function has been registered
+    _registered = Signal()  # the same, from whichever thread did it
     plane_changed = Signal()  # which axes span the screen
     # Those of the chosen layer's settings. Choosing another layer changes the source.
     source_changed = Signal()
@@ -45,6 +48,8 @@ class Settings(QObject):
         self._is_alone = False  # whether the user has chosen one channel without its fellows
         self._users = 0
         self._pass_on(True)
+        self._registered.connect(self._on_registered)
+        registry.watch(self._hear_of_function)
 
     @classmethod
     def of(cls, viewer: Any, stage: Stage) -> Self:
@@ -160,6 +165,17 @@ class Settings(QObject):
         parts = channels.split(recipe) if own else [recipe] * len(self.group)
         for each, part in zip(self.group, parts, strict=True):
             each.follow(part)
+
+    def _hear_of_function(self) -> None:
+        self._registered.emit()
+
+    def _on_registered(self) -> None:
+        """A function that was written anew takes the place of the old one."""
+        self.methods_changed.emit()
+        kinds = {kind.title: kind for kind in registry.registered()}
+        for each in (self._nobody, *self._known.values()):
+            if isinstance(each.model, FunctionModel) and each.model.title in kinds:
+                each.choose_model(each.last_model(kinds[each.model.title]))
 
     def _usual(self, each: LayerSettings, name: str) -> float:
         readout = each.readout
