@@ -21,7 +21,7 @@ STORED = [
     tv.NonlocalROF(weight=9, h=25, epsilon=1),
     tv.TVL1(weight=0.7),
     tv.NLMedian(h=60, density=0.2),
-    tv.RNLp(weight=0.5, h=20, density=0.2),
+    tv.RNLp(weight=0.5, h=20, density=0.2, steady=False),
 ]
 AUTOMATIC = sorted([*FIXTURES.glob("automatic/*.json"), *FIXTURES.glob("audited/*.json")])
 TEXT = (FIXTURES / "ROF.v1.json").read_text()

@@ -4,6 +4,9 @@ Delon, Desolneux, Sutour and Viano suggest one in their section 5.1, and give no
 round three steps. It fits, block by block, how an intact pixel follows from its 5 × 5 patch. It
 weighs each pixel's miss of that prediction against the chance of an impulse. And it replaces each
 pixel by its prediction, as far as it is thought damaged. The constants are fitted to photographs.
+
+Damaged pixels that touch are predicted from each other, and a predictor can overshoot. So in each
+round they move only as far as lets no ripple among them grow.
 """
 
 import math
@@ -17,7 +20,11 @@ from napari_tv.models.intensities import Intensities
 
 BLOCK = 8  # pixels a side that share a predictor
 _REACH = 2
-_FITS, _ROUNDS = 3, 3  # and rounds with each fit
+_FITS = 3
+# With each fit. Shorter steps need a fourth, which gains 0.15 dB on photographs. A fifth adds none.
+_ROUNDS, _ROUNDS_IF_UNSTEADY = 4, 3
+# Half of all ripples, in radians a pixel: the other half are the same ones, turned round.
+_RIPPLES = np.mgrid[-3:5, 0:5].reshape(2, -1).T * (math.pi / 4)
 _RIDGE = 100.0  # draws a predictor towards the mean of the four nearest pixels
 _FREEDOM = 4  # of Student's distribution, which an intact pixel's miss is taken to follow
 _NEIGHBOURHOOD = 2.5  # pixels, over which the size of the misses is averaged
@@ -25,7 +32,7 @@ _SURE = 0.8  # a pixel this likely to be intact is kept exactly
 
 
 def refining(
-    image: np.ndarray, first: np.ndarray, density: float, scale: Intensities
+    image: np.ndarray, first: np.ndarray, density: float, scale: Intensities, steady: bool
 ) -> Generator[float, None, tuple[np.ndarray, np.ndarray]]:
     """From a plane and its `first` result: the better one, and how far each pixel was replaced."""
     out, replaced = image.copy(), np.zeros_like(image)
@@ -48,11 +55,13 @@ def refining(
     variances = np.square(1.5 * ndimage.uniform_filter(rough, 5) + 5 * level)
     chance = intact(values - first, variances)
     estimate = first + chance * (values - first)
-    for done in range(_FITS * _ROUNDS):
+    rounds = _ROUNDS if steady else _ROUNDS_IF_UNSTEADY
+    for done in range(_FITS * rounds):
         mean, features = patches.split(estimate)
-        if done % _ROUNDS == 0:
+        if done % rounds == 0:
             predictors = patches.fit(features, values - mean, chance / (variances + 30 * level**2))
-            yield done / (_FITS * _ROUNDS)
+            step = patches.safe_step(predictors) if steady else 1.0
+            yield done / (_FITS * rounds)
         predicted = (mean + patches.apply(predictors, features)).clip(low, high)
         misses = values - predicted
         # Student's own weights keep a few large misses from widening the distribution.
@@ -61,8 +70,8 @@ def refining(
             0.8 * (_around(squares) + 0.02 * variances) / (_around(chance) + 0.02) + level**2
         )
         chance = intact(misses, variances)
-        estimate = predicted + chance * misses
-        yield (done + 1) / (_FITS * _ROUNDS)
+        estimate = step * (predicted + chance * misses) + (1 - step) * estimate
+        yield (done + 1) / (_FITS * rounds)
     replaced[box] = present * np.maximum(1 - chance / _SURE, 0)
     out[box] = np.where(replaced[box] > 0, values - replaced[box] * misses, image[box])
     return out, replaced
@@ -101,6 +110,7 @@ class _Patches:
         self._blocks = tuple(-(-length // BLOCK) for length in shape)
         steps = [(a - _REACH, b - _REACH) for a, b in np.ndindex(2 * _REACH + 1, 2 * _REACH + 1)]
         self._steps = [s for s in steps if s > (0, 0) and np.less(np.abs(s), shape).all()]
+        self._is_nearest = [abs(a) + abs(b) == 1 for a, b in self._steps]
 
     def split(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean of each pixel's nearest; and each pair's mean less that, by blocks."""
@@ -113,7 +123,7 @@ class _Patches:
                 padded[_REACH + n * a :, _REACH + n * b :][:rows, :columns] for n in (1, -1)
             )
             np.add(one, other, out=pair)
-        mean = pairs[[abs(a) + abs(b) == 1 for a, b in self._steps]].mean(axis=0)
+        mean = pairs[self._is_nearest].mean(axis=0)
         pairs -= mean
         return self._cropped(mean), pairs.reshape(-1, self._blocks[0], BLOCK, columns)
 
@@ -137,6 +147,18 @@ class _Patches:
         """What they add to the mean."""
         total = np.einsum("kbc,kbrc->brc", predictors, features)
         return self._cropped(total.reshape(-1, total.shape[-1]))
+
+    def safe_step(self, predictors: np.ndarray) -> np.ndarray:
+        """The share of the way to its prediction that each pixel may go in one round.
+
+        A predictor multiplies a ripple by some gain g, and a step s does so by 1 − s·(1 − g). That
+        stays above −1 while s ≤ 2 / (1 − g). For a checkerboard, g is often below −1.
+        """
+        of_pairs = np.cos(_RIPPLES @ np.transpose(self._steps))
+        of_mean = of_pairs[:, self._is_nearest].mean(axis=1, keepdims=True)
+        gains = np.einsum("kbc,rk->bcr", predictors[..., ::BLOCK], of_pairs - of_mean) + of_mean.T
+        steps = 2 / (1 - gains.min(axis=-1, initial=-1)).astype(np.float32)
+        return self._cropped(steps.repeat(BLOCK, 0).repeat(BLOCK, 1))
 
     def _cropped(self, image: np.ndarray) -> np.ndarray:
         return image[: self._shape[0], : self._shape[1]]

@@ -78,6 +78,12 @@ class RNLp(RobustPatches):
         help="For a power below 1: how many grey levels the solution is chosen from.",
         limits=(2, 256),
     ).field(64)
+    steady: bool = Switch(
+        label="Steady",
+        help="Keeps the second pass from leaving small checkerboards. It is off only in recipes "
+        "from before it was added, so that they give the results that they gave.",
+        paired=True,
+    ).field(True)
 
     @property
     def maps(self) -> dict[str, Map]:
@@ -88,6 +94,8 @@ class RNLp(RobustPatches):
         return 512 if self.p == 1 else 192
 
     def uses(self, name: str) -> bool:
+        if name == "steady":
+            return self.refine
         return self.p < 1 if name == "levels" else super().uses(name)
 
     def changes_with(self, name: str, value: Any) -> dict[str, Any]:
@@ -149,6 +157,6 @@ class RNLp(RobustPatches):
             image = yield from rescaled(steps, 0.4 * share, 0.6 * share)
         case.show(lambda: image)
         if self.refine:
-            second = refining(plane, image, cast(float, self.density), scale)
+            second = refining(plane, image, cast(float, self.density), scale, self.steady)
             refined, case.report.maps["damaged"] = yield from rescaled(second, share, 1 - share)
             case.show(lambda: refined)
