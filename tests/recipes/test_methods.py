@@ -19,8 +19,9 @@ def test_it_gives_the_version_the_values_and_the_papers():
     text = tv.solve(blocks((4, 12, 14)), model, dims="ZYX", spacing=(3, 1, 1)).methods
     assert text.startswith(
         f"Images were denoised with napari-tv {tv.__version__}, by Total variation (ROF) (weight = "
-        "14; scheme = upwind). Neighbouring slices were used together, with a relative spacing of "
-        "3:1:1. References: Rudin, Osher and Fatemi"
+        "14; scheme = upwind). In the notation of Chambolle, Levine and Lucier, λN = 14. "
+        "Neighbouring slices were used together, with a relative spacing of 3:1:1. References: "
+        "Rudin, Osher and Fatemi"
     )
     assert "Chambolle, Levine and Lucier" in text
 

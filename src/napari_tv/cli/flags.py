@@ -2,9 +2,14 @@
 
 import argparse
 import json
+import zipfile
+import zlib
 from typing import Any
 
+from scipy import sparse
+
 from napari_tv.models import MODELS, Model
+from napari_tv.models.graphs.own_graph import Adjacency
 from napari_tv.models.parameters import (
     Choice,
     Count,
@@ -42,6 +47,20 @@ def _json(text: str) -> Any:
         raise argparse.ArgumentTypeError("it is not JSON, as a recipe holds it") from None
 
 
+def _matrix(path: str) -> Any:
+    try:
+        matrix = sparse.load_npz(path)
+        if hasattr(matrix, "check_format"):  # a file's indices are otherwise taken on trust
+            matrix.check_format()
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise argparse.ArgumentTypeError(
+            f"{path} is not a matrix that scipy.sparse.save_npz wrote"
+        ) from None
+    return matrix
+
+
 def add_model_flags(group: Any, kinds: list[str]) -> None:
     """Add a flag for each field of these models."""
     fields: dict[str, dict[str, Parameter]] = {}
@@ -58,6 +77,8 @@ def add_model_flags(group: Any, kinds: list[str]) -> None:
             options = {"choices": list(dict.fromkeys(words))}
         elif isinstance(first, Record):
             options = {"type": _json, "metavar": "JSON"}
+        elif isinstance(first, Adjacency):
+            options = {"type": _matrix, "metavar": "FILE.npz"}
         elif isinstance(first, Count):
             options = {"type": int, "metavar": "N"}
         elif isinstance(first, Strength | Fraction):

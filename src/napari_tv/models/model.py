@@ -10,9 +10,11 @@ import numpy as np
 from napari_tv.cutting import Division
 from napari_tv.models.checks import require_one_a_channel
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.parameters import Fraction, Map, Parameter, Record, Strength
+from napari_tv.models.parameters import Fraction, Map, Parameter, Record, Strength, Symbol
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
+
+EVERYWHERE = 2**30  # a margin, in pixels, that takes in all of any image
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +103,10 @@ class Model(ABC):
         """Whether this field has any effect, as the others stand."""
         condition = self.parameters()[name].only_with
         return not condition or getattr(self, condition[0]) in condition[1:]
+
+    def symbols(self) -> dict[str, Symbol]:
+        """What its paper calls each field, where that is not our name or not our number."""
+        return {}
 
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         """The least and greatest useful values of a strength."""

@@ -11,6 +11,13 @@ import numpy as np
 
 from napari_tv.models.checks import checked_integer, checked_levels, checked_number, checked_switch
 
+# The papers whose symbols are shown beside our values.
+LOUCHET = "Louchet and Moisan"
+CHAMBOLLE = "Chambolle, Levine and Lucier"
+GILBOA = "Gilboa, Darbon, Osher and Chan"
+CONDAT = "Condat"
+DELON = "Delon, Desolneux, Sutour and Viano"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
@@ -19,7 +26,7 @@ class Parameter:
     label: str
     help: str
     advanced: bool = True
-    only_with: tuple[str, ...] = ()  # another field, and the values without which this is idle
+    only_with: tuple[Any, ...] = ()  # another field, and the values without which this is idle
     of_channels: bool = False  # whether it is idle on an image of one channel
     paired: bool = False  # whether its control shares a row with the one before
 
@@ -88,8 +95,11 @@ class Length(Parameter):
     """A number of pixels, which may be infinite."""
 
     least: float
+    automatic: bool = False  # whether it may be None
 
-    def checked(self, name: str, value: Any) -> float:
+    def checked(self, name: str, value: Any) -> float | None:
+        if value is None and self.automatic:
+            return None
         if isinstance(value, bool) or not isinstance(value, Real):
             raise TypeError(f"{name} must be a number, not {value!r}")
         if not float(value) >= self.least:
@@ -150,6 +160,22 @@ class Map:
 
     label: str
     help: str
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """A paper's name for a field. Its value is `factor` times ours, or that over ours."""
+
+    letter: str
+    authors: str
+    factor: float = 1.0
+    inverse: bool = False
+
+    def value(self, ours: float) -> float:
+        """The paper's number for ours."""
+        if not self.inverse:
+            return self.factor * ours
+        return self.factor / ours if ours else math.inf
 
 
 def flag(name: str) -> str:

@@ -9,6 +9,7 @@ import subprocess
 from typing import Any
 
 from napari_tv.models.by_channel import ByChannel
+from napari_tv.models.function import FunctionModel
 from napari_tv.models.model import Model
 from napari_tv.models.parameters import flag
 from napari_tv.recipes.recipe import Recipe
@@ -16,10 +17,12 @@ from napari_tv.recipes.recipe import Recipe
 
 def as_python(recipe: Recipe, layer: str, *, multiscale: bool = False) -> str:
     """The recipe as Python, for napari's console."""
+    _refuse_function(recipe)
     model, observation = recipe.model, recipe.get("observation") or {"function": "denoise"}
     data = "data[0]" if multiscale else "data"
     lines = ["import napari_tv as tv", "", f"image = viewer.layers[{layer!r}].{data}"]
-    if "psfs" in observation or isinstance(model, ByChannel):  # no arguments can say all of it
+    has_graph = getattr(model, "graph", None) is not None
+    if "psfs" in observation or isinstance(model, ByChannel) or has_graph:  # beyond any arguments
         lines += [f"recipe = tv.Recipe({dict(recipe)!r})", "result = recipe.run(image).image", ""]
         return "\n".join(lines)
     lines.append(f"model = tv.{type(model).__name__}({_arguments(_changed(model))})")
@@ -46,8 +49,10 @@ def as_command(recipe: Recipe, path: str | None, *, labelled: bool = False) -> s
 
     If the file is `labelled`, it says itself what its axes are.
     """
+    _refuse_function(recipe)
     fields = _changed(recipe.model)
-    if "observation" in recipe or "models" in fields or isinstance(fields.get("shape"), tuple):
+    has_array = "graph" in fields or isinstance(fields.get("shape"), tuple)
+    if "observation" in recipe or "models" in fields or has_array:
         raise ValueError("flags cannot say this: save the recipe, and give it with --recipe")
     source = os.path.abspath(path) if path else "INPUT"
     words = ["napari-tv", "denoise", source, "-o", "denoised/", "--model", recipe["model"].lower()]
@@ -71,6 +76,11 @@ def as_command(recipe: Recipe, path: str | None, *, labelled: bool = False) -> s
     if recipe.get("calibrated", True) and not labelled:
         words += ["--spacing", _text(tuple(recipe["spacing"][-3:]))]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _refuse_function(recipe: Recipe) -> None:
+    if isinstance(recipe.model, FunctionModel):
+        raise ValueError(f"{recipe.model.title} is your own function, so there is no code to copy.")
 
 
 def _changed(instance: Model | Any) -> dict[str, Any]:

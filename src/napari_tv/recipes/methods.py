@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from napari_tv.models.by_channel import ByChannel
+from napari_tv.models.graphs.own_graph import OwnGraph
 from napari_tv.models.microscope.lens import Lens
 from napari_tv.models.microscope.observation import Microscope
 from napari_tv.models.model import Model
 from napari_tv.models.parameters import Record
 from napari_tv.recipes import schema
+from napari_tv.recipes.summary import equation
 
 _ROF = 'Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms"'
 _LOCAL = 'Louchet and Moisan, "Total Variation as a Local Filter"'
@@ -69,8 +71,11 @@ def methods_for(recipe: Mapping[str, Any]) -> str:
     each = [_described(it) for it in models]
     if len(each) > 1:
         each = [f"{text} in channel {number}" for number, text in enumerate(each)]
-    sentences = [f"Images were {done} with {program}, by {_listed(each)}.", _of_axes(recipe)]
-    papers = [paper for it in models for paper in _PAPERS[type(it).__name__]]
+    sentences = [f"Images were {done} with {program}, by {_listed(each)}."]
+    if not observation:
+        sentences += dict.fromkeys(map(_in_paper_s_terms, models))
+    sentences.append(_of_axes(recipe))
+    papers = [paper for it in models for paper in _PAPERS.get(type(it).__name__, ())]
     papers += [_UPWIND for it in models if getattr(it, "scheme", "") == "upwind"]
     if any(it.handover for one in models for it in _each(getattr(one, "long_axis", None))):
         sentences.append("The longest of those axes was also used whole, by a local low-rank fit.")
@@ -81,7 +86,8 @@ def methods_for(recipe: Mapping[str, Any]) -> str:
     elif observation and observation.verb == "deconvolve":
         sentences.append("The point spread function was given.")
     sentences += [*_of_noise(recipe, models), _of_optics(schema.optics_in(recipe))]
-    sentences.append(f"References: {'; '.join(dict.fromkeys(papers))}.")
+    if papers:  # a user's function has none
+        sentences.append(f"References: {'; '.join(dict.fromkeys(papers))}.")
     return " ".join(filter(None, sentences))
 
 
@@ -91,11 +97,23 @@ def _described(model: Model) -> str:
     for name, parameter in model.parameters().items():
         value = getattr(model, name)
         is_told = name in model.strengths() or value != getattr(type(model), name)
-        if is_told and value is not None and model.uses(name) and not isinstance(parameter, Record):
+        if isinstance(value, OwnGraph):
+            values.append(f"{name} = a given one of {value.edge_count:,} edges")
+        elif (
+            is_told and value is not None and model.uses(name) and not isinstance(parameter, Record)
+        ):
             is_number = not isinstance(value, str | bool) and np.ndim(value) < 2
             text = _numbers(value) if is_number else "a mask" if np.ndim(value) else value
             values.append(f"{name} = {text}")
     return f"{model.title} ({'; '.join(values)})" if values else model.title
+
+
+def _in_paper_s_terms(model: Model) -> str:
+    """Its main strength, if its paper has another symbol for that."""
+    for name, symbol in model.symbols().items():
+        if name in model.strengths() and (value := getattr(model, name)) is not None:
+            return f"In the notation of {symbol.authors}, {equation(symbol, value)}."
+    return ""
 
 
 def _of_axes(recipe: Mapping[str, Any]) -> str:

@@ -1,3 +1,4 @@
+import cvxpy as cp
 import dask.array as da
 import numpy as np
 import pytest
@@ -39,6 +40,33 @@ def test_the_nonlocal_flow_keeps_the_first_image_s_graph():
     for algorithm in ("auto", "graph_cut"):
         model = tv.NonlocalROF(weight=3, h=28, algorithm=algorithm)
         assert rms(tv.flow(image, model, steps=3, tol=0.002).images, expected) < 0.006
+
+
+@pytest.mark.parametrize("ratio", [0.25, 0.06])
+def test_the_inverse_scale_space_takes_backward_euler_steps_at_any_alpha(ratio):
+    """Each step of the paper's two equations is written as one convex problem."""
+    f, weight = np.array([0.0, 10, 80, 90, 70, 20, 30]), 12
+    lam, alpha = 1 / weight, ratio / weight
+    expected, v = [np.full(len(f), f.mean())], np.zeros(len(f))
+    for _ in range(5):
+        u = cp.Variable(len(f))
+        energy = cp.sum_squares(u - expected[-1]) / (2 * weight) + cp.norm1(cp.diff(u))
+        energy += lam / 2 * (cp.sum_squares(f + v - u) + weight * alpha * cp.sum_squares(f - u))
+        cp.Problem(cp.Minimize(energy)).solve(cp.CLARABEL)
+        expected.append(u.value)
+        v = v + weight * alpha * (f - u.value)
+    space = tv.inverse_scale_space(f, tv.ROF(weight=weight), steps=5, alpha_ratio=ratio, tol=1e-4)
+    np.testing.assert_allclose(space.images, expected, atol=5e-3)
+
+
+def test_the_automatic_weight_allows_for_a_small_alpha():
+    assert 5 <= tv.inverse_scale_space(IMAGE, steps=30, sigma=20, alpha_ratio=0.05).stop <= 25
+
+
+@pytest.mark.parametrize("ratio", [0, 0.3, np.nan, "0.1"])
+def test_an_alpha_that_the_paper_does_not_allow_is_refused(ratio):
+    with pytest.raises((TypeError, ValueError), match=r"alpha_ratio .*must be"):
+        tv.inverse_scale_space(IMAGE, steps=2, alpha_ratio=ratio)
 
 
 def test_small_time_steps_add_up():

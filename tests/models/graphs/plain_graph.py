@@ -6,11 +6,11 @@ import cvxpy as cp
 import numpy as np
 
 
-def plain_graph(image, h, patch=5, search=11, neighbors=5):
+def plain_graph(image, h, patch=5, search=11, neighbors=5, width=None):
     """{(x, y): g} for pixels x < y."""
     padded = np.pad(image.astype(float), patch // 2, "symmetric")
     k = np.arange(patch) - patch // 2
-    taps = np.exp(-(k[:, None] ** 2 + k**2) / (2 * (max(patch - 1, 1) / 2) ** 2))
+    taps = np.exp(-(k[:, None] ** 2 + k**2) / (2 * (width or max(patch - 1, 1) / 2) ** 2))
     patches = np.lib.stride_tricks.sliding_window_view(padded, (patch, patch))
     pixels = np.argwhere(~np.isnan(image))
     edges = {}

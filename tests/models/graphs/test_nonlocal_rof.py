@@ -38,6 +38,8 @@ def exact(penalty, weight):
         (HOLED, {}),
         (IMAGE, {"patch": 3, "search": 5, "neighbors": 9}),
         (IMAGE, {"neighbors": 0}),
+        (IMAGE[:9, :12], {"width": 0.8}),
+        (HOLED[:9, :12], {"width": np.inf}),
         (IMAGE[:1], {}),
         (IMAGE[:, :1], {}),
         (IMAGE[:, :2], {"patch": 1}),

@@ -23,15 +23,16 @@ def squared_distances(own, others, weights=1.0):
     return np.nansum(weights * squares, axis=(-3, -2, -1)) / np.where(counted, counted, np.nan)
 
 
-def nl_means(image, h, patch=7, search=11):
-    """(55) and (56)."""
+def nl_means(image, h, patch=7, search=11, width=None):
+    """(55) and (56). With no `search`, it is (54), whose sums run over the whole image."""
     k, middle = np.arange(patch) - patch // 2, patch // 2
-    alpha = np.exp(-(k[:, None] ** 2 + k**2) / (2 * ((patch - 1) / 4 or 1) ** 2))
-    patches, out = patches_of(image, patch, search // 2), np.full(image.shape, np.nan)
+    alpha = np.exp(-(k[:, None] ** 2 + k**2) / (2 * (width or (patch - 1) / 4 or 1) ** 2))
+    radius = search // 2 if search else 0
+    patches, out = patches_of(image, patch, radius), np.full(image.shape, np.nan)
     for row, column in np.argwhere(np.isfinite(image[0])):
-        window = patches[row : row + search, column : column + search]
+        window = patches[row : row + search, column : column + search] if search else patches
         others = window[np.isfinite(window[..., 0, middle, middle])]
-        distances = squared_distances(window[search // 2, search // 2], others, alpha)
+        distances = squared_distances(patches[row + radius, column + radius], others, alpha)
         weights = np.exp(-distances / (2 * h**2))
         out[:, row, column] = weights @ others[..., middle, middle] / weights.sum()
     return out

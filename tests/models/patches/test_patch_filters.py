@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import dask.array as da
 import numpy as np
 import pytest
 from skimage import data
@@ -31,6 +32,37 @@ def test_nl_means_is_the_paper_s_formula(name, patch, search):
     np.testing.assert_allclose(tv.denoise(image, model, channel_axis=0), expected, atol=1e-8)
     single = tv.denoise(image.astype(np.float32), model, channel_axis=0)
     np.testing.assert_allclose(single, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("width", [0.25, 0.8, 4, np.inf])
+def test_nl_means_weights_a_patch_by_a_gaussian_of_any_width(width):
+    image = HOLED[None, :9, :20]
+    result = tv.denoise(image[0], tv.NLMeans(h=18, width=width))
+    np.testing.assert_allclose(result, plain_means.nl_means(image, 18, width=width)[0], atol=1e-8)
+
+
+@pytest.mark.parametrize("name", IMAGES)
+def test_a_search_over_the_whole_image_is_the_paper_s_formula(name):
+    image, model = IMAGES[name][..., :20], tv.NLMeans(h=18, patch=5, width=2, whole_image=True)
+    expected = plain_means.nl_means(image, 18, 5, None, 2)
+    np.testing.assert_allclose(tv.denoise(image, model, channel_axis=0), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(("h", "expected"), [(0, CROP), (1e-9, CROP), (1e9, CROP.mean())])
+def test_a_search_over_the_whole_image_runs_from_the_image_to_its_mean(h, expected):
+    np.testing.assert_allclose(tv.denoise(CROP, tv.NLMeans(h=h, whole_image=True)), expected)
+
+
+def test_a_search_over_the_whole_image_is_not_cut_short_by_chunks_or_windows():
+    image, model = CROP[:6], tv.NLMeans(h=30, patch=3, search=3, whole_image=True)
+    expected = plain_means.nl_means(image[None], 30, 3, None)[0]
+    np.testing.assert_allclose(tv.denoise(da.from_array(image, 8), model).compute(), expected)
+    changed = image.copy()
+    changed[2, 1] += 40
+    moved = np.abs(plain_means.nl_means(changed[None], 30, 3, None)[0] - expected) / 40
+    np.testing.assert_allclose(
+        tv.influence_map(image, (2, 1), model, deltas=[40]), moved, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,18 @@ def test_a_run_is_played_plotted_and_kept(viewer, dock):
     assert rms(picture(viewer), at_stop) == 0
 
 
+def test_alpha_is_offered_for_the_inverse_scale_space_alone(viewer, dock):
+    viewer.add_image(IMAGE)
+    widget = dock("Scale space")
+    assert not widget.form.alpha_ratio.isEnabled()
+    widget.form.kind.setCurrentText("Inverse scale space")
+    assert widget.form.alpha_ratio.isEnabled()
+    widget.form.steps.setValue(3)
+    widget.form.alpha_ratio.setValue(0.1)
+    expected = tv.inverse_scale_space(IMAGE, tv.ROF(), steps=3, alpha_ratio=0.1)
+    np.testing.assert_array_equal(run(widget).data, expected.images)
+
+
 def test_the_layer_fills_in_and_cancel_keeps_its_steps(viewer, dock):
     viewer.add_image(noisy_photograph(np.s_[:200, :200]))
     widget = dock("Scale space")

@@ -6,7 +6,8 @@ With T the denoiser at the weight w, and m the flat image that it nears as w gro
     Bregman    u₀ = m, v₀ = 0,  u' = T(f + v),   v' = v + f − u'
     inverse    u₀ = m, v₀ = 0,  ∂u = −p(u) + λ·(f − u + v),   ∂v = α·(f − u)
 
-The last is their relaxed form, with λ = 1/w and α = λ/4, in backward Euler steps of length w.
+The last is their relaxed form, with λ = 1/w, in backward Euler steps of length w. The paper asks
+for α ≤ λ/4, and λ/4 is the default.
 """
 
 import dataclasses
@@ -18,7 +19,7 @@ from typing import cast
 
 import numpy as np
 
-from napari_tv.models.checks import checked_integer
+from napari_tv.models.checks import checked_integer, checked_number
 from napari_tv.models.model import Model
 from napari_tv.models.regularised import Regularised
 from napari_tv.running.run import run
@@ -31,6 +32,7 @@ from napari_tv.steps import reported
 from napari_tv.tuning.match_residual import matching, on_sample
 
 _SAMPLE = 2**18  # pixels that an automatic weight is found on
+ALPHA_RATIO = 0.25  # α/λ: the largest that the paper allows, and so the quickest
 
 # Given f and u₀, it yields what to denoise next, and is sent the result.
 _Recurrence = Generator[np.ndarray, np.ndarray, None]
@@ -48,12 +50,12 @@ def _bregman(f: np.ndarray, u: np.ndarray) -> _Recurrence:
         v += f - u
 
 
-def _inverse(f: np.ndarray, u: np.ndarray) -> _Recurrence:
-    # u' − u = −w·p(u') + f − u' + v' and v' = v + (f − u')/4, solved for u'.
+def _inverse(ratio: float, f: np.ndarray, u: np.ndarray) -> _Recurrence:
+    # u' − u = −w·p(u') + f − u' + v' and v' = v + ratio·(f − u'), solved for u'.
     v = np.zeros_like(u)
     while True:
-        u = yield f + (u - f + v) / 2.25
-        v += (f - u) / 4
+        u = yield f + (u - f + v) / (2 + ratio)
+        v += (f - u) * ratio
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,25 @@ class Evolution:
 
 FLOW = Evolution("Flow", _flow, False, 1.0, lambda steps: 2 / steps)
 BREGMAN = Evolution("Bregman iteration", _bregman, True, 1.0, lambda steps: 1 + steps / 4)
-INVERSE = Evolution("Inverse scale space", _inverse, True, 1 / 2.25, lambda steps: 0.7 + steps / 10)
+
+
+def relaxed(alpha_ratio: float) -> Evolution:
+    """The inverse scale space with α = alpha_ratio·λ."""
+    ratio = checked_number("alpha_ratio", alpha_ratio)
+    if ratio > ALPHA_RATIO:
+        raise ValueError(
+            f"alpha_ratio is α/λ, and must be at most {ALPHA_RATIO}, beyond which the evolution "
+            f"oscillates, not {ratio:g}"
+        )
+
+    def automatic(steps: int) -> float:
+        return 0.7 + steps * ratio / 2.5  # what was lost comes back at the pace of α
+
+    recurrence = partial(_inverse, ratio)
+    return Evolution("Inverse scale space", recurrence, True, 1 / (2 + ratio), automatic)
+
+
+INVERSE = relaxed(ALPHA_RATIO)
 
 
 @dataclass(frozen=True, eq=False)

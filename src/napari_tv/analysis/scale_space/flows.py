@@ -6,7 +6,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from napari_tv.analysis.scale_space.evolution import BREGMAN, FLOW, INVERSE, Evolution, Run, Step
+from napari_tv.analysis.scale_space.evolution import (
+    ALPHA_RATIO,
+    BREGMAN,
+    FLOW,
+    Evolution,
+    Run,
+    Step,
+    relaxed,
+)
 from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
 from napari_tv.planning.arguments import plan_for
@@ -119,14 +127,21 @@ def inverse_scale_space(
     *,
     steps: int,
     sigma: float | Sequence[float] | None = None,
+    alpha_ratio: float = ALPHA_RATIO,
     progress: Callback | None = None,
     **options: Any,
 ) -> ScaleSpace:
     """The relaxed inverse scale space from a constant towards `image`: large features come first.
 
-    It is a gradual form of `bregman`, with λ = 1/weight, α = λ/4 and the weight as the time step.
-    The stop is the first step whose residual has fallen to `sigma`. It takes the arguments of
-    `flow`.
+    It is a gradual form of `bregman`, with λ = 1/weight and the weight as the time step. The stop
+    is the first step whose residual has fallen to `sigma`. It takes the arguments of `flow`, and
+    one more.
+
+    Parameters
+    ----------
+    alpha_ratio : float
+        The paper's α over its λ: above 0, and at most 1/4. A smaller one brings detail back more
+        slowly.
 
     Examples
     --------
@@ -137,7 +152,7 @@ def inverse_scale_space(
            [4.1, 5.9],
            [3.4, 6.6]])
     """
-    return _evolve(INVERSE, plan_for(image, model, **options), steps, sigma, progress)
+    return _evolve(relaxed(alpha_ratio), plan_for(image, model, **options), steps, sigma, progress)
 
 
 def _evolve(

@@ -11,10 +11,12 @@ from typing import Any, ClassVar, Self, cast
 
 from napari_tv.models.graphs.cut import GraphCuts
 from napari_tv.models.graphs.iterate import Energy
+from napari_tv.models.graphs.own_graph import Adjacency, OwnGraph
 from napari_tv.models.graphs.patch_graph import PatchGraph
 from napari_tv.models.graphs.solver import GraphSolver, GraphWork
-from napari_tv.models.parameters import Choice, Count, Strength
-from napari_tv.models.patches.patch_filter import PATCH, SEARCH
+from napari_tv.models.model import EVERYWHERE
+from napari_tv.models.parameters import GILBOA, Choice, Count, Strength, Symbol
+from napari_tv.models.patches.patch_filter import PATCH, SEARCH, WIDTH
 from napari_tv.models.regularised import Cuttable
 from napari_tv.models.rule_of_thumb import Rule
 from napari_tv.models.solver import Problem, Solver, Start
@@ -24,6 +26,10 @@ from napari_tv.models.unchanged import Unchanged
 _RULE = Rule(
     typical=0.45, factor=0.34, detail=(0.27, 0.06), texture=-0.2, busyness=-0.32, coarseness=0.97
 )
+# The sum of the weights at a pixel that the rule is for: 11 edges, each between two noisy copies
+# of a patch, so that d² = 2σ² = h².
+_USUAL_DEGREE = 11 * math.exp(-1 / 2)
+_OF_PATCHES = ("h", "patch", "search", "neighbors", "width")  # the fields that make its graph
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +39,9 @@ class NonlocalROF(Cuttable):
     It minimises ½‖u − f‖² + weight·Σ g·φ(|u(x) − u(y)|), each edge once, with g = exp(−d²/2h²)
     for the distance d of the two patches. A solve stops when the duality gap proves it within
     `tol`. One that is given `start` keeps that result's graph, if only the weight has changed.
+
+    `graph` takes the place of the patches: a symmetric matrix, whose entry (i, j) is the g between
+    pixels i and j of a plane, counted row by row.
 
     Examples
     --------
@@ -68,6 +77,7 @@ class NonlocalROF(Cuttable):
         help="How many best matches each pixel is joined to, beside its four nearest pixels.",
         limits=(0, 50),
     ).field(5)
+    width: float | None = dataclasses.replace(WIDTH, paired=True).field(None)
     penalty: str = Choice(
         label="Penalty",
         help="What a jump s along an edge costs. Total variation (tv) is s, and keeps edges sharp. "
@@ -87,10 +97,25 @@ class NonlocalROF(Cuttable):
         "grey-level step, and needs the total variation as its penalty.",
         options=("auto", "graph_cut"),
     ).field("auto")
+    graph: Any = Adjacency(
+        label="Own graph",
+        help="Join the pixels by weights of your own, and not by their patches.",
+    ).field(None)
 
     @property
     def link(self) -> int:
-        return self.search // 2
+        return self.graph.pixels if self.graph else self.search // 2
+
+    def uses(self, name: str) -> bool:
+        if name == "graph":
+            return self.graph is not None
+        return super().uses(name) and not (self.graph and name in _OF_PATCHES)
+
+    def symbols(self) -> dict[str, Symbol]:
+        return {"weight": Symbol("λ", GILBOA, inverse=True), "width": Symbol("a", GILBOA)}
+
+    def margins(self, ndim: int, *, preview: bool = False) -> tuple[int, int] | None:
+        return (EVERYWHERE, EVERYWHERE) if self.graph else None
 
     def fastest(self) -> Self:
         return dataclasses.replace(self, algorithm="auto")
@@ -109,6 +134,8 @@ class NonlocalROF(Cuttable):
         if self.weight is None:
             # The rule is for about 11 edges a pixel.
             share = 11 / (4 + 1.4 * self.neighbors)
+            if self.graph:
+                share = _USUAL_DEGREE / (float(self.graph.degrees().mean()) or 1.0)
             if self.penalty == "quadratic":
                 chosen["weight"] = share * 1.2
             else:
@@ -120,11 +147,16 @@ class NonlocalROF(Cuttable):
         return dataclasses.replace(self, **chosen)
 
     def default_tol(self, statistics: Statistics) -> float:
-        tol = min(super().default_tol(statistics), self._pull(statistics.range) / 20)
+        pull = self._pull(statistics.range)
+        if self.graph:  # whose weights may be of any size
+            pull *= float(self.graph.degrees().mean()) / _USUAL_DEGREE or 1.0
+        tol = min(super().default_tol(statistics), pull / 20)
         # Under the other penalties the bound is nearly the true error, and falls fast.
         return tol if self.penalty == "tv" else tol / 4
 
     def margin(self, statistics: Statistics) -> int:
+        if self.graph:
+            return EVERYWHERE
         # Measured on 8-bit photographs: 24 pixels at a weight of 9, and 110 at 40.
         if self.penalty == "quadratic":
             links = 2.2 * math.sqrt(self._weight)
@@ -141,15 +173,25 @@ class NonlocalROF(Cuttable):
 
     def memory(self, shape: tuple[int, ...]) -> int:
         per_edge = 6 if self.algorithm == "auto" else 14
-        return (16 + per_edge * (2 + self.neighbors)) * math.prod(shape)
+        edges = 2 + self.neighbors
+        if self.graph:
+            edges = 2 * math.ceil(self.graph.edge_count / self.graph.pixels)  # with their text
+        return (16 + per_edge * edges) * math.prod(shape)
 
-    def wiring(self, spacing: tuple[float, ...]) -> PatchGraph:
+    def wiring(self, spacing: tuple[float, ...]) -> PatchGraph | OwnGraph:
         """How its graph is made."""
-        return PatchGraph(spacing, cast(float, self.h), self.patch, self.search, self.neighbors)
+        if self.graph:
+            return cast(OwnGraph, self.graph)
+        h = cast(float, self.h)
+        return PatchGraph(spacing, h, self.patch, self.search, self.neighbors, self.width)
 
     def solver(self, problem: Problem, start: Start | None = None) -> Solver:
         wiring, extent = self.wiring(problem.spacing), problem.extent
-        reach = min(self._pull(extent) * self.search**2, extent) if extent > 0 else 0.0
+        degree = self.search**2  # the most that the weights at one pixel add up to
+        if self.graph:
+            self.graph.require_fit(problem.shape)
+            degree = self.graph.degrees().max()
+        reach = float(min(self._pull(extent) * degree, extent)) if extent > 0 else 0.0
         untouched = Unchanged(problem, reach)
         if untouched.distance <= max(problem.tol, 2 * untouched.rounding):
             return untouched

@@ -9,10 +9,10 @@ import numpy as np
 
 from napari_tv.kernels.graphs import matches
 from napari_tv.kernels.patches.offsets import blocks as blocks_of
-from napari_tv.kernels.patches.offsets import gaussian_taps
 from napari_tv.kernels.pool import in_bursts
 from napari_tv.models.graphs.graph import Building, Graph, bands
 from napari_tv.models.patches.filters import mirrored
+from napari_tv.models.patches.patch_filter import patch_taps
 from napari_tv.steps import rescaled
 
 # exp(−d²/2h²) is never taken as less. That keeps the graph connected, and changes no result by
@@ -29,6 +29,7 @@ class PatchGraph:
     patch: int
     search: int
     neighbors: int
+    width: float | None = None  # of the Gaussian that weights a patch
 
     def building(self, image: np.ndarray) -> Building:
         """The graph on `image`."""
@@ -77,7 +78,7 @@ class PatchGraph:
         # Of equally good matches, the nearest wins.
         half = sorted((o for o in window if o > (0, 0)), key=lambda offset: math.hypot(*offset))
         # The paper gives no width. Under NL-means' narrower one, matches follow the noise.
-        offsets, taps = np.array(half), gaussian_taps(self.patch, widths=2)
+        offsets, taps = np.array(half), patch_taps(self.patch, self.width, widths=2)
         shape = (2 + min(self.neighbors, 2 * len(half)), *plane.shape)
         found, squares = np.empty(shape, np.int32), np.empty(shape)
         blocks = blocks_of((1, *plane.shape))

@@ -10,7 +10,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from napari_tv.models.parameters import Choice, Count, Length, Mask, Shape, Strength
+from napari_tv.models.parameters import (
+    LOUCHET,
+    Choice,
+    Count,
+    Length,
+    Mask,
+    Shape,
+    Strength,
+    Symbol,
+)
 from napari_tv.models.patches.filters import Batch, Filter, Filtered, Filtering
 from napari_tv.models.patches.local_tv_windows import Windows
 from napari_tv.models.rule_of_thumb import Rule
@@ -70,6 +79,9 @@ class LocalTV(Filter):
     @property
     def reach(self) -> int:
         return max(self._mask().shape) // 2
+
+    def symbols(self) -> dict[str, Symbol]:
+        return {"weight": Symbol("λ", LOUCHET, factor=2), "width": Symbol("a", LOUCHET)}
 
     def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         if self.weight is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_tv.kernels.patches import offsets
 from napari_tv.kernels.pool import in_bursts
-from napari_tv.models.parameters import Choice, Count
+from napari_tv.models.parameters import Choice, Count, Length
 from napari_tv.models.patches.filters import Filter
 
 PATCH = Count(
@@ -24,6 +24,20 @@ SEARCH = Count(
     odd=True,
     paired=True,
 )
+WIDTH = Length(
+    label="Width",
+    help="The standard deviation of the Gaussian that weights a patch, in pixels. With inf, all "
+    "its pixels count alike. Left automatic, it grows with the patch.",
+    least=0.25,
+    automatic=True,
+)
+
+
+def patch_taps(patch: int, width: float | None, widths: int) -> np.ndarray:
+    """The Gaussian along each side of a patch. Without a `width`, the patch spans `widths`."""
+    if width is None:
+        return offsets.gaussian_taps(patch, widths)
+    return np.exp(-np.square((np.arange(patch) - patch // 2) / width) / 2)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from napari_tv.kernels.patches import offsets
-from napari_tv.models.parameters import Count, Map, Strength, Switch
+from napari_tv.models.parameters import LOUCHET, Count, Map, Strength, Switch, Symbol
 from napari_tv.models.patches.filters import Batch, Filtered, Filtering
 from napari_tv.models.patches.patch_filter import PATCH, SEARCH, PatchFilter
 from napari_tv.models.patches.tv_means_rare import RarePatches
@@ -87,6 +87,9 @@ class TVMeans(PatchFilter):
     def _spread(self) -> int:
         """How far from its centre a patch's estimate is used."""
         return self.patch // 2 if self.aggregate else 0
+
+    def symbols(self) -> dict[str, Symbol]:
+        return {"patch": Symbol("s", LOUCHET), "replicas": Symbol("n₀", LOUCHET)}
 
     def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
         sigma = self.sigma

@@ -12,7 +12,7 @@ from typing import ClassVar, Self
 from napari_tv.models.graphs.cut import GraphCuts
 from napari_tv.models.graphs.graph import Lattice
 from napari_tv.models.graphs.solver import GraphSolver
-from napari_tv.models.parameters import Choice, Strength, Switch
+from napari_tv.models.parameters import CHAMBOLLE, CONDAT, LOUCHET, Choice, Strength, Switch, Symbol
 from napari_tv.models.regularised import Cuttable
 from napari_tv.models.rule_of_thumb import Rule
 from napari_tv.models.solver import Problem, Solver, Start
@@ -88,6 +88,14 @@ class ROF(Variation, Cuttable):
     @property
     def default_max_iter(self) -> int:
         return super().default_max_iter if self.algorithm == "auto" else 10_000_000
+
+    def symbols(self) -> dict[str, Symbol]:
+        # Three of the papers use ROF. Each form of it takes the λ of the one that it comes from.
+        if self.color == "luma_chroma":
+            return {"weight": Symbol("λ", CONDAT, inverse=True), "mu": Symbol("μ", CONDAT)}
+        if self.scheme == "upwind":  # their λ is for the unit square, cut into N × N pixels
+            return {"weight": Symbol("λN", CHAMBOLLE)}
+        return {"weight": Symbol("λ", LOUCHET, factor=2)}
 
     def fastest(self) -> Self:
         return dataclasses.replace(self, algorithm="auto", multiscale=False)

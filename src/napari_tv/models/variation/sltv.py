@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from napari_tv.models.parameters import Count, Strength
+from napari_tv.models.parameters import CONDAT, Count, Strength, Symbol
 from napari_tv.models.patchwork import LARGEST_WHOLE
 from napari_tv.models.rule_of_thumb import Rule
 from napari_tv.models.solver import Problem, Solver, Start
@@ -67,6 +67,9 @@ class SLTV(Variation):
     @property
     def _pairs(self) -> int:
         return self.radius * (self.radius + 1)
+
+    def symbols(self) -> dict[str, Symbol]:
+        return {"weight": Symbol("λ", CONDAT, inverse=True), "mu": Symbol("μ", CONDAT)}
 
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         low, high = super().span(name, intensity_range)

@@ -7,7 +7,9 @@ from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QLabel, QWidget
 from superqt.utils import signals_blocked
 
 from napari_tv.models import Model
+from napari_tv.models.function import Argument
 from napari_tv.models.parameters import Fraction, Parameter, Record, Strength
+from napari_tv.widgets.controls.arguments import control_of
 from napari_tv.widgets.controls.parameters import control_for
 from napari_tv.widgets.controls.parts import add_to, button, column_of, form_layout
 from napari_tv.widgets.controls.strength import StrengthControl
@@ -82,6 +84,8 @@ class ModelForm(QWidget):
                 value = getattr(readout.model, name, None)
             if isinstance(control, StrengthControl):
                 control.display(value, asked == control.default, self._settings.chosen.span(name))
+                if type(self._settings) is Settings:  # the papers' symbols are those of denoising
+                    control.display_symbol(model.symbols().get(name), value)
             elif isinstance(parameters[name], Fraction):
                 control.display(asked, value if asked is None else None)
             else:
@@ -110,7 +114,11 @@ class ModelForm(QWidget):
             form.addRow(strength)
             self.controls[name], self._parts[name] = strength, [strength]
             return
-        control = control_for(parameter, partial(self._settings.edit, name))
+        edit = partial(self._settings.edit, name)
+        if isinstance(parameter, Argument):
+            control = control_of(parameter, edit)
+        else:
+            control = control_for(parameter, edit)
         labels = [] if isinstance(control.native, QCheckBox) else [QLabel(parameter.label)]
         if parameter.paired:
             row = form.itemAt(form.rowCount() - 1, QFormLayout.ItemRole.FieldRole).layout()

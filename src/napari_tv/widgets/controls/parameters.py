@@ -10,6 +10,7 @@ import numpy as np
 from qtpy.QtWidgets import QComboBox, QSpinBox, QWidget
 from superqt.utils import signals_blocked
 
+from napari_tv.models.graphs.own_graph import Adjacency
 from napari_tv.models.parameters import Choice, Count, Fraction, Length, Parameter, Ratio
 from napari_tv.recipes.summary import plainly
 from napari_tv.widgets.controls.number_box import NumberBox
@@ -32,12 +33,17 @@ def control_for(parameter: Parameter, edit: Edit) -> Control:
         return _choice(parameter, edit)
     if isinstance(parameter, Count):
         return _count(parameter, edit)
+    if isinstance(parameter, Length) and parameter.automatic:
+        return _length_or_auto(parameter, edit)
     if isinstance(parameter, Length):
         return _number(parameter, (parameter.least, math.inf), edit)
     if isinstance(parameter, Ratio):
         return _number(parameter, parameter.limits, edit)
     if isinstance(parameter, Fraction):
         return _fraction(parameter, edit)
+    if isinstance(parameter, Adjacency):  # only a recipe brings one, and unticking drops it
+        switch = _switch(parameter, lambda _: edit(None))
+        return Control(switch.native, lambda graph: switch.display(graph is not None))
     return _switch(parameter, edit)
 
 
@@ -99,6 +105,23 @@ def _number(parameter: Parameter, limits: tuple[float, float], edit: Edit) -> Co
         box.setStyleSheet("min-width: 48px; max-width: 48px; padding: 1px 2px;")
     box.valueChanged.connect(edit)
     return Control(box, lambda value: _show(box, value))
+
+
+def _length_or_auto(parameter: Length, edit: Edit) -> Control:
+    """Its lowest value, 0, stands for Auto."""
+
+    def on_change(number: float) -> None:
+        length = max(number, parameter.least) if number else None
+        display(length)
+        edit(length)
+
+    def display(value: float | None) -> None:
+        control.display(value or 0.0)
+
+    control = _number(parameter, (0, math.inf), on_change)
+    control.native.setSpecialValueText("auto")
+    control.native.setToolTip(f"{parameter.help} Type 0 for that.")
+    return Control(control.native, display)
 
 
 def _fraction(parameter: Fraction, edit: Edit) -> Control:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
+from qtpy.QtWidgets import QGridLayout, QLabel, QSizePolicy, QSlider, QWidget
 from superqt.utils import signals_blocked
 
-from napari_tv.models.parameters import Strength
-from napari_tv.recipes.summary import rounded
+from napari_tv.models.parameters import Strength, Symbol
+from napari_tv.recipes.summary import equation, rounded
 from napari_tv.widgets.controls.number_box import NumberBox
 from napari_tv.widgets.controls.parts import button, row_of
 
@@ -35,6 +35,10 @@ class StrengthControl(QWidget):
         self.number.setFixedWidth(104)
         self.reset = button("Reset", "Go back to the value that suits the noise in the image.")
         self.label = label = QLabel(parameter.label)
+        self.symbol = QLabel()
+        # It takes the room that is left, so that no control moves when its text changes.
+        self.symbol.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.symbol.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         for widget in (label, self.slider, self.number):
             widget.setToolTip(parameter.help)
 
@@ -42,8 +46,9 @@ class StrengthControl(QWidget):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(2)
         grid.setColumnStretch(0, 1)
-        for column, widget in enumerate((label, self.number, self.reset)):
-            grid.addWidget(widget, 0, column)
+        grid.addLayout(row_of(label, self.symbol, stretching=1), 0, 0)
+        grid.addWidget(self.number, 0, 1)
+        grid.addWidget(self.reset, 0, 2)
         self.ends = less, more = QLabel("less"), QLabel("more")
         grid.addLayout(row_of(less, self.slider, more, stretching=None), 1, 0, 1, 3)
 
@@ -67,6 +72,15 @@ class StrengthControl(QWidget):
             if number is not None and number != self._value_at(self.slider.value()):
                 place = math.log(max(number, self._low) / self._low, self._high / self._low)
                 self.slider.setValue(round(_TICKS * min(place, 1)))
+
+    def display_symbol(self, symbol: Symbol | None, value: Any) -> None:
+        """Show the value as the model's paper gives it, if that has its own symbol for it."""
+        if symbol is None or value is None:
+            self.symbol.clear()
+            self.symbol.setToolTip("")
+            return
+        self.symbol.setText(equation(symbol, float(np.mean(value))))
+        self.symbol.setToolTip(f"The same value in the notation of {symbol.authors}.")
 
     def _value_at(self, tick: int) -> float:
         return rounded(self._low * (self._high / self._low) ** (tick / _TICKS))

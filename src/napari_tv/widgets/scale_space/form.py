@@ -4,13 +4,21 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QComboBox, QWidget
+from qtpy.QtWidgets import QComboBox, QLabel, QWidget
 
-from napari_tv.analysis.scale_space.evolution import BREGMAN, FLOW, INVERSE, Run
+from napari_tv.analysis.scale_space.evolution import (
+    ALPHA_RATIO,
+    BREGMAN,
+    FLOW,
+    INVERSE,
+    Run,
+    relaxed,
+)
 from napari_tv.models.parameters import Strength
 from napari_tv.models.regularised import Regularised
 from napari_tv.steps import reported
-from napari_tv.widgets.controls.parts import count_box, form_layout
+from napari_tv.widgets.controls.number_box import NumberBox
+from napari_tv.widgets.controls.parts import count_box, form_layout, row_of
 from napari_tv.widgets.controls.strength import StrengthControl
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.source import Source
@@ -46,20 +54,26 @@ class EvolutionForm(QWidget):
         )
         tooltip = "How many steps to take. Each is an image as large as the layer."
         self.steps = count_box(1, 10_000, 20, tooltip)
+        self.alpha_ratio, self._alpha_label = NumberBox(0.001, ALPHA_RATIO), QLabel("α/λ")
+        self.alpha_ratio.setValue(ALPHA_RATIO)
+        self.alpha_ratio.setToolTip(
+            "How quickly the inverse scale space brings back what was lost. The paper allows a "
+            "quarter at most."
+        )
         self.weight = StrengthControl(_WEIGHT)
         self.weight.reset.setToolTip(
             "Choose it so that the noise level is met well within the run."
         )
         form = form_layout(self)
         form.addRow("Evolution", self.kind)
-        form.addRow("Steps", self.steps)
+        form.addRow("Steps", row_of(self.steps, self._alpha_label, self.alpha_ratio))
         form.addRow(self.weight)
 
         self.weight.edited.connect(self._on_weight)
         for signal in (
             *(self.kind.currentIndexChanged, self.steps.valueChanged),
             *(settings.source_changed, settings.model_changed, settings.readout_changed),
-            settings.sigma_changed,
+            *(settings.sigma_changed, self.alpha_ratio.valueChanged),
         ):
             signal.connect(self.refresh)
 
@@ -70,12 +84,16 @@ class EvolutionForm(QWidget):
             return None
         plan = source.plan.with_model(model.edited("weight", self._weights.get(self._key())))
         evolution = _EVOLUTIONS[self.kind.currentIndex()]
+        if evolution is INVERSE:
+            evolution = relaxed(self.alpha_ratio.value())
         return Run(plan, evolution, self.steps.value(), self._settings.chosen.sigma)
 
     def refresh(self) -> None:
         """Show the settings."""
         run, source = self.run(), self._settings.source
         self.setEnabled(run is not None)
+        for widget in (self._alpha_label, self.alpha_ratio):
+            widget.setEnabled(_EVOLUTIONS[self.kind.currentIndex()] is INVERSE)
         if run and source:
             value = asked = self._weights.get(self._key())
             if asked is None and self._seek(source, run) and self._matched is not None:
