@@ -20,6 +20,9 @@ Scoring = Generator[None, None, np.ndarray]  # yields after each burst, and retu
 
 # Of the probe, in units of the noise. A model with a threshold notices that it adds to the noise.
 _NUDGE, _NUDGE_IF_JUMPY = 0.15, 0.05
+# The other way, for the noise that comes through. On photographs at σ of 10 to 50, this gave it
+# most nearly for the models that jump, as two draws of the noise measure it.
+_NUDGE_BACK = -0.5
 
 
 class Risk(ABC):
@@ -90,19 +93,38 @@ class SteinRisk(Risk):
             self._probe[index] = np.moveaxis(probe, last, plane)
 
     def risks(self, plan: Plan) -> Scoring:
-        return (yield from self._terms(plan))[0]
+        result = yield from self._denoised(plan, self._data)
+        passed = yield from self._passed(plan, result, _nudge_for(plan))
+        return self._estimate(result, passed)
 
     def errors(self, plan: Plan) -> Scoring:
-        return (yield from self._terms(plan)).max(axis=0)
+        """The estimate; or the noise that comes through, below which the error cannot lie.
 
-    def _terms(self, plan: Plan) -> Scoring:
-        """The estimate; and the noise that comes through, below which the error cannot lie."""
+        The estimate falls short of that where the noise is taken for stronger than it is.
+        """
         result = yield from self._denoised(plan, self._data)
-        nudge, probe = _NUDGE if plan.model.continuous else _NUDGE_IF_JUMPY, self._probe
-        data = (self._data + nudge * probe).astype(self._data.dtype)
-        passed = ((yield from self._denoised(plan, data)) - result) / nudge
-        risk = np.square(result - self._data) + 2 * probe * passed - np.square(probe)
-        return np.array([self._means(risk), self._means(np.square(passed))])
+        passed = yield from self._passed(plan, result, _nudge_for(plan))
+        risks = self._estimate(result, passed)
+        if np.all(risks >= self._means(np.square(passed))):
+            return risks
+        # That square overstates the noise. A model that picks patches jumps when it is nudged, and
+        # a jump over a small nudge is large. Nudged the other way it makes other jumps, so only
+        # the noise is left in the product of the two.
+        back = yield from self._passed(plan, result, _NUDGE_BACK)
+        return np.maximum(risks, self._means(passed * back)).clip(0)
+
+    def _passed(self, plan: Plan, result: np.ndarray, nudge: float) -> Scoring:
+        """How much of the probe comes through at each pixel."""
+        data = (self._data + nudge * self._probe).astype(self._data.dtype)
+        return ((yield from self._denoised(plan, data)) - result) / nudge
+
+    def _estimate(self, result: np.ndarray, passed: np.ndarray) -> np.ndarray:
+        probe = self._probe
+        return self._means(np.square(result - self._data) + 2 * probe * passed - np.square(probe))
+
+
+def _nudge_for(plan: Plan) -> float:
+    return _NUDGE if plan.model.continuous else _NUDGE_IF_JUMPY
 
 
 def risk_for(plan: Plan, pixels: int, truth: Any = None) -> Generator[None, None, Risk]:
