@@ -4,6 +4,7 @@ import os
 import sys
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 os.environ["NAPARI_CONFIG"] = ""  # the user's napari settings are neither read nor written
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtTest import QTest
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
@@ -23,7 +24,7 @@ from napari_tv import samples
 from napari_tv.calcium_film import TIME_STEP, simulate
 from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.launch import open_viewer
-from tests.widgets.driving import canvas, choose, click, select, set_weight, settle
+from tests.widgets.driving import canvas, choose, click, select, set_weight, settle, trigger
 
 FOLDER = Path(__file__).parent / "pictures"
 PANEL, CAPTION, GAP = 256, 24, 4  # in pixels
@@ -209,7 +210,36 @@ def take_trust() -> None:
     viewer.close()
 
 
-TAKERS = (take_before_and_after, take_film, take_panels, take_trust, take_windows)
+def take_own() -> None:
+    @tv.register
+    def box(image, size: int = 5):
+        """The mean of a square round each pixel."""
+        return uniform_filter(image, size)
+
+    viewer = open_viewer([], "photograph")
+    viewer.window.set_geometry(0, 0, 1300, 740)
+    denoise = open_dock(viewer, "Denoise")
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (190, 260), 2.2
+    select(denoise, denoise.source_form.method, "box")
+    denoise.view_bar.buttons["Split"].click()
+    settle(denoise)
+    save(viewer, "own_function")
+
+    influence = open_dock(viewer, "Influence map")
+    choose(influence, tv.ROF)
+    influence.maps.pick((236, 312))
+    for weight in (4, 10):
+        set_weight(influence, weight)
+        influence.maps.pin_button.click()
+    set_weight(influence, 40)
+    influence.maps.zoom_button.click()
+    settle(influence)
+    with mock.patch.object(influence.maps.exports, "ask", lambda *_: FOLDER / "strengths.png"):
+        trigger(influence, influence.maps.export_button, "Figure as PNG…")
+    viewer.close()
+
+
+TAKERS = (take_before_and_after, take_film, take_own, take_panels, take_trust, take_windows)
 for take in TAKERS:  # all of them, or those that the arguments name, such as "film"
     if take.__name__.removeprefix("take_") in sys.argv[1:] or len(sys.argv) < 2:
         take()

@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 
 import pytest
 
@@ -45,3 +46,10 @@ def command(capsys, tmp_path, monkeypatch):
         return stop.value.code, "".join(capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _no_function_stays_registered():
+    yield
+    if registry := sys.modules.get("napari_tv.models.function.registry"):
+        registry._KINDS.clear()

@@ -39,6 +39,8 @@ def _suited(draft: Plan, noise: object, found: np.ndarray) -> tuple[np.ndarray, 
         return made, _FAR_NOISE
     if isinstance(noise, Noise) and noise.sigma and not np.any(noise.gain):
         return made + noise.sigma, _FAR_NOISE
+    if not model.strengths():
+        return made, _FAR_STRENGTH
     # The recipe has only a strength, which is held against the rule of thumb's.
     name = model.strengths()[0]
     usual = np.maximum(getattr(draft.by_rule()[0], name), 1e-300)

@@ -27,7 +27,9 @@ def named_in(record: Mapping[str, Any]) -> FunctionModel:
     if not (isinstance(name, str) and isinstance(module, str)):
         raise ValueError("a function's name and module must be text")
     if not isinstance(arguments, Mapping) or len(arguments) > _MOST_ARGUMENTS:
-        raise ValueError(f"a function's arguments must be up to {_MOST_ARGUMENTS} names with values")
+        raise ValueError(
+            f"a function's arguments must be up to {_MOST_ARGUMENTS} names with values"
+        )
     for key, value in arguments.items():
         if not (isinstance(key, str) and key.isidentifier()) or keyword.iskeyword(key):
             raise ValueError(f"{key!r} cannot be the name of a function's argument")

@@ -286,3 +286,13 @@ def test_a_typed_number_is_read_as_it_was_meant(qtbot, typed, weight):
     QTest.keyClicks(box, typed)
     QTest.keyClick(box, Qt.Key.Key_Return)
     assert box.value() == weight
+
+
+def test_a_drag_that_begins_beside_the_handle_is_not_lost(viewer, dock):
+    viewer.add_image(blocks((30, 40)))
+    denoise = dock()
+    slider = denoise.model_form.controls["weight"].slider
+    for action, share in (("press", 0.1), ("move", 0.8), ("release", 0.8)):
+        mouse(action, slider, (share * slider.width(), 2))
+    assert slider.value() / slider.maximum() == pytest.approx(0.8, abs=0.05)
+    assert denoise.settings.model.weight > denoise.settings.readout.usual["weight"]

@@ -91,7 +91,8 @@ def test_a_click_finds_its_pixel_in_grid_mode(viewer, dock):
     assert list(maps(influence)) == [(20, 61)]
 
 
-def test_pinned_maps_stay_and_all_follow_the_slider(viewer, influence):
+def test_a_pinned_map_keeps_its_strength_and_the_last_follows_the_slider(viewer, influence):
+    set_weight(influence, 10)
     for pixel in ((5, 5), (20, 30)):
         influence.maps.pick(pixel)
         settle(influence)
@@ -99,13 +100,28 @@ def test_pinned_maps_stay_and_all_follow_the_slider(viewer, influence):
     influence.maps.pick((45, 60))
     set_weight(influence, 30)
     assert list(maps(influence)) == [(45, 60), (20, 30)]
-    for pixel, values in maps(influence).items():
-        expected = tv.influence_map(IMAGE, pixel, tv.ROF(weight=30))
+    for weight, (pixel, values) in zip((30, 10), maps(influence).items(), strict=True):
+        expected = tv.influence_map(IMAGE, pixel, tv.ROF(weight=weight))
         assert np.abs(values - np.asarray(expected)).max() < 1e-6
     assert len(viewer.layers) == 4
 
     click(influence.maps.clear_button)
     assert [layer.name for layer in viewer.layers] == ["blocks"]
+
+
+def test_one_pixel_is_mapped_at_three_strengths_side_by_side(viewer, influence):
+    influence.maps.pick((20, 30))
+    for weight in (4, 10):
+        set_weight(influence, weight)
+        click(influence.maps.pin_button)
+    set_weight(influence, 40)
+    curves = influence.maps.thumbnails.curves
+    assert [curve.remark for curve in curves] == ["", "pinned", "pinned"]
+    assert not influence.maps.pin_button.isChecked()
+    for weight, curve in zip((40, 4, 10), curves, strict=True):
+        expected = tv.influence_map(IMAGE, (20, 30), tv.ROF(weight=weight))
+        np.testing.assert_allclose(curve.answer.figure.map, expected, atol=1e-6)
+    assert len(np.unique(viewer.layers["influence outlines"].edge_color, axis=0)) == 3
 
 
 def test_zoom_centres_the_map(viewer, influence):

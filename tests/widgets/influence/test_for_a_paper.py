@@ -88,7 +88,7 @@ def test_a_pinned_map_has_a_legend_and_survives_cancel_and_closing(viewer, dock,
     choose(influence, tv.TVMeans, wait=False)
     influence.maps.bar.cancel_button.click()
     settle(influence)
-    assert legend(influence) == [(PIXELS[1], "earlier settings")]
+    assert legend(influence) == [(PIXELS[1], "pinned")]
     assert f"log₁₀ influence of {PIXELS[1]}" in viewer.layers
 
     choose(influence, tv.ROF)

@@ -2,14 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from napari_tv.models import TVWiener
 from napari_tv.models.checks import checked_integer, checked_number
+from napari_tv.models.function import is_function, model_for
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.planning import planner
 from napari_tv.recipes.recipe import following
@@ -101,17 +101,15 @@ def recovery(
     0.5
     """
     width, frames = checked_number("width", width), checked_integer("frames", frames)
-    is_function = callable(model) and not isinstance(model, type)
-    description, asked = following(TVWiener() if is_function else model, image, options)
+    model = model_for(model) if is_function(model) else model
+    description, asked = following(model, image, options)
     plan = finish(planner.plan(description, dataclasses.replace(asked, guesses_channels=True)))
-    steps = recovering(plan, width, frames, model if is_function else None)
+    steps = recovering(plan, width, frames)
     return finish(creeping(reported(steps, lambda _: None)), progress)
 
 
-def recovering(
-    plan: Plan, width: float, frames: int, function: Callable[[np.ndarray], Any] | None = None
-) -> Generator[float, None, Recovery]:
-    """`recovery` under a plan, or under a `function` on its image. It yields the fraction done."""
+def recovering(plan: Plan, width: float, frames: int) -> Generator[float, None, Recovery]:
+    """`recovery` under a plan. It yields the fraction done."""
     if plan.observation:
         raise ValueError("spots can be planted only for a denoiser, not for a reconstruction")
     along = _along(plan, width, frames)
@@ -123,13 +121,8 @@ def recovering(
     fixed = plan.with_model(plan.full_model).changed(states=())
 
     def restoring(values: np.ndarray) -> Generator[float, None, np.ndarray]:
-        if function is None:
-            result = yield from reported(run(fixed.on(values, layout)), lambda at: at.fraction)
-            return result.image
-        image = np.asarray(function(values.copy()), float)
-        if image.shape != values.shape:
-            raise ValueError(f"model must return an image of {values.shape}, not of {image.shape}")
-        return image
+        result = yield from reported(run(fixed.on(values, layout)), lambda at: at.fraction)
+        return result.image
 
     def first_channel(values: np.ndarray) -> np.ndarray:
         """A view with the axes (plane, row, column)."""

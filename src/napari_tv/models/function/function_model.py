@@ -20,6 +20,8 @@ from napari_tv.models.statistics import Statistics
 
 _EVERYWHERE = 2**30  # pixels: nothing tells how far a function looks, so it is never given a tile
 _ONE_AT_A_TIME = threading.RLock()  # a function need not be safe to call from two threads
+_RAISED_BY = "It was raised by the function "  # begins the note on a function's own error
+_ASKED_BY_NAME = ("color", "scheme", "long_axis")  # fields that other code looks for in any model
 _KINDS: weakref.WeakValueDictionary[int, type["FunctionModel"]] = weakref.WeakValueDictionary()
 
 
@@ -56,12 +58,16 @@ class FunctionModel(Model):
         return _EVERYWHERE, _EVERYWHERE
 
     def planned(self, statistics: Statistics, spacing: tuple[float, ...]) -> Self:
+        self.require_function()
+        return self
+
+    def require_function(self) -> None:
+        """Refuse one that came from a recipe."""
         if self.function is None:
             raise ValueError(
                 f"this recipe names the function {self.title!r}, and a recipe never runs a "
                 "function: call it yourself, or register it and choose it in a dock"
             )
-        return self
 
     def margin(self, statistics: Statistics) -> int:
         return _EVERYWHERE
@@ -84,7 +90,7 @@ class FunctionModel(Model):
             with _ONE_AT_A_TIME:
                 returned = function(_filled(image, missing, channel_axis), **keywords)
         except Exception as error:
-            error.add_note(f"{RAISED_BY}{self.title}")
+            error.add_note(f"{_RAISED_BY}{self.title}")
             raise
         return np.where(missing, np.nan, self._checked(returned, image.shape))
 
@@ -98,9 +104,6 @@ class FunctionModel(Model):
         if not np.isfinite(result).all():
             raise ValueError(f"{self.title} returned NaN or infinity, for an image that had none")
         return result
-
-
-RAISED_BY = "It was raised by the function "  # begins the note on a function's own error
 
 
 class _Call(Solver):
@@ -145,17 +148,28 @@ def model_for(function: Callable[..., Any]) -> FunctionModel:
 
 def named_in_recipe(title: str, module: str, keywords: Mapping[str, Any]) -> FunctionModel:
     """A model that says what was called, and that cannot be run."""
-    # With no default, each value counts as one that was set.
-    arguments = [Argument(label=name, help="", default=None) for name in keywords]
-    kind = _kind(title, module, arguments, "", None)
+    kind = _named_kind(title, module, tuple(keywords))
     return kind(**dict(zip(kind.parameters(), keywords.values(), strict=True)))
+
+
+def raiser_of(error: BaseException) -> str | None:
+    """The title of the function that raised this, if a user's function did."""
+    notes = [note for note in getattr(error, "__notes__", ()) if note.startswith(_RAISED_BY)]
+    return notes[-1].removeprefix(_RAISED_BY) if notes else None
+
+
+@functools.lru_cache(64)
+def _named_kind(title: str, module: str, names: tuple[str, ...]) -> type[FunctionModel]:
+    """With no defaults, so that each value counts as one that was set."""
+    arguments = [Argument(label=name, help="", default=None) for name in names]
+    return _kind(title, module, arguments, "", None)
 
 
 def _kind(
     title: str, module: str, arguments: list[Argument], purpose: str, function: Any
 ) -> type[FunctionModel]:
     shared = {"title": title, "module": module, "purpose": purpose, "function": function}
-    fields, taken = [], {*dir(FunctionModel), *shared, "self", "cls"}
+    fields, taken = [], {*dir(FunctionModel), *shared, *_ASKED_BY_NAME, "self", "cls"}
     for argument in arguments:
         name = argument.label
         while name in taken:

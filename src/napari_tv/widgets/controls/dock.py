@@ -8,6 +8,7 @@ from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QDockWidget, QOpenGLWidget, QScrollArea, QWidget
 
 from napari_tv.models import ROF, TVWiener
+from napari_tv.models.function import FunctionModel
 from napari_tv.models.model import Model
 from napari_tv.planning.arguments import plan_for
 from napari_tv.running.run import run
@@ -202,7 +203,7 @@ class Dock(QWidget):
     def _warm_up(self) -> None:
         model = self.settings.model
         model = TVWiener() if isinstance(model, Automatic) else model
-        if self.is_front and type(model) not in self._warm:
+        if self.is_front and type(model) not in self._warm and not isinstance(model, FunctionModel):
             self._warm.add(type(model))
             self._warming.start(self.warming(model))
 

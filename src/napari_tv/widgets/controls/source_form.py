@@ -1,5 +1,6 @@
 """The controls that every dock opens with: the image, its axes, and the method."""
 
+import html
 from typing import Any
 
 from qtpy.QtWidgets import QComboBox, QLabel, QWidget
@@ -9,22 +10,21 @@ from napari_tv.widgets.controls.axes_form import AxesForm
 from napari_tv.widgets.controls.parts import combo, form_layout
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.viewer import layers
+from napari_tv.widgets.viewer.automatic import METHODS, methods
 from napari_tv.widgets.viewer.settings import Settings
 
 
 class SourceForm(QWidget):
     """With `groups`, a file's channels are offered together as well as alone."""
 
-    def __init__(self, settings: Settings, methods: tuple[type[Model], ...], groups: bool) -> None:
+    def __init__(self, settings: Settings, own: tuple[type[Model], ...], groups: bool) -> None:
         super().__init__()
-        self._settings, self._methods, self._groups = settings, methods, groups
+        self._settings, self._own, self._groups = settings, own, groups
         self._offered: list[list[Any]] = []
         self.image = combo("The image to work on. It follows the layers that you select.")
         self.axes = AxesForm(settings)
         self.method = combo("How to restore the image.")
-        self.method.addItems([kind.title for kind in methods])
-        for place, kind in enumerate(methods):
-            self.method.model().item(place).setToolTip(kind.purpose)
+        self._list_methods()
         self.purpose, self._method_label = StatusLine(lines=1), QLabel("Method")
         form = form_layout(self)
         form.addRow("Image", self.image)
@@ -38,6 +38,7 @@ class SourceForm(QWidget):
             signal.connect(self.refresh)
         for signal in (settings.model_changed, settings.source_changed):
             signal.connect(self._show_method)
+        settings.methods_changed.connect(self._list_methods)
 
     def refresh(self) -> None:
         """Show the settings."""
@@ -62,9 +63,19 @@ class SourceForm(QWidget):
         self.purpose.hide()
         return self.method
 
+    def _list_methods(self) -> None:
+        """A dock that offers every method offers the user's functions too."""
+        self._methods = methods() if self._own == METHODS else self._own
+        place = self.method.currentIndex()
+        self.method.clear()
+        self.method.addItems([kind.title for kind in self._methods])
+        self.method.setCurrentIndex(place)
+        for place, kind in enumerate(self._methods):
+            self.method.model().item(place).setToolTip(html.escape(kind.purpose, quote=False))
+
     def _show_method(self) -> None:
         kind = type(self._settings.model)
-        self.method.setCurrentIndex(self._methods.index(kind))
+        self.method.setCurrentIndex(self._methods.index(kind) if kind in self._methods else -1)
         others = {each.model.title for each in self._settings.group if self._groups} - {kind.title}
         mixed = f" Other layers here use {', '.join(sorted(others))}." if others else ""
         self.purpose.say(kind.purpose + mixed)

@@ -4,8 +4,17 @@ import math
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QGridLayout, QLabel, QSizePolicy, QSlider, QWidget
+from qtpy.QtCore import QPointF, Qt, Signal
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import (
+    QGridLayout,
+    QLabel,
+    QSizePolicy,
+    QSlider,
+    QStyle,
+    QStyleOptionSlider,
+    QWidget,
+)
 from superqt.utils import signals_blocked
 
 from napari_tv.models.parameters import Strength, Symbol
@@ -14,6 +23,27 @@ from napari_tv.widgets.controls.number_box import NumberBox
 from napari_tv.widgets.controls.parts import button, row_of
 
 _TICKS = 1000
+
+
+class _Slider(QSlider):
+    """A press beside the handle takes it up there, where Qt would step and ignore the drag."""
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        option = QStyleOptionSlider()
+        self.initStyleOption(option)
+        whole, part = QStyle.ComplexControl.CC_Slider, QStyle.SubControl.SC_SliderHandle
+        handle, x = self.style().subControlRect(whole, option, part, self), event.position().x()
+        if event.button() == Qt.MouseButton.LeftButton:
+            if not handle.left() <= x <= handle.right():
+                place, room = round(x - handle.width() / 2), self.width() - handle.width()
+                self.setValue(QStyle.sliderValueFromPosition(0, _TICKS, place, room))
+                self.initStyleOption(option)
+                handle = self.style().subControlRect(whole, option, part, self)
+                x = handle.center().x()
+            on_handle = QPointF(x, handle.center().y())
+            buttons = event.button(), event.buttons(), event.modifiers()
+            event = QMouseEvent(event.type(), on_handle, event.globalPosition(), *buttons)
+        super().mousePressEvent(event)
 
 
 class StrengthControl(QWidget):
@@ -26,7 +56,7 @@ class StrengthControl(QWidget):
         self.default = default
         self._low, self._high = parameter.span
 
-        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider = _Slider(Qt.Orientation.Horizontal)
         self.slider.setRange(0, _TICKS)
         self.slider.setSingleStep(_TICKS // 200)
         self.slider.setPageStep(_TICKS // 20)
@@ -69,7 +99,9 @@ class StrengthControl(QWidget):
             if self.slider.isSliderDown():
                 return
             self._low, self._high = span
-            if number is not None and number != self._value_at(self.slider.value()):
+            if number is None:  # the automatic value will lie in the middle
+                self.slider.setValue(_TICKS // 2)
+            elif number != self._value_at(self.slider.value()):
                 place = math.log(max(number, self._low) / self._low, self._high / self._low)
                 self.slider.setValue(round(_TICKS * min(place, 1)))
 

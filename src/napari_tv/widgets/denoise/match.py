@@ -3,6 +3,7 @@
 from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_tv.models.model import Model
+from napari_tv.models.parameters import Strength
 from napari_tv.tuning.match_residual import Match, describe_miss, matching, on_sample
 from napari_tv.widgets.controls.noise_box import NoiseBox
 from napari_tv.widgets.controls.parts import button, column_of
@@ -42,7 +43,8 @@ class MatchBar(QWidget):
     def offer(self) -> None:
         """Show it, unless the model is for impulses, which have no σ, or has a σ of its own."""
         model = self._settings.model
-        self.setHidden(model.removes_impulses or "sigma" in model.parameters())
+        has_sigma = isinstance(model.parameters().get("sigma"), Strength)
+        self.setHidden(model.removes_impulses or has_sigma or not model.strengths())
 
     def cancel(self) -> None:
         """Stop, if at work, and take back what was said."""

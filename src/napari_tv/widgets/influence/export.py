@@ -67,7 +67,7 @@ class Exports(QObject):
             for it in answers:
                 state = geometry.placement(chosen.layer, None if whole else it.figure.map.origin)
                 state |= {"axis_labels": axes.labels(chosen), "metadata": {"recipe": it.recipe}}
-                states.append(state | {"name": f"{it.title}, {it.question.model.title}"})
+                states.append(state | {"name": f"{it.title}, {caption(it.recipe.model)}"})
             self.runner.start(_writing(path, answers, states, whole))
 
     def _save_falloff(self) -> None:
@@ -82,7 +82,14 @@ class Exports(QObject):
             self.runner.start(writing_table(path, [heading, *rows]))
 
     def _save_figure(self) -> None:
-        curves = self._maps.finished()
+        """Its maps come in the order in which they were made."""
+        places = {pin: place for place, pin in enumerate(self._maps.pinned)}
+
+        def place_of(curve: Curve) -> int:
+            question = curve.answer.question
+            return places.get((question.pixel, question.model), len(places))
+
+        curves = sorted(self._maps.finished(), key=place_of)
         if curves and (path := self.ask("influence", ".png")):
             if figure(curves, self._maps.threshold).save(str(path), "PNG"):
                 self.said.emit(f"Saved {path}.")

@@ -39,8 +39,12 @@ class HeatMaps:
         self._outlines = Overlay(viewer, Vectors, stays_inside=True)
 
     def draw(self, curves: list[Curve], source: Any) -> None:
-        """Show these maps in place of any others. Each outline has its curve's colour."""
-        figures = [curve.answer.figure for curve in curves]
+        """Show these maps in place of any others. Each outline has its curve's colour.
+
+        Of several maps of one pixel, all have outlines, and the last has the heat map.
+        """
+        outlined = [curve.answer.figure for curve in curves]
+        figures = list({figure.map.pixel: figure for figure in outlined}.values())
         while len(self._heat) > len(figures):
             self._heat.pop().remove()
             self._drawn.pop()
@@ -66,7 +70,7 @@ class HeatMaps:
                 **geometry.placement(source, figure.origin),
                 **({"rgb": False, "opacity": 0.9} if new else {}),
             )
-        strokes = [np.concatenate([figure.outline, figure.cross]) for figure in figures]
+        strokes = [np.concatenate([figure.outline, figure.cross]) for figure in outlined]
         colours = transform_color([curve.colour for curve in curves])
         self._outlines.show(
             np.concatenate(strokes),

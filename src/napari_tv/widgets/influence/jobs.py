@@ -32,11 +32,6 @@ class Question:
     reciprocal: bool
     plane: tuple[int, ...]  # the axes that span the screen
 
-    @property
-    def key(self) -> tuple[Pixel, type[Model]]:
-        """What stays the same as the controls move."""
-        return self.pixel, type(self.model)
-
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -62,7 +57,7 @@ class Curve:
     answer: Answer
     colour: str
     remark: str  # such as "pinned"
-    is_own: bool  # whether it is under the dock's method, and not one to compare with
+    is_own: bool  # whether it is pinned or under the dock's method, and not one to compare with
 
 
 def mapping(wanted: list[tuple[Source, Question]]) -> Job:

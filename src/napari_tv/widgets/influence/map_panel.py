@@ -1,5 +1,7 @@
 """The maps of the pixels that were clicked: on the canvas, enlarged in the dock, and in a plot."""
 
+import html
+
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QWidget
 
@@ -22,7 +24,7 @@ from napari_tv.widgets.influence.maps import Maps
 from napari_tv.widgets.influence.neighbours import NeighbourLayers
 from napari_tv.widgets.influence.thumbnails import Thumbnails
 from napari_tv.widgets.viewer import geometry, versions
-from napari_tv.widgets.viewer.automatic import METHODS
+from napari_tv.widgets.viewer.automatic import methods
 from napari_tv.widgets.viewer.settings import Settings
 
 
@@ -41,15 +43,11 @@ class MapPanel(QWidget):
         tooltip = "Map the same pixel under the methods that you tick, as you last set them."
         self.compare_button = with_menu(button("Compare with…", tooltip))
         self.ticks: dict[type[Model], QAction] = {}
-        for kind in METHODS:
-            tick = self.ticks[kind] = self.compare_button.menu().addAction(kind.title)
-            tick.setCheckable(True)
-            tick.setToolTip(kind.purpose)
-            tick.toggled.connect(self._on_controls)
+        self._list_methods()
         self.neighbours = NeighbourLayers(self, settings)
         self.thumbnails, self.plot = Thumbnails(), FalloffPlot()
         self.zoom_button = button("Zoom", "Fill the canvas with the last map.")
-        self.pin_button = button("Pin", "Keep this map when you click another pixel.")
+        self.pin_button = button("Pin", "Keep this map at its strength, to set another beside it.")
         self.pin_button.setCheckable(True)
         self.clear_button = button("Clear", "Take away all maps.")
         self.export_button = self.exports.button
@@ -68,6 +66,8 @@ class MapPanel(QWidget):
         for signal in (self.reciprocal_box.toggled, threshold.valueChanged):
             signal.connect(self._on_controls)
         settings.source_changed.connect(self.neighbours.pause)
+        for slot in (self._list_methods, self._on_controls):
+            settings.methods_changed.connect(slot)
 
     def switch(self, on: bool) -> None:
         """Start, or stop and take the maps off the canvas."""
@@ -83,6 +83,17 @@ class MapPanel(QWidget):
         """Map this pixel."""
         self.maps.pick(pixel)
         self.neighbours.follow(pixel if self.maps.is_on else None)
+
+    def _list_methods(self) -> None:
+        menu = self.compare_button.menu()
+        ticked = {kind.title for kind, tick in self.ticks.items() if tick.isChecked()}
+        menu.clear()
+        self.ticks = {kind: menu.addAction(kind.title.replace("&", "&&")) for kind in methods()}
+        for kind, tick in self.ticks.items():
+            tick.setCheckable(True)
+            tick.setChecked(kind.title in ticked)
+            tick.setToolTip(html.escape(kind.purpose, quote=False))
+            tick.toggled.connect(self._on_controls)
 
     def _on_controls(self) -> None:
         maps = self.maps
@@ -107,15 +118,15 @@ class MapPanel(QWidget):
 
     def _draw(self) -> None:
         maps, curves = self.maps, self.maps.curves()
-        own = {curve.answer.question.pixel: curve for curve in reversed(curves) if curve.is_own}
-        self._heat_maps.draw(list(own.values()) if maps.is_on else [], self._settings.layer)
+        own = [curve for curve in reversed(curves) if curve.is_own and maps.is_on]
+        self._heat_maps.draw(own, self._settings.layer)
         self.neighbours.follow(maps.pixel if maps.is_on and maps.is_settled else None)
         self.neighbours.lift()
         self.plot.plot(curves, maps.threshold)
         self.thumbnails.compare(curves)
         for widget in self._buttons:
             widget.setEnabled(bool(curves))
-        self.pin_button.setChecked(maps.pixel in maps.pinned)
+        self.pin_button.setChecked(maps.is_pinned)
 
     def _zoom(self) -> None:
         figure = self.plot.curves[0].answer.figure

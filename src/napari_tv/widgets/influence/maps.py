@@ -31,8 +31,8 @@ class Maps(QObject):
         self.threshold, self.reciprocal = 0.01, False
         self.others: list[type[Model]] = []  # the methods to compare with
         self.is_on = self._has_stopped = False
-        self._answers: dict[Any, Answer] = {}  # the latest, which may be for earlier settings
-        self._outdated: set[Any] = set()  # those that may be for other pixel values
+        self._answers: dict[Question, Answer] = {}  # oldest first; some are for earlier settings
+        self._outdated: set[Question] = set()  # those that may be for other pixel values
         self._of: Any = None  # the layer and the shape that the pixels belong to
         self.runner = Runner(self, self._on_step, self._on_failure)
         self._timer = soon(self, self.start_over)
@@ -42,9 +42,14 @@ class Maps(QObject):
         settings.layer_changed.connect(self._on_layer)
 
     @property
-    def pinned(self) -> list[Pixel]:
+    def pinned(self) -> list[tuple[Pixel, Model]]:
         """They are kept with the layer's settings, and so outlast the dock."""
         return self._settings.chosen.pinned
+
+    @property
+    def is_pinned(self) -> bool:
+        """Whether the last pixel's map is, under the present settings."""
+        return (self.pixel, self._settings.model) in self.pinned
 
     @property
     def is_settled(self) -> bool:
@@ -57,8 +62,9 @@ class Maps(QObject):
         for question, colour in zip(self._questions(), itertools.cycle(CURVES), strict=False):
             if answer := self._answer_to(question):
                 is_old = answer.question != question and self._has_stopped
-                is_own = question.model == self._settings.model
-                remark = "pinned" if is_own and question.pixel in self.pinned else ""
+                is_pinned = (question.pixel, question.model) in self.pinned
+                is_own = is_pinned or question.model == self._settings.model
+                remark = "pinned" if is_pinned else ""
                 if is_old or answer.is_rough:
                     remark = "earlier settings" if is_old else "first picture"
                 found.append(Curve(answer, colour, remark, is_own))
@@ -83,14 +89,15 @@ class Maps(QObject):
         if self._timer.isActive():
             self.start_over()
         self.pixel = pixel
-        self._outdated |= {key for key in self._answers if key[0] == pixel}
+        self._outdated |= {question for question in self._answers if question.pixel == pixel}
         self._run(patiently=False)
 
     def pin(self, pinned: bool) -> None:
-        """Keep the last pixel's map when another is clicked, or do not."""
+        """Keep the last map when another pixel is clicked or a setting is changed, or do not."""
         if self.pixel is not None:
-            others = [it for it in self.pinned if it != self.pixel]
-            self.pinned[:] = [*others, self.pixel] if pinned else others
+            pin = (self.pixel, self._settings.model)
+            others = [it for it in self.pinned if it != pin]
+            self.pinned[:] = [*others, pin] if pinned else others
         self.changed.emit()
 
     def clear(self) -> None:
@@ -123,11 +130,11 @@ class Maps(QObject):
         if of and of != self._of:
             self._of, self._answers, box = of, {}, of[1]
             chosen.pinned[:] = [
-                pixel
-                for pixel in chosen.pinned
+                (pixel, model)
+                for pixel, model in chosen.pinned
                 if len(pixel) == len(box) and all(at in box[a] for a, at in enumerate(pixel))
             ]
-            self.pixel = chosen.pinned[-1] if chosen.pinned else None
+            self._go_to_last_pin()
         self._outdated = set(self._answers)
         self.refresh()
 
@@ -137,23 +144,28 @@ class Maps(QObject):
             return []
         rest = (self.threshold, self.reciprocal, chosen.plane())
         kinds = dict.fromkeys((type(chosen.model), *self.others))
-        pinned = [Question(it, chosen.model, *rest) for it in self.pinned if it != self.pixel]
-        if not self.pixel:
-            return pinned
-        return [Question(self.pixel, chosen.last_model(it), *rest) for it in kinds] + pinned
+        live = [(self.pixel, chosen.last_model(it)) for it in kinds] if self.pixel else []
+        return [Question(*each, *rest) for each in dict.fromkeys((*live, *self.pinned))]
 
     def _answer_to(self, question: Question) -> Answer | None:
-        """Until a pinned pixel has one under the present method, it keeps that of the last."""
-        if question.key in self._answers or question.pixel not in self.pinned:
-            return self._answers.get(question.key)
-        is_own = question.model == self._settings.model
-        earlier = (it for key, it in self._answers.items() if key[0] == question.pixel and is_own)
-        return next(earlier, None)
+        """Until it has its own, the newest for that pixel and method that is not another's pin."""
+        own = (question.pixel, question.model)
+        stand_ins = (
+            answer
+            for it, answer in reversed(self._answers.items())
+            if (it.pixel, type(it.model)) == (question.pixel, type(question.model))
+            and (it.model == question.model or {own, (it.pixel, it.model)}.isdisjoint(self.pinned))
+        )
+        return self._answers.get(question) or next(stand_ins, None)
 
     def _is_answered(self, question: Question) -> bool:
-        answer = self._answers.get(question.key)
-        is_exact = answer and answer.question == question and not answer.is_rough
-        return bool(is_exact and question.key not in self._outdated)
+        answer = self._answers.get(question)
+        return bool(answer and not answer.is_rough and question not in self._outdated)
+
+    def _go_to_last_pin(self) -> None:
+        """Only a pin of the present settings will do, as no new map has been asked for."""
+        pixels = [pixel for pixel, model in self.pinned if model == self._settings.model]
+        self.pixel = pixels[-1] if pixels else None
 
     def _run(self, *, patiently: bool) -> None:
         if not self.is_on or self._timer.isActive():
@@ -177,10 +189,11 @@ class Maps(QObject):
         if not isinstance(step, Answer):
             self.advanced.emit(step)
             return
-        if type(step.question.model) is type(self._settings.model):
+        if step.question.model == self._settings.model:
             self._settings.chosen.learn(step.readout)
-        self._answers[step.question.key] = step
-        self._outdated.discard(step.question.key)
+        self._answers.pop(step.question, None)
+        self._answers[step.question] = step
+        self._outdated.discard(step.question)
         self._report()
         if step.is_rough:
             self.advanced.emit(0.0)
@@ -189,14 +202,14 @@ class Maps(QObject):
     def _report(self) -> None:
         kept = [curve.answer for curve in self.curves()]
         if self.is_settled:
-            self._answers = {answer.question.key: answer for answer in kept}
+            self._answers = {answer.question: answer for answer in kept}
         self.advanced.emit(None)
         self.changed.emit()
         questions, problem = self._questions(), self._settings.chosen.problem
         if not questions:
             (self.failed if problem else self.said).emit(problem or _INVITATION)
         elif self._is_answered(questions[0]):
-            self.said.emit(describe(self._answers[questions[0].key]))
+            self.said.emit(describe(self._answers[questions[0]]))
 
     def _on_failure(self, message: str) -> None:
         self._keep_what_is_done()
@@ -205,8 +218,7 @@ class Maps(QObject):
     def _keep_what_is_done(self) -> None:
         self.runner.cancel()
         questions, self._has_stopped = self._questions(), True
-        is_unpinned = self.pixel not in (*self.pinned, None)
-        if is_unpinned and questions and not self._is_answered(questions[0]):
-            self.pixel = self.pinned[-1] if self.pinned else None
+        if self.pixel and not self.is_pinned and questions and not self._is_answered(questions[0]):
+            self._go_to_last_pin()
         self.advanced.emit(None)
         self.changed.emit()

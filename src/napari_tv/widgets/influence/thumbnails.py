@@ -8,6 +8,7 @@ from qtpy.QtGui import QColor, QImage, QPainter, QPen
 from qtpy.QtWidgets import QWidget
 
 from napari_tv.analysis.influence.figure import Figure
+from napari_tv.recipes.summary import equation, rounded
 from napari_tv.widgets.controls.plot_axes import round_step
 from napari_tv.widgets.influence.heat_maps import colormap
 from napari_tv.widgets.influence.jobs import Answer, Curve
@@ -27,7 +28,7 @@ class Thumbnails(QWidget):
     def compare(self, curves: list[Curve]) -> None:
         """Show these in place of any others."""
         self.curves, self._side = curves, _AMONG if len(curves) > 1 else _ALONE
-        self._row = self._side + (3 if len(curves) > 1 else 2) * self.fontMetrics().height() + 4
+        self._row = self._side + (4 if len(curves) > 1 else 3) * self.fontMetrics().height() + 4
         self.setFixedHeight(self._row * max(1, math.ceil(len(curves) / self._columns)))
         self.update()
 
@@ -76,7 +77,19 @@ class Thumbnails(QWidget):
 def _caption(curve: Curve) -> str:
     question, radius = curve.answer.question, curve.answer.figure.map.radius
     remark = f", {curve.remark}" if curve.remark else ""
-    return f"{question.model.title}\n{question.pixel}, radius {radius:.3g}{remark}"
+    return f"{_method(curve.answer)}\n{question.pixel}, radius {radius:.3g}{remark}"
+
+
+def _method(answer: Answer) -> str:
+    """Its title and, on a line of its own, its main strength."""
+    asked = answer.question.model
+    if not asked.strengths():
+        return asked.title
+    name = asked.strengths()[0]
+    value = getattr(answer.readout.model if getattr(asked, name) is None else asked, name)
+    symbol = asked.symbols().get(name)
+    own = f"{asked.parameters()[name].label.lower()} {rounded(float(np.mean(value))):g}"
+    return f"{asked.title}\n{own}" + (f" ({equation(symbol, np.mean(value))})" if symbol else "")
 
 
 def _paint_scale(painter: QPainter, frame: QRectF, pixels: int) -> None:

@@ -15,6 +15,7 @@ from napari_tv.batch.flags import Flags
 from napari_tv.batch.listing import listed
 from napari_tv.batch.pool import TilePool
 from napari_tv.batch.report.folder import FolderReport
+from napari_tv.models.function import FunctionModel
 from napari_tv.notes.cures import Audience
 from napari_tv.notes.kinds import Note
 from napari_tv.notes.wording import lines_for
@@ -47,7 +48,7 @@ class FolderState:
 
 def running(run: FolderOrder, tasks: list[Task], chosen: Task) -> Job:
     """Yield a report now and then, and at the end."""
-    if run.exact:
+    if run.exact and not isinstance(chosen.model, FunctionModel):  # which no recipe can run
         flags = Flags(recipe=channels.joined((yield from recipes_of(tasks))))
     else:
         flags = _measuring(chosen, [task.source.options.blur for task in tasks])

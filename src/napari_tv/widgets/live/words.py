@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_tv.models.function import FunctionModel
 from napari_tv.models.impulses.rnlp import RNLp
 from napari_tv.models.variation.base import Variation
 from napari_tv.notes.wording import in_brief
@@ -58,6 +59,8 @@ def _found(known: list[Readout]) -> str:
 
 
 def _setting(readout: Readout) -> str:
+    if isinstance(readout.model, FunctionModel):
+        return f"Showing {caption(readout.asked)}."
     model, name = readout.model, readout.asked.strengths()[0]
     if isinstance(model, RNLp) and model.refine and not np.any(model.density):
         return "No impulses were found, so all pixels are kept. Give a density under Advanced."

@@ -7,6 +7,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_tv.models import Model
 from napari_tv.models.by_channel import ByChannel
+from napari_tv.models.function import FunctionModel
 from napari_tv.models.parameters import Strength
 from napari_tv.models.variation.base import Variation
 from napari_tv.noise.parameters import Noise, per_channel
@@ -49,7 +50,8 @@ class LayerSettings(QObject):
         self.mend: tuple[str, ...] | None = None  # the defects, if the user has chosen them
         self.keeps_axes = False  # whether the user has chosen those to smooth along
         self.keeps_channels = False  # whether the user has called an axis channels
-        self.pinned: list[tuple[int, ...]] = []  # the pixels whose influence maps are kept
+        # The influence maps that are kept: each one's pixel, and the settings that it was made with.
+        self.pinned: list[tuple[tuple[int, ...], Model]] = []
         self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
         self._models: dict[Any, Model] = {}  # each kind, as it was left
         self._roles: Roles | None = None  # where they are not just its labels'
@@ -181,6 +183,8 @@ class LayerSettings(QObject):
             raise ValueError("this recipe is for the Deconvolve or the Reconstruct dock.")
         if isinstance(recipe.model, ByChannel):
             raise ValueError("this recipe has a method for each channel: choose Automatic.")
+        if isinstance(recipe.model, FunctionModel):
+            recipe.model.require_function()
         if self.source is None:
             return
         roles, axis, shape = self.roles, recipe["channel_axis"], self.source.plan.layout.shape

@@ -12,6 +12,7 @@ from typing import Any
 from napari.qt.threading import GeneratorWorkerSignals, WorkerBase
 from qtpy.QtCore import QObject, QThreadPool, Signal
 
+from napari_tv.models.function import raiser_of
 from napari_tv.widgets.viewer.garbage import Collector
 
 # Yields None where it can be stopped, and anything else to have it shown.
@@ -153,6 +154,8 @@ def in_words(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory for this."
     text = str(error)
+    if function := raiser_of(error):
+        return f"The function {function} raised {type(error).__name__}: {text}"
     if isinstance(error, ValueError | TypeError) and text:
         return text[0].upper() + text[1:]
     return f"{type(error).__name__}: {text}"
