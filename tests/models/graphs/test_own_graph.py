@@ -59,6 +59,14 @@ def test_the_weights_may_be_of_any_size_and_in_any_kind_of_matrix():
     assert tv.NonlocalROF(weight=4, graph=GRAPH.toarray()) == MODEL
 
 
+def test_it_converges_where_every_pixel_is_joined_to_every_other():
+    """Under so large a weight, the minimiser is the mean."""
+    image = blocks((16, 25))
+    graph = np.exp(-np.square(np.subtract.outer(image.ravel(), image.ravel())) / 2000)
+    result = tv.solve(image, tv.NonlocalROF(weight=20, graph=graph), max_iter=500)
+    assert rms(result.image, image.mean()) <= result.error_bound < 0.3
+
+
 def test_a_graph_with_no_edges_changes_nothing():
     model = tv.NonlocalROF(graph=np.eye(IMAGE.size))
     np.testing.assert_array_equal(tv.denoise(IMAGE, model), IMAGE)

@@ -65,6 +65,12 @@ def test_a_search_over_the_whole_image_is_not_cut_short_by_chunks_or_windows():
     )
 
 
+def test_a_reciprocal_map_finds_a_lone_twin_at_the_far_end():
+    signal, model = np.r_[0.0, [200] * 12, 0], tv.NLMeans(h=10, patch=1, whole_image=True)
+    found = tv.influence_map(signal, [0], model, reciprocal=True, deltas=[0.01])
+    np.testing.assert_allclose(found, np.r_[0.5, [0] * 12, 0.5], atol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("name", "spacing"), [*((name, (1, 1)) for name in IMAGES), ("photograph", (2, 1))]
 )

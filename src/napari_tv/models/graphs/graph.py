@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 _BAND = 2**13  # pixels, whose edges fit in the cache
+BOLDNESS = 0.4  # σ·θ: the size of the solver's first steps, where a pixel has up to about 20 edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Graph:
     affinities: np.ndarray  # the paper's w(x, y), here g
     band: int
     ends: np.ndarray  # of each band's edges
+    boldness: float = BOLDNESS
 
 
 Building = Generator[float, None, Graph]  # yields the fraction done after each burst

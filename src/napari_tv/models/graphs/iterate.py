@@ -44,7 +44,7 @@ class GraphIterate:
         self.f /= self.unit
         self.u = self.f.copy()
         self._before, self._lag = self.f.copy(), 1.0  # v = u + lag·(u − before)
-        self.flow = np.zeros(len(graph.tails))
+        self.flow, self.boldness = np.zeros(len(graph.tails)), graph.boldness
         self.edges = (graph.tails, graph.heads, graph.affinities, self.flow)
 
         self._penalty = _PENALTIES[energy.penalty]

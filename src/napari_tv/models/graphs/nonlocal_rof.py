@@ -100,6 +100,7 @@ class NonlocalROF(Cuttable):
     graph: Any = Adjacency(
         label="Own graph",
         help="Join the pixels by weights of your own, and not by their patches.",
+        paired=True,
     ).field(None)
 
     @property

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from napari_tv.models.checks import checked_integer
-from napari_tv.models.graphs.graph import Building, Graph
+from napari_tv.models.graphs.graph import BOLDNESS, Building, Graph
 from napari_tv.models.parameters import Parameter
 
 _EDGE = np.dtype([("tail", "<u4"), ("head", "<u4"), ("weight", "<f8")])
 _MOST_PIXELS = 2**32 - 1
+_FEW_EDGES = 20  # at a pixel. Beyond, steps shrink in proportion: tried on up to 750 edges
 _ROUNDING = 1e-6  # of the largest weight: how far w(x, y) may lie from w(y, x), as in float32
 
 
@@ -88,7 +89,11 @@ class OwnGraph:
         tails, heads, weights = self._arrays()
         missing = np.isnan(image).ravel()
         kept = ~(missing[tails] | missing[heads])
-        return Graph(tails[kept], heads[kept], weights[kept], image.size, np.array([kept.sum()]))
+        tails, heads, weights = tails[kept], heads[kept], weights[kept]
+        # The usual steps never settle where many edges pull at one pixel.
+        most = np.bincount(np.append(tails, heads), minlength=1).max()
+        boldness = BOLDNESS * _FEW_EDGES / max(int(most), _FEW_EDGES)
+        return Graph(tails, heads, weights, image.size, np.array([len(tails)]), boldness)
 
     def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         edges = np.frombuffer(base64.b64decode(self.edges, validate=True), _EDGE)

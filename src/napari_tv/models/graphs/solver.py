@@ -119,7 +119,7 @@ class GraphWork:
         self, iterate: GraphIterate, limit: Callable[[], int]
     ) -> Iterator[tuple[int, float, np.ndarray] | None]:
         """Yield after each burst: now and then the iterations, the bound and the estimate."""
-        tol, done, age, wait, boldness = self._problem.tol, 0, 0, 12, 0.4
+        tol, done, age, wait, boldness = self._problem.tol, 0, 0, 12, iterate.boldness
         best = (0, math.inf)  # when the distance last fell by a tenth, and to what
         if self._start:
             distance, values = yield from iterate.measuring()
@@ -139,7 +139,7 @@ class GraphWork:
                 best = (age, distance)
             elif age > 1.5 * best[0] + 100:
                 # Late in a long solve, a ripple can stop dying away. Shorter steps damp it.
-                boldness, age = max(0.7 * boldness, 0.1), age // 2
+                boldness, age = max(0.7 * boldness, iterate.boldness / 4), age // 2
                 best = (age, distance)
             # The bound seldom falls faster than the square of the age grows.
             wait = max(4, round(age * (min(distance / tol, 3) ** 0.5 - 1)), age // 16)

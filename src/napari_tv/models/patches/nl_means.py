@@ -22,6 +22,7 @@ from napari_tv.models.rule_of_thumb import Rule
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
 
+_LONGEST = 2**16  # pixels: more than any side that there is time to search whole
 _RULE = Rule(
     typical=0.9, factor=0.75, detail=(0.26, 0.11), texture=-0.13, busyness=-0.22, coarseness=0.1
 )
@@ -66,6 +67,10 @@ class NLMeans(PatchFilter):
     @property
     def reach(self) -> int | None:  # type: ignore[override]
         return None if self.whole_image else self._window_reach
+
+    @property
+    def link(self) -> int:
+        return _LONGEST if self.whole_image else super().link
 
     @property
     def _window_reach(self) -> int:
