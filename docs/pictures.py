@@ -212,7 +212,7 @@ def take_trust() -> None:
 
 def take_own() -> None:
     @tv.register
-    def box(image, size: int = 5):
+    def box(image: np.ndarray, size: int = 5) -> np.ndarray:
         """The mean of a square round each pixel."""
         return uniform_filter(image, size)
 
@@ -234,7 +234,7 @@ def take_own() -> None:
     set_weight(influence, 40)
     influence.maps.zoom_button.click()
     settle(influence)
-    with mock.patch.object(influence.maps.exports, "ask", lambda *_: FOLDER / "strengths.png"):
+    with mock.patch.object(influence.maps.exports, "ask", return_value=FOLDER / "strengths.png"):
         trigger(influence, influence.maps.export_button, "Figure as PNG…")
     viewer.close()
 

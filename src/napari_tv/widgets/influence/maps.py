@@ -145,7 +145,8 @@ class Maps(QObject):
         rest = (self.threshold, self.reciprocal, chosen.plane())
         kinds = dict.fromkeys((type(chosen.model), *self.others))
         live = [(self.pixel, chosen.last_model(it)) for it in kinds] if self.pixel else []
-        return [Question(*each, *rest) for each in dict.fromkeys((*live, *self.pinned))]
+        wanted = dict.fromkeys((*live, *self.pinned))
+        return [Question(pixel, model, *rest) for pixel, model in wanted]
 
     def _answer_to(self, question: Question) -> Answer | None:
         """Until it has its own, the newest for that pixel and method that is not another's pin."""

@@ -50,7 +50,7 @@ class LayerSettings(QObject):
         self.mend: tuple[str, ...] | None = None  # the defects, if the user has chosen them
         self.keeps_axes = False  # whether the user has chosen those to smooth along
         self.keeps_channels = False  # whether the user has called an axis channels
-        # The influence maps that are kept: each one's pixel, and the settings that it was made with.
+        # The influence maps that are kept: each one's pixel, and its own settings.
         self.pinned: list[tuple[tuple[int, ...], Model]] = []
         self._chosen_axes: tuple[int, ...] = ()  # more than `axes`, if the model takes only planes
         self._models: dict[Any, Model] = {}  # each kind, as it was left
