@@ -1,5 +1,6 @@
 """Someone who uses every control of every dock at random, and seldom waits."""
 
+import itertools
 import random
 import time
 
@@ -24,6 +25,7 @@ _MOST_LAYERS = 5  # of the user's: what napari takes to add one grows with their
 # They wait for a file's name, or open an image that is not small.
 _AVOIDED = ("Save…", "Folder…", "⋯", "▾", "Compare with…", "Export…", "Sample", "Open a sample")
 _AVOIDED += ("Check…",)  # which puts other controls in place of those that are inspected
+_AVOIDED += ("Add layer ▾",)  # whose menu waits for a choice
 
 
 class RandomUser:
@@ -37,10 +39,12 @@ class RandomUser:
         self.add_image()
         self.docks = {name: open_dock(viewer, name) for name in DOCKS}
         compare = self.docks["Compare"]
-        for box, kind in zip(compare.methods.boxes, METHODS, strict=True):
+        # The baselines come after these, and a recipe cannot run them again to check their rows.
+        for box, kind in itertools.zip_longest(compare.methods.boxes, METHODS):
             box.setChecked(kind is models[0])
             box.setEnabled(kind in models)
-        compare.sweep.count.setValue(3)
+        compare.sweep.one.count.setValue(3)
+        compare.sweep.other.count.setValue(2)
         self.docks["Influence map"].survey.count.setValue(2)
         self.docks["Scale space"].form.steps.setValue(4)
 

@@ -5,13 +5,14 @@ this takes secant steps on logarithmic scales, and halves only if those stray.
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from napari_tv.models.function import FunctionModel
 from napari_tv.models.memory import require_memory
 from napari_tv.models.model import Model
 from napari_tv.models.regularised import Regularised
@@ -33,8 +34,11 @@ from napari_tv.steps import reported
 from napari_tv.tuning.secant import PROMISE, StrengthSearch
 
 Kind = TypeVar("Kind", bound=Model)
+Step = TypeVar("Step")
 
 _MOST_SOLVES = 30
+_MOST_GROWTH = 100  # of a function's number over its default. A blur that is far wider never ends
+_STRIDE = 0.15  # of a whole number, or else 1
 
 
 @dataclass(frozen=True)
@@ -99,8 +103,10 @@ def matching(plan: Plan, sigma: Sigma, *, rough: bool = False) -> Generator[Prog
     A `rough` match never fails. Where σ is zero or out of reach, it takes one that is not.
     """
     require_memory(2 * plan.memory(keep_state=True))
-    name, levels = plan.model.strengths()[0], noise_levels(sigma, plan.statistics)
     model, channels = plan.by_rule()
+    name, levels = model.strengths()[0], noise_levels(sigma, plan.statistics)
+    if is_counted(model):
+        return (yield from _matching_whole(plan, model, pooled(levels)))
     ceilings = np.full(len(levels), np.inf)
     if isinstance(model, Regularised):
         flat = flattest(plan, model)
@@ -130,11 +136,55 @@ def matching(plan: Plan, sigma: Sigma, *, rough: bool = False) -> Generator[Prog
         found, solves = residuals(plan, result.image), solves + 1
         for search in searches:
             search.note(found, bounded=model.reach is not None)
+            if isinstance(model, FunctionModel) and search.factor > _MOST_GROWTH:
+                search.done = True
     yield Progress(fraction=1.0, iterations=0)
     worst = max(searches, key=lambda search: abs(search.best[1]))
     residual, met = worst.sigma * math.exp(worst.best[1]), abs(worst.best[1]) <= PROMISE
     chosen = with_strengths(model, first * [math.exp(search.best[0]) for search in searches])
     return Match(chosen, worst.sigma, residual, solves, met)
+
+
+def _matching_whole(plan: Plan, model: Model, sigma: float) -> Generator[Progress, None, Match]:
+    found: dict[Model, float] = {}
+
+    def miss(tried: Model) -> Generator[Progress, None, float]:
+        steps = minimising(plan.changed(model=tried), None, False)
+        result = yield from reported(steps, partial(_share, len(found)))
+        found[tried] = pooled(residuals(plan, result.image))
+        return abs(found[tried] - sigma)
+
+    best = yield from least_whole(model, miss)
+    yield Progress(fraction=1.0, iterations=0)
+    return Match(best, sigma, found[best], len(found), abs(found[best] - sigma) <= PROMISE * sigma)
+
+
+def is_counted(model: Model) -> bool:
+    """Whether its strength is a whole number, as the width of a median is."""
+    return isinstance(model, FunctionModel) and model.arguments()[model.strengths()[0]].whole
+
+
+def least_whole(
+    model: Model, cost: Callable[[Model], Generator[Step, None, float]]
+) -> Generator[Step, None, Model]:
+    """Such a model at the number of least cost, found by walking each way from its own.
+
+    A walk ends at the second step that gains nothing, for an even width can be worse than both of
+    its neighbours.
+    """
+    name = model.strengths()[0]
+    best, least = model, (yield from cost(model))
+    for direction in (1, -1):
+        here, misses = model, 0
+        for _ in range(_MOST_SOLVES):
+            number = getattr(here, name)
+            here = here.edited(name, number + direction * max(1, round(_STRIDE * abs(number))))
+            if misses == 2 or getattr(here, name) == number:  # which is then at its limit
+                break
+            found, misses = (yield from cost(here)), misses + 1
+            if found < least:
+                best, least, misses = here, found, 0
+    return best
 
 
 def with_strengths(model: Model, strengths: np.ndarray) -> Model:

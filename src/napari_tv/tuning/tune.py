@@ -6,12 +6,13 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from napari_tv.models.function import FunctionModel
 from napari_tv.models.model import Model
 from napari_tv.planning.arguments import plan_for
 from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.loop import Callback, creeping, finish
 from napari_tv.solving.plan import Plan
-from napari_tv.tuning.match_residual import with_strengths
+from napari_tv.tuning.match_residual import is_counted, least_whole, with_strengths
 from napari_tv.tuning.risk import risk_for
 
 Kind = TypeVar("Kind", bound=Model)
@@ -37,8 +38,9 @@ def tune(
     ----------
     image, progress
         As for `solve`.
-    model : model
-        Such as ``ROF()``. A recipe is not taken: give its `.model`.
+    model : model or function
+        Such as ``ROF()``. A function's strength is its first numeric argument.
+        A recipe is not taken: give its `.model`.
     truth : array-like, optional
         The clean image. Left out, the error is estimated from `image` alone.
     **options
@@ -56,7 +58,7 @@ def tune(
     plan = plan_for(image, model, **options)
     truth = checked_truth(truth, plan)
 
-    return cast(Kind, finish(creeping(_tuning(plan, truth)), progress))
+    return cast(Kind, finish(creeping(tuning(plan, truth)), progress))
 
 
 def checked_truth(truth: Any, plan: Plan) -> Any:
@@ -71,15 +73,23 @@ def checked_truth(truth: Any, plan: Plan) -> Any:
     return truth
 
 
-def _tuning(plan: Plan, truth: Any) -> Generator[None, None, Model]:
+def tuning(plan: Plan, truth: Any) -> Generator[None, None, Model]:
     """`tune`, yielding after each burst of work."""
     pixels = _PIXELS_IF_SLOW if (plan.model.preview_tile or 999) < 256 else _PIXELS
+    model, channels = plan.by_rule()
+    name = model.strengths()[0]
     estimator = yield from risk_for(plan, pixels if truth is None else 2 * pixels, truth)
-    name, (model, channels) = plan.model.strengths()[0], plan.by_rule()
+
+    def risk(tried: Model) -> Generator[None, None, float]:
+        return float(np.mean((yield from estimator.risks(plan.changed(model=tried)))))
+
+    if is_counted(model):
+        return (yield from least_whole(model, risk))
     first = np.atleast_1d(getattr(model, name))
-    if estimator.knows_truth:  # which can tell of noise where none was found
+    # The truth can tell of noise where none was found, and a function's default may be zero.
+    if estimator.knows_truth or isinstance(model, FunctionModel):
         ends = [model.span(name, known.range) for known in plan.statistics[: len(first)]]
-        first = np.where(first > 0, first, [10 * low for low, _ in ends])
+        first = np.where(first != 0, first, [10 * low for low, _ in ends])
     # A model that jumps has a narrow best.
     descents = [_Descent(math.log(1.2 if model.continuous else 1.08)) for _ in channels]
 

@@ -12,18 +12,19 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import napari_tv as tv
-from napari_tv.models import MODELS
 from napari_tv.widgets.viewer import versions
 from tests.helpers import noisy_photograph, rms
-from tests.widgets.driving import click, preview, select, settle, wait_until
+from tests.widgets.driving import click, preview, select, settle, trigger, wait_until
 
 BOX = np.s_[100:196, 200:310]
 CLEAN = data.camera()[BOX]
 
 
 def tick(compare, *kinds):
-    for kind, box in zip((None, *MODELS), compare.methods.boxes, strict=False):
-        box.setChecked(kind in kinds)
+    """Tick only these: kinds of model, or any other method's title."""
+    titles = [kind if isinstance(kind, str) else kind.title for kind in kinds]
+    for box in compare.methods.boxes:
+        box.setChecked(box.text() in titles)
 
 
 def run(compare, tab=0):
@@ -43,7 +44,7 @@ def cells(compare):
 
 def exported(compare, path, monkeypatch):
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
-    click(compare.export_button)
+    trigger(compare, compare.export_button, "Table as CSV…")
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
 
@@ -82,11 +83,11 @@ def test_four_models_are_compared_after_a_cancelled_run(viewer, dock, tmp_path, 
     assert sorted(rows, key=lambda row: -float(row["psnr"])) == rows
     assert [compare.table.item(r, 0).text()[0] == "★" for r in range(5)] == [True] + [False] * 4
     for row, line in zip(rows, cells(compare), strict=True):
-        (image,) = (it.data for it in viewer.layers if line[0].startswith(it.name))
+        (image,) = (it.data for it in viewer.layers if it.name in line[0])
         psnr = peak_signal_noise_ratio(CLEAN, image, data_range=255)
         ssim = structural_similarity(CLEAN, image, data_range=255)
         assert (float(row["psnr"]), float(row["ssim"])) == pytest.approx((psnr, ssim))
-        assert line[4:] == [f"{psnr:.2f}", f"{ssim:.3f}"]
+        assert line[4:6] == [f"{psnr:.2f}", f"{ssim:.3f}"]
 
     noisy.name = "<b>x</b>"
     settle(compare)
@@ -124,8 +125,6 @@ def test_noise_is_added_and_the_results_are_seen_in_each_view(viewer, dock):
     assert (compare.settings.layer.name, compare.clean.currentText()) == (noisy.name, "picture")
     tick(compare)
     compare.settings.choose_model(tv.ROF(weight=30))
-    compare.tabs.setCurrentIndex(0)
-    click(compare.methods.add_button)
     run(compare)
     result = viewer.layers[-1]
     assert rms(result.data, tv.denoise(noisy.data, tv.ROF(weight=30))) < 1e-4
@@ -181,9 +180,9 @@ def test_a_sweep_is_one_layer_whose_slider_follows_the_table(viewer, dock):
     image = viewer.add_image(noisy_photograph(BOX))
     compare = dock("Compare")
     for box, value in (
-        (compare.sweep.first, 4),
-        (compare.sweep.last, 64),
-        (compare.sweep.count, 3),
+        (compare.sweep.one.first, 4),
+        (compare.sweep.one.last, 64),
+        (compare.sweep.one.count, 3),
     ):
         box.setValue(value)
     run(compare, 1)
@@ -217,8 +216,8 @@ def test_the_best_row_is_used_and_a_reference_of_another_exposure_is_fitted(view
     assert "est" in table.horizontalHeaderItem(3).text()
     for row in range(4):  # no word of a name is cut
         words = re.split(r"[ -]", table.item(row, 0).text())
-        assert max(map(table.fontMetrics().horizontalAdvance, words)) < table.columnWidth(0)
-        assert table.rowHeight(row) >= table.sizeHintForRow(row)
+        assert max(map(table.fontMetrics().horizontalAdvance, words)) < table.name_box(row).width()
+        assert table.rowHeight(row) >= table.name_box(row).height() + table.fontMetrics().height()
 
     click(compare.use_button)
     denoise = viewer.window.dock_widgets["Denoise (TV restoration)"]

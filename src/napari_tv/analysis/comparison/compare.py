@@ -1,80 +1,67 @@
 """`compare`: several models on one image, with their times and scores."""
 
 import dataclasses
-import time
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import numpy as np
-
+from napari_tv.analysis.comparison.protocols import AUTOMATIC, checked_protocol, setting_strength
+from napari_tv.analysis.comparison.rows import ComparisonList, Trial
+from napari_tv.analysis.comparison.scorer import Comparison, Scorer, finished_row
 from napari_tv.analysis.comparison.scores import scores
-from napari_tv.models.checks import checked_number
+from napari_tv.analysis.comparison.synthetic_noise import GAUSSIAN, Draw
+from napari_tv.analysis.comparison.table import TableLine, name_of
+from napari_tv.models.checks import checked_integer, checked_number
 from napari_tv.models.memory import require_memory
-from napari_tv.models.model import Model
 from napari_tv.planning import planner
 from napari_tv.planning.arguments import from_arguments, plan_for
-from napari_tv.recipes.recipe import Result
-from napari_tv.running.run import run, shortfall
+from napari_tv.running.run import shortfall
+from napari_tv.solving.arrays import checked_image
 from napari_tv.solving.loop import Callback, finish, warn_if_short
 from napari_tv.solving.plan import Plan
-from napari_tv.solving.residual import pooled, residuals
+from napari_tv.solving.residual import Sigma, checked_sigma
 from napari_tv.solving.solution import Progress
 from napari_tv.steps import reported
-from napari_tv.tuning.risk import Risk, risk_for
 from napari_tv.tuning.tune import checked_truth
 
-_SCORED_PIXELS = 2**17
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Comparison:
-    """One model's row. Errors are RMS values over all channels, in the image's units.
-
-    Attributes
-    ----------
-    result : Result
-    seconds : float
-        What solving took, once the automatic values were chosen and the kernels compiled.
-    residual : float
-        How far the result lies from the image.
-    estimated_error : float
-        How far it lies from the clean image, as estimated without one. Every row shares the error
-        in the estimate of the noise, so their order is surer than their values.
-    psnr, ssim : float or None
-        Against the truth, if that was given.
-    """
-
-    result: Result
-    seconds: float
-    residual: float
-    estimated_error: float
-    psnr: float | None = None
-    ssim: float | None = None
+_EXAMPLE = "a list such as [tv.ROF(), tv.NLMeans()]"
 
 
 def compare(
     image: Any,
-    models: Iterable[Model | None],
+    models: Iterable[Any] | Mapping[str, Any],
     truth: Any = None,
     *,
+    strength: str | None = None,
+    sigma: float | Sequence[float] | None = None,
+    seeds: Iterable[int] | None = None,
     data_range: float | None = None,
     progress: Callback | None = None,
     **options: Any,
-) -> list[Comparison]:
+) -> ComparisonList:
     """Restore `image` with each of `models`, and score the results.
+
+    It returns a list with a `Comparison` for each, which also has `latex`, `figure` and `plot`.
 
     Parameters
     ----------
     image, progress, **options
         As for `solve`, but for `start`.
-    models : sequence of models
-        None stands for the automatic choice.
+    models : sequence, or dict by name
+        Each is a model, a function from an image to an image, a finished array of the image's
+        shape, or None for the automatic choice.
     truth : array-like, optional
-        The clean image, for PSNR and SSIM.
+        The clean image, for PSNR, SSIM and SNR.
+    strength : {"rule_of_thumb", "estimated_error", "psnr", "residual"}, optional
+        How every model's strength is set, in place of its own: by its rule, for the least
+        estimated error, for the best PSNR, or so that it removes as much as `sigma`.
+    sigma : float, optional
+        The noise level, for "residual" and for `seeds`. For "residual" it is otherwise estimated.
+    seeds : sequence of int, optional
+        `image` is then the clean one. Gaussian noise of `sigma` is added to it with each seed,
+        and each row holds the means and their spread.
     data_range : float, optional
-        Their peak. By default 255 for a uint8 truth, and otherwise the span of its values.
+        The peak of PSNR and SSIM. By default 255 for a uint8 truth, and otherwise its span.
 
     Examples
     --------
@@ -83,67 +70,131 @@ def compare(
     >>> [round(row.residual, 1) for row in rows]
     [1.0, 2.0]
     """
-    if isinstance(models, Model | str) or not isinstance(models, Iterable):
-        raise TypeError(f"models must be a list such as [tv.ROF(), tv.NLMeans()], not {models!r}")
-    models = list(models)
-    if not models:
-        raise ValueError("models is empty: give a list such as [tv.ROF(), tv.NLMeans()]")
-    named = [plan_for(image, model, **options) for model in models]
-    truth = checked_truth(truth, named[0])
-    peak = None if data_range is None else checked_number("data_range", data_range)
-    require_memory(sum(plan.memory(keep_state=False) for plan in named))
+    names, entrants = _named(models)
+    plans = [plan_for(image, None if _is_array(it) else it, **options) for it in entrants]
+    for name, entrant in zip(names, entrants, strict=True):
+        if _is_array(entrant):
+            _check_finished(name or "a finished array", entrant, plans[0], seeds)
+    draws = _draws(seeds, sigma, truth)
+    bench = _Bench(
+        checked_truth(image if draws else truth, plans[0]),
+        checked_protocol(strength),
+        checked_sigma(sigma, plans[0]),
+        None if data_range is None else checked_number("data_range", data_range),
+        options,
+    )
+    if strength == "psnr" and bench.truth is None:
+        raise ValueError("strength='psnr' needs the clean image: give truth, or sigma and seeds")
+    if sigma is not None and strength != "residual" and not draws:
+        raise ValueError("sigma has no use here: give it with seeds, or with strength='residual'")
+    require_memory(sum(plan.memory(keep_state=False) for plan in plans))
 
-    def work() -> Generator[Progress, None, list[tuple[Comparison, Plan]]]:
-        rows, scorer = [], Scorer(max(named, key=lambda plan: len(plan.layout.axes)))
-        for number, (model, plan) in enumerate(zip(models, named, strict=True)):
-            if model is None:
-                steps = planner.plan(*from_arguments(image, None, options))
-                plan = yield from reported(steps, partial(share, number))
-            row = yield from reported(scorer.comparing(plan), partial(share, number))
-            if truth is not None:
-                found = scores(row.result.image, truth, named[number].layout, peak)
-                row = dataclasses.replace(row, psnr=found.psnr, ssim=found.ssim)
-            rows.append((row, plan))
-        return rows
+    first: list[Comparison] = []  # of the later draws, only the figures are kept
+    figures: list[list[dict[str, Any]]] = [[] for _ in entrants]
+    shortfalls: list[str] = []
 
-    def share(number: int, fraction: float | None) -> Progress:
-        return Progress(fraction=(number + (fraction or 0)) / len(named), iterations=0)
+    def share(fraction: float | None) -> Progress:
+        done = sum(map(len, figures)) + (fraction or 0)
+        return Progress(fraction=done / len(entrants) / max(len(draws), 1), iterations=0)
 
-    rows = finish(work(), progress)
-    for row, plan in rows:
-        warn_if_short(row.result.converged, shortfall(row.result, plan))
-    return [row for row, _ in rows]
+    def work() -> Generator[Progress, None, Any]:
+        shown = None
+        for noisy in _noisy_images(image, plans[0], draws):
+            shown = noisy if shown is None else shown
+            own = [plan_for(noisy, None if _is_array(it) else it, **options) for it in entrants]
+            scorer = Scorer(max(own, key=lambda plan: len(plan.layout.axes)))
+            for entrant, plan, found in zip(entrants, own, figures, strict=True):
+                row, plan = yield from reported(bench.row(noisy, entrant, plan, scorer), share)
+                if row.result and not row.result.converged:
+                    shortfalls.append(shortfall(row.result, plan))
+                if not found:
+                    first.append(row)
+                found.append(vars(row) | {"image": None, "result": None})
+        return shown
 
-
-class Scorer:
-    """Rows whose errors are estimated alike: by `base`, unless they have other channels."""
-
-    def __init__(self, base: Plan) -> None:
-        self._base, self._risks = base, dict[tuple[int | None, int], Risk]()
-
-    def comparing(self, plan: Plan) -> Generator[float | None, None, Comparison]:
-        """One row, without its scores. It yields the fraction done, where that is known."""
-        plan, key = plan.changed(states=()), _channels(plan)
-        if key not in self._risks:
-            like = self._base if key == _channels(self._base) else plan
-            self._risks[key] = yield from risk_for(like, _SCORED_PIXELS)
-        # This comes first, so that the kernels are compiled before the clock starts.
-        errors = yield from self._risks[key].errors(plan)
-        steps, seconds = run(plan), 0.0
-        while True:
-            began = time.perf_counter()
-            try:
-                fraction = next(steps).fraction
-            except StopIteration as end:
-                result = Result(**vars(end.value))
-                break
-            finally:
-                seconds += time.perf_counter() - began
-            yield fraction
-        residual = pooled(residuals(plan.unstabilised(), result.image))
-        error = float(np.sqrt(errors.mean()))
-        return Comparison(result=result, seconds=seconds, residual=residual, estimated_error=error)
+    noisy = checked_image(finish(work(), progress))
+    for words in shortfalls:
+        warn_if_short(False, words)
+    rows = list(map(_averaged, names, first, figures))
+    asked = {
+        row: None if entrant is None or _is_array(entrant) else plan.model
+        for row, entrant, plan in zip(rows, entrants, plans, strict=True)
+    }
+    return ComparisonList(rows, Trial(noisy, bench.truth, plans[0].layout, len(figures[0]), asked))
 
 
-def _channels(plan: Plan) -> tuple[int | None, int]:
-    return plan.layout.channel_axis, plan.layout.channels
+@dataclass(frozen=True, eq=False)
+class _Bench:
+    """What is the same for every row."""
+
+    truth: Any
+    protocol: str | None
+    sigma: Sigma
+    peak: float | None
+    options: dict[str, Any]
+
+    def row(
+        self, image: Any, entrant: Any, plan: Plan, scorer: Scorer
+    ) -> Generator[float | None, None, tuple[Comparison, Plan]]:
+        """An entrant's row, and the plan that made it."""
+        layout = plan.layout
+        if _is_array(entrant):
+            row, name, words = finished_row(checked_image(entrant), plan), "Finished array", ""
+        elif entrant is None:
+            plan = yield from planner.plan(*from_arguments(image, None, self.options))
+            row, name, words = (yield from scorer.comparing(plan)), "Automatic", AUTOMATIC
+        else:
+            plan, words = yield from setting_strength(plan, self.protocol, self.truth, self.sigma)
+            row = yield from scorer.comparing(plan)
+            name = name_of(plan.full_model, plan.treated_noise)
+        found = {} if self.truth is None else vars(scores(row.image, self.truth, layout, self.peak))
+        return dataclasses.replace(row, name=name, strength=words, **found), plan
+
+
+def _named(models: Any) -> tuple[list[str], list[Any]]:
+    """The names that the caller gave, which may be empty, and the entrants."""
+    if isinstance(models, str) or hasattr(models, "shape") or not isinstance(models, Iterable):
+        raise TypeError(f"models must be {_EXAMPLE}, not {models!r}")
+    entrants = list(models.values() if isinstance(models, Mapping) else models)
+    if not entrants:
+        raise ValueError(f"models is empty: give {_EXAMPLE}")
+    return list(map(str, models)) if isinstance(models, Mapping) else [""] * len(entrants), entrants
+
+
+def _is_array(entrant: Any) -> bool:
+    return isinstance(entrant, list | tuple) or hasattr(entrant, "shape")
+
+
+def _check_finished(name: str, array: Any, plan: Plan, seeds: Any) -> None:
+    shape = tuple(checked_image(array, name).shape)
+    if shape != plan.layout.shape:
+        raise ValueError(f"{name} has shape {shape}, but the image has {plan.layout.shape}")
+    if seeds is not None:
+        raise ValueError(f"{name} cannot be repeated over seeds: give the function that made it")
+
+
+def _draws(seeds: Any, sigma: Any, truth: Any) -> list[Draw]:
+    if seeds is None:
+        return []
+    if not isinstance(seeds, Iterable):
+        raise TypeError(f"seeds must be a list of whole numbers, such as range(3), not {seeds!r}")
+    seeds = [checked_integer("seeds", seed) for seed in seeds]
+    if not seeds or min(seeds) < 0 or len(set(seeds)) < len(seeds):
+        raise ValueError(f"seeds must be different numbers from 0 up, such as range(3): {seeds}")
+    if sigma is None or truth is not None:
+        raise ValueError("with seeds, give the clean image as image, a sigma to add, and no truth")
+    return [Draw(GAUSSIAN, checked_number("sigma", sigma), seed) for seed in seeds]
+
+
+def _noisy_images(image: Any, plan: Plan, draws: list[Draw]) -> Iterator[Any]:
+    if not draws:
+        yield image
+    for draw in draws:
+        noisy = draw.added_to(plan)
+        yield image.copy(data=noisy) if hasattr(image, "dims") else noisy  # an xarray's labels stay
+
+
+def _averaged(name: str, first: Comparison, draws: list[dict[str, Any]]) -> Comparison:
+    line = TableLine.over(name or first.name, first.strength, draws)
+    means: dict[str, Any] = line.means
+    return dataclasses.replace(first, name=line.name, spread=line.spread, **means)

@@ -25,6 +25,10 @@ class Exposure:
         """`image` in the reference's units."""
         return image if self == Exposure() else (read(image[...]) - self.offset) / self.gain
 
+    def applied(self, reference: Any) -> Any:
+        """`reference` in the image's units."""
+        return reference if self == Exposure() else self.gain * read(reference[...]) + self.offset
+
 
 def exposure_of(image: Any, reference: Any, layout: Layout) -> Exposure:
     """The least-squares fit, if the two differ enough for it to matter.

@@ -1,4 +1,8 @@
-"""PSNR and SSIM against a clean image, as scikit-image computes them."""
+"""Scores against a clean image: PSNR and SSIM as scikit-image computes them, and SNR.
+
+SNR is 10·log₁₀(variance of the clean image / variance of the error), the measure in which Gilboa,
+Darbon, Osher and Chan report "Nonlocal Convex Functionals for Image Regularization".
+"""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +24,7 @@ class Scores:
 
     psnr: float | None = None
     ssim: float | None = None
+    snr: float | None = None
 
 
 def scores(image: Any, truth: Any, layout: Layout, data_range: float | None = None) -> Scores:
@@ -34,14 +39,22 @@ def scores(image: Any, truth: Any, layout: Layout, data_range: float | None = No
         return Scores()
     error = float(np.mean(np.square(image - clean), where=present))
     psnr = 10 * math.log10(peak**2 / error) if error else math.inf
+    snr = _snr(image[present], clean[present])
     long = [axis for axis in layout.spatial if layout.shape[axis] >= _WINDOW]
     if not long:
-        return Scores(psnr)
+        return Scores(psnr, None, snr)
     shape = (-1, *(layout.shape[axis] for axis in long))
     pieces = (np.moveaxis(a, long, range(-len(long), 0)).reshape(shape) for a in (image, clean))
     pairs = zip(*pieces, strict=True)
     similarities = np.concatenate([_similarities(one, other, peak) for one, other in pairs])
-    return Scores(psnr, float(similarities.mean()) if similarities.size else None)
+    return Scores(psnr, float(similarities.mean()) if similarities.size else None, snr)
+
+
+def _snr(image: np.ndarray, clean: np.ndarray) -> float | None:
+    signal, noise = float(clean.var()), float((image - clean).var())
+    if not signal:
+        return None
+    return 10 * math.log10(signal / noise) if noise else math.inf
 
 
 def _similarities(image: np.ndarray, clean: np.ndarray, peak: float) -> np.ndarray:

@@ -1,9 +1,14 @@
 """Adding seeded noise to a clean image, to have something to compare methods on."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+
+from napari_tv.models.memory import require_memory
+from napari_tv.solving.arrays import read
+from napari_tv.solving.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -64,3 +69,24 @@ CORRUPTIONS = (
         _impulses,
     ),
 )
+GAUSSIAN = CORRUPTIONS[0]
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One draw of some noise. The same seed gives the same noise."""
+
+    kind: Corruption
+    amount: float
+    seed: int
+
+    def added_to(self, plan: Plan) -> np.ndarray:
+        """A plan's image with this noise, neither rounded nor clipped. Alpha gets none."""
+        require_memory(5 * 8 * math.prod(plan.layout.shape))
+        image = read(plan.original[...]).astype(plan.dtype)
+        colours = image[plan.layout.index(slice(plan.layout.channels), {})]
+        if np.isnan(colours).all():
+            raise ValueError("every pixel is missing, so there is nothing to add noise to")
+        random = np.random.default_rng(self.seed)
+        colours[...] = self.kind.added(colours.astype(float), self.amount, random)
+        return image

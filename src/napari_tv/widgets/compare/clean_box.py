@@ -6,11 +6,13 @@ from typing import Any
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox
 
+from napari_tv.analysis.comparison.synthetic_noise import CORRUPTIONS, Draw
 from napari_tv.widgets.controls.parts import narrowed, soon
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.settings import Settings
 
 CLEAN = "napari_tv_clean"  # in a noisy copy's metadata: the `unique_id` of its origin, as text
+NOISE = "napari_tv_noise"  # there too: the kind of noise that was added, how much, and the seed
 
 
 class CleanBox(QComboBox):
@@ -20,7 +22,7 @@ class CleanBox(QComboBox):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
-        narrowed(self, "A layer of the same shape without the noise, for PSNR and SSIM.")
+        narrowed(self, "A layer of the same shape without the noise, for PSNR, SSIM and SNR.")
         self._settings = settings
         self._offered: list[Any] = [None]
         self._choices: dict[Any, Any] = {}  # the user's, by the `unique_id`s of image and clean
@@ -57,6 +59,12 @@ def origin_of(viewer: Any, layer: Any) -> Any:
     """The layer that this one is a noisy copy of, if there is one."""
     key = layer.metadata.get(CLEAN)
     return next((it for it in viewer.layers if str(it.unique_id) == key), None)
+
+
+def draw_of(layer: Any) -> Draw | None:
+    """The noise that was added to make this layer, if it is such a copy."""
+    title, amount, seed = layer.metadata.get(NOISE, (None, 0, 0))
+    return next((Draw(kind, amount, seed) for kind in CORRUPTIONS if kind.title == title), None)
 
 
 def _fits(layer: Any, image: Any) -> bool:

@@ -1,18 +1,23 @@
 """The Compare dock."""
 
-from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QFileDialog, QTabWidget
+from qtpy.QtWidgets import QSizePolicy, QStackedWidget, QTabWidget
 
 from napari_tv.analysis.comparison.reference import Exposure
+from napari_tv.analysis.comparison.synthetic_noise import Draw
 from napari_tv.widgets.compare import views
 from napari_tv.widgets.compare.clean_box import CleanBox
-from napari_tv.widgets.compare.forms import MethodList, NoiseForm, SweepForm
+from napari_tv.widgets.compare.contrast import SharedContrast
+from napari_tv.widgets.compare.exports import ExportMenu
+from napari_tv.widgets.compare.method_list import MethodList
+from napari_tv.widgets.compare.noise_form import NoiseForm
 from napari_tv.widgets.compare.profile import ProfilePlot
 from napari_tv.widgets.compare.results_grid import ResultsGrid, Row
 from napari_tv.widgets.compare.runs import Runs
 from napari_tv.widgets.compare.score_table import BEST, ScoreTable
+from napari_tv.widgets.compare.sweep_form import SweepForm
+from napari_tv.widgets.compare.sweep_plot import SweepPlot
 from napari_tv.widgets.compare.views import ResultViews
 from napari_tv.widgets.controls.dock import Dock
 from napari_tv.widgets.controls.frames import open_dock
@@ -21,6 +26,7 @@ from napari_tv.widgets.controls.parts import add_to, button, combo, row_of, soon
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.viewer import layers
+from napari_tv.widgets.viewer.automatic import methods
 from napari_tv.widgets.viewer.stage import Scene
 from napari_tv.widgets.viewer.workers import in_words
 
@@ -37,37 +43,51 @@ class CompareDock(Dock):
         self.results = ResultsGrid(self, settings)
         self.runs = Runs(self, settings, self.results)
         self.views = ResultViews(self, self.viewer, self.results)
-        self.clean = CleanBox(settings)
+        self.clean, self._contrast = CleanBox(settings), SharedContrast()
         self.model_form.hide()
         self.model_form.advanced.setParent(self.model_form)
         self.shot_box, self.note = ShotNoiseBox(settings, always=True), StatusLine(lines=1)
         self.source_form.layout().addRow("Clean", self.clean)
-        self.methods, self.noise = MethodList(settings), NoiseForm(settings)
+        self.methods, self.noise = MethodList(settings, self.results), NoiseForm(settings)
         self.sweep = SweepForm(settings, self.source_form.release_method())
         self.tabs = QTabWidget()
         for form, title, tooltip in (
             (self.methods, "Methods", "Run several methods on the image, side by side."),
-            (self.sweep, "Sweep", "Run one method at several values of one parameter."),
+            (self.sweep, "Sweep", "Run one method at several values of one or two parameters."),
             (self.noise, "Add noise", "Make a noisy copy of a clean image, to test methods on."),
         ):
-            form.layout().setContentsMargins(4, 6, 4, 4)
+            form.layout().setContentsMargins(2, 4, 2, 2)
             self.tabs.setTabToolTip(self.tabs.addTab(form, title), tooltip)
+        self.tabs.setCornerWidget(self.methods.layers_button)
         self.run_button = button(*self.methods.action)
         self.bar = ProgressRow("Stop, and keep the results so far.", self.shot_box, self.run_button)
         self.bar.feature(self.run_button)
         self.table, self.profile = ScoreTable(), ProfilePlot(self.viewer, self.results)
+        self.plot, self.board = SweepPlot(), QStackedWidget()
+        self.board.addWidget(self.table)
+        self.board.addWidget(self.plot)
+        self.plot_button = button("Plot", "Show the last sweep's scores in place of the table.")
+        self.plot_button.setCheckable(True)
         self.view = combo(
             "Residual is the image less each result, which should look like noise. Level lines "
             "and false colour show where slopes have turned into steps."
         )
         self.view.addItems(_VIEWS)
-        self.export_button = button("Export…", "Save the table as a CSV file.")
+        self.exports = ExportMenu(self, settings, self.results, self.table, self.plot)
+        self.export_button = self.exports.button
         self.use_button = button(
             "Use these settings",
             "Go to Denoise with the chosen row's settings, or else the best row's.",
         )
-        add_to(self.column, self.tabs, self.bar, self.table, row_of(self.note, self.use_button))
-        add_to(self.column, row_of(self.view, self.export_button), self.profile, self.status)
+        add_to(self.column, self.tabs, self.bar, self.board, row_of(self.note, self.use_button))
+        last_row = row_of(self.view, self.plot_button, self.export_button)
+        add_to(self.column, last_row, self.profile, self.status)
+        self.column.setSpacing(5)
+        # The table takes all the height that is to spare.
+        self.board.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.board.setMinimumHeight(130)
+        self.column.setStretchFactor(self.board, 1)
+        self.page.layout().setStretchFactor(self.body, 1)
         self._connect()
         self.keep_readout()
 
@@ -79,14 +99,17 @@ class CompareDock(Dock):
         self.bar.cancel_button.clicked.connect(self.runs.cancel)
         self.runs.advanced.connect(self.bar.show_fraction)
         self.runs.said.connect(self.status.say)
-        for part in (self.runs, self.results, self.views, self.profile):
+        self.exports.said.connect(self.status.say)
+        for part in (self.runs, self.results, self.views, self.profile, self.plot, self.exports):
             part.failed.connect(self.status.complain)
         self.clean.chosen.connect(self._on_clean)
         self.results.changed.connect(self._show_board)
         self.table.cellClicked.connect(self._on_row)
         self.view.activated.connect(self._show_view)
         self.profile.dismissed.connect(self._show_results)
-        self.export_button.clicked.connect(self._export)
+        self.methods.layer_ticked.connect(self._borrow)
+        self.plot.picked.connect(self._on_point)
+        self.plot_button.toggled.connect(self._show_plot)
         self.use_button.clicked.connect(self._use)
 
     @property
@@ -95,7 +118,7 @@ class CompareDock(Dock):
         return self.results.rows if layers.same(self.settings.layer, self.results.source) else []
 
     def opened(self) -> None:
-        for part in (self.sweep, self.noise, self.clean, self.shot_box):
+        for part in (self.methods, self.sweep, self.noise, self.clean, self.shot_box):
             part.refresh()
         self.status.say("Tick the methods, and press Compare. Each arrives as a layer.")
         self.viewer.dims.events.point.connect(self._label_slider)
@@ -110,6 +133,7 @@ class CompareDock(Dock):
         super().set_front(in_front)
         if not in_front:
             self._show_results()
+        self._share_contrast()
 
     def scene(self) -> Scene:
         if len(self.rows) < 2:
@@ -136,13 +160,20 @@ class CompareDock(Dock):
         self._show_results()
         try:
             if form is self.methods:
-                self.runs.compare(form.entries())
+                self.runs.compare(form.entries(), self.clean.layer)
             elif form is self.sweep:
-                self.runs.sweep(form.field.currentData(), form.values())
+                self.runs.sweep(form.values())
             else:
                 form.amount.interpretText()
                 form.seed.interpretText()
-                self.runs.corrupt(form.kind, form.amount.value(), form.seed.value())
+                self.runs.corrupt(Draw(form.kind, form.amount.value(), form.seed.value()))
+        except (TypeError, ValueError) as error:
+            self.status.complain(in_words(error))
+        self._on_clean()
+
+    def _borrow(self, layer: Any, wanted: bool) -> None:
+        try:
+            self.runs.borrow(layer, wanted)
         except (TypeError, ValueError) as error:
             self.status.complain(in_words(error))
         self._on_clean()
@@ -161,24 +192,40 @@ class CompareDock(Dock):
 
     def _show_board(self) -> None:
         rows, best, exposure = self.rows, self.results.best(), self.results.exposure
+        count = self.table.rowCount()
         self.table.fill([row.line for row in rows], rows.index(best) if best in rows else None)
-        is_scored = bool(best and best.scores and best.scores.psnr is not None)
+        is_scored = all("psnr" in row.line.means for row in rows[1:])
         merit = "highest PSNR" if is_scored else "least estimated error"
         notes = [f"{BEST} has the {merit}."] if best in rows else []
         if rows and exposure != Exposure():
             notes.append(
                 f"The image is {exposure.gain:.3g} × the clean layer {exposure.offset:+.3g}, "
-                "which PSNR and SSIM allow for."
+                "which the scores allow for."
             )
         self.note.say(" ".join(notes))
         for widget in (self.view, self.export_button, self.use_button):
             widget.setEnabled(len(rows) > 1)
         if len(rows) < 2:
             self.view.setCurrentIndex(0)
+        self.plot.follow(rows)
+        self.plot_button.setEnabled(bool(self.plot.rows))
+        if len(rows) != count:  # what has just come is shown
+            self.plot_button.setChecked(bool(rows) and rows[-1] in self.plot.rows)
         self._show_view()
         self._label_slider()
+        self._share_contrast()
         if self.is_front:
             self.stage.arrange()
+
+    def _share_contrast(self) -> None:
+        if self.is_front and len(self.rows) > 1:
+            results = self.results
+            self._contrast.lend(results.source, results.borrowed(), results.clean, results.exposure)
+        else:
+            self._contrast.restore()
+
+    def _show_plot(self, on: bool) -> None:
+        self.board.setCurrentWidget(self.plot if on else self.table)
 
     def _label_slider(self) -> None:
         if self.rows:
@@ -188,9 +235,16 @@ class CompareDock(Dock):
         places = [index.row() for index in self.table.selectionModel().selectedRows()]
         chosen = [self.rows[self.table.line_at(place)] for place in places]
         rows = (*chosen, self.results.best(), *self.rows[::-1])
-        if entry := next((row.entry for row in rows if row and row.entry), None):
-            self.settings.chosen.choose_shot_noise(entry.shot_noise)
-            self.settings.choose_model(entry.model)
+        done = next((row.done for row in rows if row and row.done), None)
+        if done is None or (chosen and chosen[0].done is None and chosen[0] is not self.rows[0]):
+            self.status.complain("That layer was made elsewhere, so its settings are not known.")
+        elif type(done.model) not in methods():
+            self.status.complain(
+                f"{done.model.title} is only a baseline: Denoise does not have it."
+            )
+        else:
+            self.settings.chosen.choose_shot_noise(done.entry.shot_noise)
+            self.settings.choose_model(done.model)
             open_dock(self.viewer, "Denoise")
 
     def _show_results(self) -> None:
@@ -212,11 +266,7 @@ class CompareDock(Dock):
         if (line := self.table.line_at(place)) < len(self.rows):
             self.results.go_to(self.rows[line])
 
-    def _export(self) -> None:
-        name, _ = QFileDialog.getSaveFileName(self, "Export", "comparison.csv", "CSV (*.csv)")
-        if name:
-            try:
-                self.table.export(Path(name))
-                self.status.say(f"Saved {name}.")
-            except OSError as error:
-                self.status.complain(f"Could not save {name}: {error.strerror}.")
+    def _on_point(self, row: Row) -> None:
+        if row in self.rows:
+            self.results.go_to(row)
+            self.table.select_line(self.rows.index(row))

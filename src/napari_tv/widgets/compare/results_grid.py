@@ -1,6 +1,7 @@
 """The results that are being compared: their layers, in napari's grid, and their figures."""
 
-from dataclasses import dataclass
+import dataclasses
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,12 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_tv.analysis.comparison.reference import Exposure
 from napari_tv.analysis.comparison.scores import Scores
-from napari_tv.recipes.summary import caption, plainly
+from napari_tv.analysis.comparison.sweep_figure import SweptField, spelt
+from napari_tv.analysis.comparison.table import Figures, TableLine, best_of
 from napari_tv.solving.axes.layout import Layout
-from napari_tv.widgets.compare.jobs import Entry, Finished, scoring
-from napari_tv.widgets.compare.score_table import Line
+from napari_tv.solving.plan import Plan
+from napari_tv.widgets.compare.jobs import Entry, Finished, measuring, scoring, short_title
 from napari_tv.widgets.viewer import geometry, layers, versions
-from napari_tv.widgets.viewer.automatic import Automatic
 from napari_tv.widgets.viewer.result_layers import go_to_step, result_layer, stack_layer
 from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.stage import Stage
@@ -22,22 +23,33 @@ from napari_tv.widgets.viewer.workers import Runner
 
 @dataclass(eq=False)
 class Row:
-    """The image itself, a result, or one step of a sweep."""
+    """The image itself, a result, one step of a sweep, or a layer that was made elsewhere."""
 
     layer: Any
     data: Any
-    figures: tuple[float | None, ...] = (None, None, None)  # time, residual and estimated error
-    entry: Entry | None = None  # how it was made
+    done: Finished | None = None  # how it was made, if that was here
     axes: Layout | None = None
-    name: str = ""  # for the table, where the layer's own would be too long
+    name: str = ""  # for the table, where the layer's own would be too short
     step: int | None = None  # of a sweep
-    scores: Scores | None = None
+    sweep: list[SweptField] = field(default_factory=list)  # which all of its steps share
+    residual: float | None = None  # of a layer that was made elsewhere
+    scores: list[Scores] = field(default_factory=list)  # for each of `images`, once they are known
 
     @property
-    def line(self) -> Line:
+    def images(self) -> list[Any]:
+        """One for each draw of the noise."""
+        return [self.data, *(self.done.images[1:] if self.done else ())]
+
+    @property
+    def line(self) -> TableLine:
         """For the table."""
-        scores = self.scores or Scores()
-        return self.name or self.layer.name, [*self.figures, scores.psnr, scores.ssim]
+        draws: list[Figures] = list(
+            self.done.figures if self.done else [{"residual": self.residual}]
+        )
+        if self.scores:
+            draws = [{**draw, **vars(it)} for draw, it in zip(draws, self.scores, strict=True)]
+        strength = self.done.strength if self.done else ""
+        return TableLine.over(self.name or self.layer.name, strength, draws)
 
 
 class ResultsGrid(QObject):
@@ -53,9 +65,10 @@ class ResultsGrid(QObject):
         self.clean: Any = None
         self.exposure = Exposure()  # of the image, against that layer
         self.stage = Stage.of(self._viewer)
-        self._layout: Layout | None = None
+        self._plan: Plan | None = None  # of the source
         self._truth: Any = None  # the array that the scores are against
         self.runner = Runner(self, self._on_score, self.failed)
+        self._measuring = Runner(self, self._on_residual, self.failed)
 
     @property
     def source(self) -> Any:
@@ -66,50 +79,60 @@ class ResultsGrid(QObject):
         """The source's and the results', each once."""
         return list({row.layer.unique_id: row.layer for row in self.rows}.values())
 
-    def begin(self, source: Any, layout: Layout) -> None:
+    def borrowed(self) -> list[Any]:
+        """The layers of the rows that were made elsewhere."""
+        return [row.layer for row in self.rows[1:] if row.done is None]
+
+    def begin(self, source: Any, plan: Plan) -> None:
         """Compare on this layer. Results on any other, or on other pixels, leave the table."""
         data = geometry.full_resolution(source)
         if not layers.same(source, self.source) or not layers.same_array(data, self.rows[0].data):
-            self.rows, self._layout = [Row(source, data)], layout
+            self.rows, self._plan = [Row(source, data)], plan
             self.clean = None
 
     def has(self, entry: Entry, axes: Layout) -> bool:
         """Whether this is among the results already."""
-        return any((row.entry, row.axes) == (entry, axes) for row in self.rows)
+        return any(row.done and (row.done.entry, row.axes) == (entry, axes) for row in self.rows)
 
     def add(self, done: Finished, axes: Layout) -> None:
-        """Add a result as a layer."""
-        source, result = self.source, done.comparison.result
-        is_automatic = isinstance(done.entry.model, Automatic)
-        name = caption(done.entry.model) if is_automatic else caption(result.model, result.noise)
-        metadata = {"recipe": result.recipe}
-        # A cell of the grid has room for few words.
-        layer = result_layer(source, done.data, caption(done.entry.model), metadata=metadata)
-        self._insert(layer, [Row(layer, done.data, _figures(done), done.entry, axes, name)])
+        """Add a result as a layer. One that differs only in its seeds keeps its row and layer."""
+        for row in self.rows:
+            entry = row.done and dataclasses.replace(row.done.entry, seeds=done.entry.seeds)
+            if (entry, row.axes) == (done.entry, axes):
+                row.done, row.scores = done, []
+                self.check()
+                return
+        data, metadata = done.images[0], {"recipe": done.recipe}
+        layer = result_layer(self.source, data, done.short_name, metadata=metadata)
+        self._insert(layer, [Row(layer, data, done, axes, done.name)])
 
-    def add_sweep(self, steps: list[Finished], field: str, values: list[Any]) -> None:
-        """Add results that differ in one field, as a layer with an axis for it."""
-        source, images = self.source, np.stack([done.data for done in steps])
-        model = steps[0].entry.model
-        label = model.parameters()[field].label.lower()
-        name = f"{model.title}, sweep of {label} · {source.name}"
+    def add_sweep(self, steps: list[Finished], fields: list[SweptField]) -> None:
+        """Add results that differ in these fields, as a layer with one axis for them."""
+        source, images = self.source, np.stack([done.images[0] for done in steps])
+        title = steps[0].entry.model.title
+        label = " and ".join(each.label.lower() for each in fields)
+        name = f"{short_title(steps[0].model)}, sweep of {label}"
         layer, _ = stack_layer(self._viewer, source, images, name, label)
-        layer.metadata["recipes"] = [done.comparison.result.recipe for done in steps]
+        layer.metadata["recipes"] = [done.recipe for done in steps]
         rows = []
-        for n, (done, value) in enumerate(zip(steps, values, strict=True)):
-            title = f"{model.title}, {label} {_text(value)}"
-            rows.append(Row(layer, images[n], _figures(done), done.entry, name=title, step=n))
+        for n, done in enumerate(steps):
+            done = dataclasses.replace(done, images=[images[n]])  # which frees its own copy
+            name = f"{title}, {_values_at(fields, n)}"
+            rows.append(Row(layer, images[n], done, name=name, step=n, sweep=fields))
         self._insert(layer, rows)
-        self.go_to(min(rows, key=lambda row: row.figures[2] or 0))
+        self.go_to(rows[best_of([row.line for row in rows]) or 0])
+
+    def borrow(self, layer: Any, wanted: bool) -> None:
+        """Make a layer that was made elsewhere a row, or take its row away."""
+        self.rows[1:] = [row for row in self.rows[1:] if not layers.same(row.layer, layer)]
+        if wanted:
+            self.rows.append(Row(layer, geometry.full_resolution(layer)))
+        self._show_all()
 
     def best(self) -> Row | None:
         """Of two results or more: by PSNR if they all have one, and else by the estimated error."""
-        rows = self.rows[1:]
-        if len(rows) < 2:
-            return None
-        if all(row.scores and row.scores.psnr is not None for row in rows):
-            return max(rows, key=lambda row: (row.scores and row.scores.psnr) or 0)
-        return min(rows, key=lambda row: row.figures[2] or 0)
+        place = best_of([row.line for row in self.rows[1:]])
+        return None if place is None else self.rows[1 + place]
 
     def go_to(self, row: Row) -> None:
         """Move a sweep's slider to this row's step."""
@@ -122,7 +145,7 @@ class ResultsGrid(QObject):
         for row in reversed(self.rows):
             axis = dims.ndim - row.layer.ndim
             if row.step is not None and axis >= 0 and round(dims.point[axis]) == row.step:
-                dims.set_axis_label(axis, row.name.rpartition(", ")[2])
+                dims.set_axis_label(axis, _values_at(row.sweep, row.step))
                 return
 
     def choose_clean(self, layer: Any) -> None:
@@ -131,49 +154,58 @@ class ResultsGrid(QObject):
         self.check()
 
     def check(self) -> None:
-        """Drop the rows whose layers have gone, and find the scores that are missing."""
-        if self.rows and (
-            not layers.is_in(self._viewer, self.source)
-            or not layers.same_array(geometry.full_resolution(self.source), self.rows[0].data)
-        ):
-            self.rows = []
+        """Drop the rows whose layers have gone or changed, and find the missing figures."""
+        if self.rows and not self._is_valid(self.rows[0]):
+            self.rows, self._plan = [], None
         if not layers.is_in(self._viewer, self.clean):
             self.clean = None
-        self.rows = [r for r in self.rows if layers.is_in(self._viewer, r.layer)]
+        self.rows = list(filter(self._is_valid, self.rows))
         truth = None if self.clean is None else geometry.full_resolution(self.clean)
-        if truth is None or not self._layout or tuple(truth.shape) != self._layout.shape:
+        if truth is None or not self._plan or tuple(truth.shape) != self._plan.layout.shape:
             truth = None
         if not layers.same_array(truth, self._truth):
             self.runner.cancel()
             self._truth, self.exposure = truth, Exposure()
             for row in self.rows:
-                row.scores = None
-        waiting = [(row, row.data) for row in self.rows if row.scores is None]
-        if truth is not None and self._layout and waiting:
-            self.runner.start(scoring(waiting, self.rows[0].data, truth, self._layout))
+                row.scores = []
+        waiting = [(row, row.images) for row in self.rows if not row.scores]
+        if truth is not None and self._plan and waiting:
+            self.runner.start(scoring(waiting, self.rows[0].data, truth, self._plan.layout))
+        unmeasured = [row for row in self.rows[1:] if row.done is None and row.residual is None]
+        if self._plan and unmeasured:
+            self._measuring.start(measuring([(row, row.data) for row in unmeasured], self._plan))
         self.changed.emit()
+
+    def _is_valid(self, row: Row) -> bool:
+        if not layers.is_in(self._viewer, row.layer):
+            return False
+        return bool(row.done) or layers.same_array(geometry.full_resolution(row.layer), row.data)
 
     def _insert(self, layer: Any, rows: list[Row]) -> None:
         self.rows += rows
         layer.visible = False
         layers.insert(self._viewer, layer, layers.place_above(self._viewer, self.source))
-        self._viewer.layers.link_layers(self.layers(), ("contrast_limits", "gamma"))
+        own = {row.layer.unique_id: row.layer for row in self.rows if row.done}
+        self._viewer.layers.link_layers([self.source, *own.values()], ("contrast_limits", "gamma"))
+        self._show_all()
+
+    def _show_all(self) -> None:
         self.stage.arrange()
         if versions.grid(self._viewer).enabled:
             self._viewer.reset_view()
         self.check()
 
-    def _on_score(self, found: tuple[Row, Scores, Exposure]) -> None:
+    def _on_score(self, found: tuple[Row, list[Scores], Exposure]) -> None:
         row, scores, self.exposure = found
-        row.scores = scores
+        if len(scores) == len(row.images):  # or it has since been run on other seeds
+            row.scores = scores
+        self.changed.emit()
+
+    def _on_residual(self, found: tuple[Row, float]) -> None:
+        row, residual = found
+        row.residual = residual
         self.changed.emit()
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, bool):
-        return "on" if value else "off"
-    return plainly(value).lower() if isinstance(value, str) else f"{value:g}"
-
-
-def _figures(done: Finished) -> tuple[float, ...]:
-    return done.comparison.seconds, done.comparison.residual, done.comparison.estimated_error
+def _values_at(fields: list[SweptField], step: int) -> str:
+    return ", ".join(f"{each.label.lower()} {spelt(each.values[step])}" for each in fields)

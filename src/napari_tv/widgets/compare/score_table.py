@@ -1,42 +1,41 @@
-"""The Compare dock's table, and its CSV file. A layer's name stays text in both."""
+"""The Compare dock's table. A name runs across its whole row, above the figures, and stays text."""
 
 import html
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtCore import QEvent, QRect, Qt
+from qtpy.QtGui import QColor, QPainter
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QHeaderView,
+    QStyledItemDelegate,
+    QTableWidget,
+    QTableWidgetItem,
+)
 
-from napari_tv.recipes.summary import rounded
+from napari_tv.analysis.comparison.table import TableLine, digits
 from napari_tv.widgets.controls.status import duration
-from napari_tv.widgets.controls.tables import write_csv
 
 BEST = "★"
-Line = tuple[str, list[float | None]]  # a name, and a number for each column
 
-
-@dataclass(frozen=True)
-class _Column:
-    title: str
-    key: str  # in a CSV file
-    help: str
-
-
-_COLUMNS = (
-    _Column("Time", "seconds", "What solving the whole layer took."),
-    _Column("Change", "residual", "How far the result lies from the image, as an RMS."),
-    _Column(
+_COLUMNS = {  # by key: the heading and its tooltip
+    "seconds": ("Time", "What solving the whole layer took, once the strength was set."),
+    "residual": ("Change", "How far the result lies from the image, as an RMS."),
+    "estimated_error": (
         "Error\n(est.)",
-        "estimated_error",
         "How far it lies from the clean image, as an RMS, estimated without one. Less is better.",
     ),
-    _Column("PSNR", "psnr", "Against the clean layer, in dB. More is better."),
-    _Column("SSIM", "ssim", "Against the clean layer, up to 1. More is better."),
-)
+    "psnr": ("PSNR", "Against the clean layer, in dB. More is better."),
+    "ssim": ("SSIM", "Against the clean layer, up to 1. More is better."),
+    "snr": ("SNR", "The clean layer's variance over the error's, in dB. More is better."),
+}
+_SCORES = ("psnr", "ssim", "snr")
+_LINE, _STRENGTH = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
+_MARGIN = 3  # pixels
+_KEY = 14  # pixels, before a name that has a colour
+_WRAPPED = int(Qt.AlignmentFlag.AlignLeft) | int(Qt.TextFlag.TextWordWrap.value)
 
 
 class ScoreTable(QTableWidget):
@@ -44,82 +43,132 @@ class ScoreTable(QTableWidget):
 
     def __init__(self) -> None:
         super().__init__(0, 1 + len(_COLUMNS))
-        self.setHorizontalHeaderLabels(["Method", *(column.title for column in _COLUMNS)])
-        self.horizontalHeaderItem(0).setToolTip("The image, and each result that was made from it.")
-        for place, column in enumerate(_COLUMNS, 1):
-            self.horizontalHeaderItem(place).setToolTip(column.help)
+        first = ("Method and\nstrength", "The image, each result, and how its strength was set.")
+        self.setHorizontalHeaderLabels([title for title, _ in (first, *_COLUMNS.values())])
+        for place, (_, tooltip) in enumerate((first, *_COLUMNS.values())):
+            self.horizontalHeaderItem(place).setToolTip(tooltip)
         header = self.horizontalHeader()
         header.setMinimumSectionSize(30)
         header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.verticalHeader().hide()
-        self.verticalHeader().setMinimumSectionSize(self.fontMetrics().height() + 6)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setTextElideMode(Qt.TextElideMode.ElideNone)
-        self.setFixedHeight(170)
-        header.sectionResized.connect(self.resizeRowsToContents)
+        self.setShowGrid(False)
+        self.setItemDelegateForColumn(0, _StrengthCell(self))
         self.setStyleSheet(
-            "QTableView, QHeaderView { font-size: 8pt; } QTableView::item { padding: 0px; }"
-            "QHeaderView::section { padding: 2px 0px; }"
+            "QTableView { font-size: 9pt; } QTableView::item { padding: 0px; }"
+            "QHeaderView { font-size: 8pt; } QHeaderView::section { padding: 2px 0px; }"
             "QHeaderView::up-arrow, QHeaderView::down-arrow { width: 0px; }"
         )
         self.setSortingEnabled(True)
-        self._lines: list[Line] = []
+        self._lines: list[TableLine] = []
+        self._colours: dict[int, str | None] = {}  # by line
+        header.sectionResized.connect(self._fit_rows)
+        self.model().layoutChanged.connect(self._fit_rows)  # as when it is sorted
 
-    def fill(self, lines: Sequence[Line], best: int | None) -> None:
+    def fill(self, lines: Sequence[TableLine], best: int | None) -> None:
         """Show these in place of any others, in the order that the user chose. `best` is marked."""
-        self._lines = list(lines)
         self.setSortingEnabled(False)
+        self._lines, self._colours = [], {}
         self.setRowCount(len(lines))
-        for row, (name, numbers) in enumerate(lines):
-            item = QTableWidgetItem(f"{BEST} {name}" if row == best else name)
-            item.setToolTip(f"<qt>{html.escape(name)}</qt>")
-            item.setData(Qt.ItemDataRole.UserRole, row)
+        for row, line in enumerate(lines):
+            item = QTableWidgetItem(f"{BEST} {line.name}" if row == best else line.name)
+            draws = f"<br>Mean ± standard deviation over {line.draws} seeds" if line.spread else ""
+            item.setToolTip(f"<qt>{html.escape(line.name)}{draws}</qt>")
+            item.setData(_LINE, row)
+            item.setData(_STRENGTH, line.strength)
+            item.setFont(self.horizontalHeader().font())
+            item.setTextAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignBottom)
             self.setItem(row, 0, item)
-            for place, (column, number) in enumerate(zip(_COLUMNS, numbers, strict=True)):
-                self.setItem(row, 1 + place, _Number(number, column.key))
+            for place, key in enumerate(_COLUMNS, 1):
+                self.setItem(row, place, _Number(line, key))
         if best is not None:
             for place in range(self.columnCount()):
                 self.item(best, place).setBackground(QColor(63, 163, 77, 90))
-        for place in range(1, self.columnCount()):
-            texts = [self.item(row, place).text() for row in range(len(lines))]
-            texts += self.horizontalHeaderItem(place).text().split()
-            self.setColumnWidth(place, max(map(self.fontMetrics().horizontalAdvance, texts)) + 8)
-        for place in (3, 4):
-            self.setColumnHidden(1 + place, all(numbers[place] is None for _, numbers in lines))
+        for place, (key, (title, _)) in enumerate(_COLUMNS.items(), 1):
+            cells = [self.item(row, place).text() for row in range(len(lines))]
+            widths = [
+                self.fontMetrics().horizontalAdvance(it) for c in cells for it in c.split("\n")
+            ]
+            widths += map(self.horizontalHeader().fontMetrics().horizontalAdvance, title.split())
+            self.setColumnWidth(place, max(widths) + 2 * _MARGIN + 1)
+            self.setColumnHidden(place, key in _SCORES and not any(cells))
+        self._lines = list(lines)
         self.setSortingEnabled(True)
-        self.resizeRowsToContents()
+        self._fit_rows()
 
     def mark(self, row: int, colour: str | None) -> None:
         """Put a key of this colour before a row's name, or none."""
-        self.item(row, 0).setData(Qt.ItemDataRole.DecorationRole, colour and QColor(colour))
+        if self._colours.get(self.line_at(row)) != colour:
+            self._colours[self.line_at(row)] = colour
+            self._fit_rows()
 
     def line_at(self, row: int) -> int:
         """Which of the lines that it was given is now in this row."""
-        return int(self.item(row, 0).data(Qt.ItemDataRole.UserRole))
+        return int(self.item(row, 0).data(_LINE))
 
-    def export(self, path: Path) -> None:
-        """Write the rows in their present order, with all their digits."""
-        lines = (self._lines[self.line_at(row)] for row in range(self.rowCount()))
-        heading = ["layer", *(column.key for column in _COLUMNS)]
-        write_csv(path, [heading, *([name, *numbers] for name, numbers in lines)])
+    def lines(self) -> list[TableLine]:
+        """In their present order."""
+        return [self._lines[self.line_at(row)] for row in range(self.rowCount())]
+
+    def select_line(self, line: int) -> None:
+        """Choose the row of one of the lines that it was given."""
+        self.selectRow([self.line_at(row) for row in range(self.rowCount())].index(line))
+
+    def name_box(self, row: int) -> QRect:
+        """Where a row's name is written."""
+        left = _MARGIN + (_KEY if self._colours.get(self.line_at(row)) else 0)
+        width, top = self.viewport().width() - left - _MARGIN, self.rowViewportPosition(row) + 2
+        needed = self.fontMetrics().boundingRect(0, 0, width, 0, _WRAPPED, self.item(row, 0).text())
+        return QRect(left, top, width, needed.height())
+
+    def paintEvent(self, event: QEvent) -> None:
+        super().paintEvent(event)
+        painter, ink = QPainter(self.viewport()), self.palette().text().color()
+        for row in range(max(self.rowAt(0), 0), len(self._lines)):
+            if (top := self.rowViewportPosition(row)) > self.viewport().height():
+                break
+            painter.setPen(ink)
+            painter.drawText(self.name_box(row), _WRAPPED, self.item(row, 0).text())
+            if colour := self._colours.get(self.line_at(row)):
+                painter.fillRect(_MARGIN, top + 4, _KEY - 4, _KEY - 4, QColor(colour))
+            painter.setPen(QColor(ink.red(), ink.green(), ink.blue(), 60))
+            bottom = top + self.rowHeight(row) - 1
+            painter.drawLine(0, bottom, self.viewport().width(), bottom)
+        painter.end()
+
+    def _fit_rows(self) -> None:
+        small, width = self.horizontalHeader().fontMetrics(), self.columnWidth(0) - 2 * _MARGIN
+        for row in range(len(self._lines)):
+            line = self._lines[self.line_at(row)]
+            words = small.boundingRect(0, 0, width, 0, _WRAPPED, line.strength).height()
+            numbers = self.fontMetrics().height() * (2 if line.spread else 1)
+            self.setRowHeight(row, self.name_box(row).height() + max(words, numbers) + 4)
+        self.viewport().update()
+
+
+class _StrengthCell(QStyledItemDelegate):
+    """The first column sorts by name, but the table draws that. This shows the strength."""
+
+    def initStyleOption(self, option: Any, index: Any) -> None:
+        super().initStyleOption(option, index)
+        option.text = self.displayText(index.data(_STRENGTH), option.locale)
 
 
 class _Number(QTableWidgetItem):
-    def __init__(self, number: float | None, key: str) -> None:
-        super().__init__("" if number is None else _text(number, key))
-        self.number = math.inf if number is None else number
-        self.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+    def __init__(self, line: TableLine, key: str) -> None:
+        mean, spread = digits(line, key)
+        if key == "seconds" and mean:
+            mean, spread = duration(line.means[key]), ""
+        super().__init__(f"{mean}\n{spread and '±'}{spread}" if line.spread else mean)
+        self.number = line.means.get(key, math.inf)
+        self.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom)
 
     def __lt__(self, other: Any) -> bool:
         return self.number < getattr(other, "number", math.inf)
-
-
-def _text(number: float, key: str) -> str:
-    if key == "seconds":
-        return duration(number)
-    return {"psnr": f"{number:.2f}", "ssim": f"{number:.3f}"}.get(key, f"{rounded(number):g}")
