@@ -72,7 +72,7 @@ class Recipe(dict[str, Any]):
         """Write it as JSON, in place of any file there. A failed write leaves that file be."""
         content = json.dumps(Recipe(self), indent=None if "observation" in self else 2) + "\n"
         if len(content) > schema.LARGEST:
-            raise ValueError("the recipe would be over 16 MB, which cannot be loaded: crop the PSF")
+            raise ValueError("the recipe would be over 16 MB: its PSF or its graph is too large")
         path = Path(path)
         partial = path.with_name(f".{path.name}.partial")
         try:

@@ -20,7 +20,7 @@ from napari_tv.models.impulses.robust_patches import RobustPatches
 from napari_tv.models.impulses.similarity import SingleTerm
 from napari_tv.models.impulses.staged import Stages
 from napari_tv.models.intensities import despeckled
-from napari_tv.models.parameters import Choice, Count, Map, Strength, Switch
+from napari_tv.models.parameters import DELON, Choice, Count, Map, Strength, Switch, Symbol
 from napari_tv.models.statistics import Statistics
 from napari_tv.steps import rescaled
 
@@ -100,6 +100,9 @@ class RNLp(RobustPatches):
 
     def changes_with(self, name: str, value: Any) -> dict[str, Any]:
         return {"weight": None} if name == "p" and value != self.p else {}  # its unit changes
+
+    def symbols(self) -> dict[str, Symbol]:
+        return {"weight": Symbol("λ", DELON)}
 
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         unit = self._unit(intensity_range) if name == "weight" else intensity_range

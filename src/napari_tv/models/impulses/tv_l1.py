@@ -12,7 +12,7 @@ from typing import ClassVar, Self, cast
 from napari_tv.models.impulses.base import Case, ImpulseModel
 from napari_tv.models.impulses.l1_solver import L1Iterate, capped, first_guess
 from napari_tv.models.impulses.staged import Stages
-from napari_tv.models.parameters import Choice, Strength
+from napari_tv.models.parameters import DELON, Choice, Strength, Symbol
 from napari_tv.models.statistics import Statistics
 from napari_tv.models.variation.colour import Colour
 from napari_tv.models.variation.scheme import Scheme
@@ -48,6 +48,9 @@ class TVL1(ImpulseModel):
         help="How an edge's length is measured. Anisotropic favours horizontal and vertical edges.",
         options=("anisotropic", "isotropic"),
     ).field("anisotropic")
+
+    def symbols(self) -> dict[str, Symbol]:
+        return {"weight": Symbol("λ", DELON)}
 
     def span(self, name: str, intensity_range: float) -> tuple[float, float]:
         return super().span(name, 1.0)
