@@ -83,7 +83,8 @@ def test_four_models_are_compared_after_a_cancelled_run(viewer, dock, tmp_path, 
     assert sorted(rows, key=lambda row: -float(row["psnr"])) == rows
     assert [compare.table.item(r, 0).text()[0] == "★" for r in range(5)] == [True] + [False] * 4
     for row, line in zip(rows, cells(compare), strict=True):
-        (image,) = (it.data for it in viewer.layers if it.name in line[0])
+        title = line[0].split(",")[0].replace("Total variation (ROF)", "ROF")
+        image = viewer.layers[title].data
         psnr = peak_signal_noise_ratio(CLEAN, image, data_range=255)
         ssim = structural_similarity(CLEAN, image, data_range=255)
         assert (float(row["psnr"]), float(row["ssim"])) == pytest.approx((psnr, ssim))

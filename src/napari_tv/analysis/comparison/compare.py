@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_tv.analysis.comparison.protocols import AUTOMATIC, checked_protocol, setting_strength
-from napari_tv.analysis.comparison.rows import ComparisonList, Trial
+from napari_tv.analysis.comparison.rows import ComparisonList, Inputs
 from napari_tv.analysis.comparison.scorer import Comparison, Scorer, finished_row
 from napari_tv.analysis.comparison.scores import scores
 from napari_tv.analysis.comparison.synthetic_noise import GAUSSIAN, Draw
@@ -120,7 +120,7 @@ def compare(
         row: None if entrant is None or _is_array(entrant) else plan.model
         for row, entrant, plan in zip(rows, entrants, plans, strict=True)
     }
-    return ComparisonList(rows, Trial(noisy, bench.truth, plans[0].layout, len(figures[0]), asked))
+    return ComparisonList(rows, Inputs(noisy, bench.truth, plans[0].layout, len(figures[0]), asked))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.analysis.comparison.protocols import AUTOMATIC
 from napari_tv.analysis.comparison.table import TableLine, digits
 from napari_tv.solving.arrays import read
 
@@ -47,7 +48,8 @@ def caption_of(line: TableLine) -> list[str]:
             mean, spread = digits(line, key)
             scores.append(form.format(f"{mean} ± {spread}" if spread and key == "psnr" else mean))
     name = line.name.split(", ", 1) if len(line.name) > _LETTERS else [line.name]
-    return [*name, line.strength and f"({line.strength})", ", ".join(scores)]
+    strength = "" if line.strength in ("", AUTOMATIC) else f"({line.strength})"
+    return [*name, strength, ", ".join(scores)]
 
 
 def grid_figure(panels: Sequence[tuple[TableLine, Any]], framing: Framing) -> Any:

@@ -16,7 +16,7 @@ from napari_tv.solving.axes.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Inputs:
     """What some rows were made from."""
 
     noisy: Any
@@ -29,9 +29,9 @@ class Trial:
 class ComparisonList(list[Comparison]):
     """A `Comparison` for each model. Sort it or take rows out, and its exports follow."""
 
-    def __init__(self, rows: Sequence[Comparison], trial: Trial) -> None:
+    def __init__(self, rows: Sequence[Comparison], inputs: Inputs) -> None:
         super().__init__(rows)
-        self._trial = trial
+        self._inputs = inputs
 
     def latex(self) -> str:
         """The table, as a LaTeX `tabular` that needs no package."""
@@ -39,7 +39,7 @@ class ComparisonList(list[Comparison]):
 
     def plot(self) -> Any:
         """A matplotlib figure of the scores, against the one or two parameters that differ."""
-        fields = swept_fields([self._trial.models.get(row) for row in self])
+        fields = swept_fields([self._inputs.models.get(row) for row in self])
         return sweep_figure(fields, self._lines())[0]
 
     def figure(
@@ -55,15 +55,15 @@ class ComparisonList(list[Comparison]):
         limits : pair of float, optional
             The values that are black and white. By default they span the truth, or else the image.
         """
-        trial, layout = self._trial, self._trial.layout
+        inputs, layout = self._inputs, self._inputs.layout
         is_colour = layout.channel_axis == len(layout.shape) - 1 and layout.channels == 3
         shape = layout.shape[:-1] if is_colour else layout.shape
         if len(plane := layout.last_plane) < 2:
             raise ValueError("a figure needs an image with rows and columns")
         pixel = tuple(length // 2 for length in shape) if detail is None else _inside(detail, shape)
-        panels = [(TableLine("Noisy"), trial.noisy)]
-        if trial.truth is not None:
-            panels.insert(0, (TableLine("Clean"), trial.truth))
+        panels = [(TableLine("Noisy"), inputs.noisy)]
+        if inputs.truth is not None:
+            panels.insert(0, (TableLine("Clean"), inputs.truth))
         if limits is None:
             values, _ = Framing(plane, pixel, (0, 1)).cut(panels[0][1])
             known = values[~np.isnan(values)]
@@ -79,7 +79,7 @@ class ComparisonList(list[Comparison]):
         lines = []
         for row in self:
             means = {key: getattr(row, key) for key in HEADINGS if getattr(row, key) is not None}
-            lines.append(TableLine(row.name, row.strength, means, row.spread, self._trial.draws))
+            lines.append(TableLine(row.name, row.strength, means, row.spread, self._inputs.draws))
         return lines
 
 

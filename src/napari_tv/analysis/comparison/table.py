@@ -68,7 +68,7 @@ class TableLine:
 
 def name_of(model: Model, noise: Noise | None) -> str:
     """A row's name. It gives a function's strength even where that is the default."""
-    words = caption(model, noise)
+    words = caption(model, noise, symbols=True)
     if isinstance(model, FunctionModel) and model.strengths():
         name = model.strengths()[0]
         argument = model.arguments()[name]

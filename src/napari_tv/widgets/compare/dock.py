@@ -68,6 +68,8 @@ class CompareDock(Dock):
         self.board.addWidget(self.plot)
         self.plot_button = button("Plot", "Show the last sweep's scores in place of the table.")
         self.plot_button.setCheckable(True)
+        self.fold_button = button("▴", "Fold the methods away, to give the table more room.")
+        self.fold_button.setCheckable(True)
         self.view = combo(
             "Residual is the image less each result, which should look like noise. Level lines "
             "and false colour show where slopes have turned into steps."
@@ -80,7 +82,7 @@ class CompareDock(Dock):
             "Go to Denoise with the chosen row's settings, or else the best row's.",
         )
         add_to(self.column, self.tabs, self.bar, self.board, row_of(self.note, self.use_button))
-        last_row = row_of(self.view, self.plot_button, self.export_button)
+        last_row = row_of(self.view, self.fold_button, self.plot_button, self.export_button)
         add_to(self.column, last_row, self.profile, self.status)
         self.column.setSpacing(5)
         # The table takes all the height that is to spare.
@@ -109,6 +111,7 @@ class CompareDock(Dock):
         self.profile.dismissed.connect(self._show_results)
         self.methods.layer_ticked.connect(self._borrow)
         self.plot.picked.connect(self._on_point)
+        self.fold_button.toggled.connect(self._fold)
         self.plot_button.toggled.connect(self._show_plot)
         self.use_button.clicked.connect(self._use)
 
@@ -203,10 +206,11 @@ class CompareDock(Dock):
                 "which the scores allow for."
             )
         self.note.say(" ".join(notes))
-        for widget in (self.view, self.export_button, self.use_button):
+        for widget in (self.view, self.fold_button, self.export_button, self.use_button):
             widget.setEnabled(len(rows) > 1)
         if len(rows) < 2:
             self.view.setCurrentIndex(0)
+            self.fold_button.setChecked(False)
         self.plot.follow(rows)
         self.plot_button.setEnabled(bool(self.plot.rows))
         if len(rows) != count:  # what has just come is shown
@@ -223,6 +227,10 @@ class CompareDock(Dock):
             self._contrast.lend(results.source, results.borrowed(), results.clean, results.exposure)
         else:
             self._contrast.restore()
+
+    def _fold(self) -> None:
+        """The line profile needs that room too."""
+        self.tabs.setHidden(self.fold_button.isChecked() or self.view.currentText() == PROFILE)
 
     def _show_plot(self, on: bool) -> None:
         self.board.setCurrentWidget(self.plot if on else self.table)
@@ -254,6 +262,7 @@ class CompareDock(Dock):
     def _show_view(self) -> None:
         view = self.view.currentText()
         self.views.show(views.RESULTS if view == PROFILE else view)
+        self._fold()
         self.profile.switch(view == PROFILE)
         self.profile.refresh()
         if self.table.rowCount() != len(self.rows):

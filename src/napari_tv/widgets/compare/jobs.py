@@ -51,7 +51,7 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class RunSetup:
     """What all the entries of a run share."""
 
     base: Source  # ROF's untreated source
@@ -77,8 +77,7 @@ class Finished:
     @property
     def short_name(self) -> str:
         """For its layer. A cell of the grid has room for few words."""
-        model = self.entry.model
-        words = caption(model).replace(model.title, short_title(model), 1)
+        words = shortened(caption(self.entry.model))
         is_plain = self.strength in (AS_GIVEN, AUTOMATIC, PROTOCOLS["rule_of_thumb"])
         return words if is_plain else f"{words}, {self.strength.replace('est. ', '')}"
 
@@ -90,12 +89,12 @@ class Refusal:
     words: str
 
 
-def short_title(model: Model) -> str:
-    """Its initials, if its title ends with them in brackets."""
-    return re.sub(r".*\((\w+)\)$", r"\1", model.title)
+def shortened(name: str) -> str:
+    """A method's name, with only its initials if its title ends with them in brackets."""
+    return re.sub(r"^[^,]*\(([A-Z]\w*)\)", r"\1", name)
 
 
-def running(setup: Setup, work: list[tuple[Entry, Source]]) -> Job:
+def running(setup: RunSetup, work: list[tuple[Entry, Source]]) -> Job:
     """Yield the fraction done now and then, and each entry as `Finished` or as a `Refusal`."""
     base, count, solved = setup.base, 1 + len(setup.draws), 0
 

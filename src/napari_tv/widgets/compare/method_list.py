@@ -80,7 +80,8 @@ class MethodList(QWidget):
             "that was made under Add noise.",
         )
         self.protocol.setMinimumContentsLength(4)
-        self.seeds.setStyleSheet("min-width: 56px;")
+        self.seeds.setButtonSymbols(self.seeds.ButtonSymbols.NoButtons)
+        self.seeds.setStyleSheet("min-width: 30px; padding: 1px 2px;")
         row = row_of(QLabel("Strength"), self.protocol, QLabel("Seeds"), self.seeds, stretching=1)
         column_of(self, self._grid, self._tuned_column, row).setSpacing(3)
         self._list_kinds()
@@ -115,8 +116,9 @@ class MethodList(QWidget):
             if before is None:
                 self._tuned_column.addWidget(box)
             if model != before:
-                box.setText(_literal(caption(model)))
-                box.setToolTip(f"As you set it in Denoise: {caption(model)}.")
+                words = caption(model, symbols=True)
+                box.setText(_literal(words))
+                box.setToolTip(f"As you set it in Denoise: {words}.")
                 box.setChecked(True)
             self.tuned[kind] = model, box
         is_copy = layer is not None and origin_of(self._settings.viewer, layer) is not None

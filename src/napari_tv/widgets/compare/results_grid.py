@@ -13,7 +13,8 @@ from napari_tv.analysis.comparison.sweep_figure import SweptField, spelt
 from napari_tv.analysis.comparison.table import Figures, TableLine, best_of
 from napari_tv.solving.axes.layout import Layout
 from napari_tv.solving.plan import Plan
-from napari_tv.widgets.compare.jobs import Entry, Finished, measuring, scoring, short_title
+from napari_tv.widgets.compare.jobs import Entry, Finished, measuring, scoring, shortened
+from napari_tv.widgets.controls.parts import soon
 from napari_tv.widgets.viewer import geometry, layers, versions
 from napari_tv.widgets.viewer.result_layers import go_to_step, result_layer, stack_layer
 from napari_tv.widgets.viewer.settings import Settings
@@ -68,6 +69,7 @@ class ResultsGrid(QObject):
         self._plan: Plan | None = None  # of the source
         self._truth: Any = None  # the array that the scores are against
         self.runner = Runner(self, self._on_score, self.failed)
+        self._telling = soon(self, self.changed)  # once for many scores, as a sweep brings
         self._measuring = Runner(self, self._on_residual, self.failed)
 
     @property
@@ -111,7 +113,7 @@ class ResultsGrid(QObject):
         source, images = self.source, np.stack([done.images[0] for done in steps])
         title = steps[0].entry.model.title
         label = " and ".join(each.label.lower() for each in fields)
-        name = f"{short_title(steps[0].model)}, sweep of {label}"
+        name = f"{shortened(title)}, sweep of {label}"
         layer, _ = stack_layer(self._viewer, source, images, name, label)
         layer.metadata["recipes"] = [done.recipe for done in steps]
         rows = []
@@ -199,7 +201,7 @@ class ResultsGrid(QObject):
         row, scores, self.exposure = found
         if len(scores) == len(row.images):  # or it has since been run on other seeds
             row.scores = scores
-        self.changed.emit()
+        self._telling.start()
 
     def _on_residual(self, found: tuple[Row, float]) -> None:
         row, residual = found

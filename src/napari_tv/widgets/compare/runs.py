@@ -14,7 +14,7 @@ from napari_tv.analysis.comparison.synthetic_noise import GAUSSIAN, Draw
 from napari_tv.models import ROF
 from napari_tv.planning.options import Options
 from napari_tv.widgets.compare.clean_box import CLEAN, NOISE, draw_of, origin_of
-from napari_tv.widgets.compare.jobs import Entry, Finished, Refusal, Setup, corrupting, running
+from napari_tv.widgets.compare.jobs import Entry, Finished, Refusal, RunSetup, corrupting, running
 from napari_tv.widgets.compare.results_grid import ResultsGrid
 from napari_tv.widgets.viewer import geometry, layers
 from napari_tv.widgets.viewer.result_layers import result_layer
@@ -24,6 +24,7 @@ from napari_tv.widgets.viewer.source import Source, describe
 from napari_tv.widgets.viewer.workers import Job, Runner
 
 _DRAWING = 100  # milliseconds
+_MOST_STEPS = 100  # of a sweep
 
 
 class Runs(QObject):
@@ -57,7 +58,7 @@ class Runs(QObject):
         if not new:
             self.said.emit("All the ticked methods are in the table already.")
             return
-        setup = Setup(base, None if clean is None else geometry.full_resolution(clean))
+        setup = RunSetup(base, None if clean is None else geometry.full_resolution(clean))
         layer, seeds = self._settings.layer, max(entry.seeds for entry in new)
         if seeds > 1 and (first := draw_of(layer)):
             draws = [dataclasses.replace(first, seed=first.seed + n) for n in range(1, seeds)]
@@ -70,6 +71,8 @@ class Runs(QObject):
         if not values:
             raise ValueError("this method has no parameter to vary.")
         settings, steps = self._settings, list(itertools.product(*values.values()))
+        if len(steps) > _MOST_STEPS:
+            raise ValueError(f"that is {len(steps)} steps, and a sweep takes up to {_MOST_STEPS}.")
         entries = []
         for step in steps:
             model = settings.model
@@ -85,7 +88,7 @@ class Runs(QObject):
                 fields = map(SweptField, labels, zip(*made, strict=True))
                 self._results.add_sweep(list(made.values()), list(fields))
 
-        self._solve(Setup(self._begin()), entries, lambda _: None, keep)
+        self._solve(RunSetup(self._begin()), entries, lambda _: None, keep)
 
     def corrupt(self, draw: Draw) -> None:
         """Add a noisy copy of the image; or of its clean origin, if it is such a copy itself."""
@@ -135,7 +138,7 @@ class Runs(QObject):
             return dataclasses.replace(entry, sigma=self._settings.chosen.sigma or added)
         return entry
 
-    def _solve(self, setup: Setup, entries: list[Entry], take: Any, keep: Any) -> None:
+    def _solve(self, setup: RunSetup, entries: list[Entry], take: Any, keep: Any) -> None:
         settings = self._settings
         work = [(e, settings.chosen.source_for(e.model, e.shot_noise)) for e in entries]
         self._start(settings.layer, running(setup, work), len(work), take, keep)

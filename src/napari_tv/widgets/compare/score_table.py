@@ -16,6 +16,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tv.analysis.comparison.table import TableLine, digits
+from napari_tv.widgets.compare.jobs import shortened
 from napari_tv.widgets.controls.status import duration
 
 BEST = "★"
@@ -32,7 +33,7 @@ _COLUMNS = {  # by key: the heading and its tooltip
     "snr": ("SNR", "The clean layer's variance over the error's, in dB. More is better."),
 }
 _SCORES = ("psnr", "ssim", "snr")
-_LINE, _STRENGTH = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
+_LINE = Qt.ItemDataRole.UserRole
 _MARGIN = 3  # pixels
 _KEY = 14  # pixels, before a name that has a colour
 _WRAPPED = int(Qt.AlignmentFlag.AlignLeft) | int(Qt.TextFlag.TextWordWrap.value)
@@ -43,7 +44,7 @@ class ScoreTable(QTableWidget):
 
     def __init__(self) -> None:
         super().__init__(0, 1 + len(_COLUMNS))
-        first = ("Method and\nstrength", "The image, each result, and how its strength was set.")
+        first = ("Method", "The image, each result, and how its strength was set.")
         self.setHorizontalHeaderLabels([title for title, _ in (first, *_COLUMNS.values())])
         for place, (_, tooltip) in enumerate((first, *_COLUMNS.values())):
             self.horizontalHeaderItem(place).setToolTip(tooltip)
@@ -60,9 +61,9 @@ class ScoreTable(QTableWidget):
         self.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setTextElideMode(Qt.TextElideMode.ElideNone)
         self.setShowGrid(False)
-        self.setItemDelegateForColumn(0, _StrengthCell(self))
+        self.setItemDelegateForColumn(0, _BlankCell(self))
         self.setStyleSheet(
-            "QTableView { font-size: 9pt; } QTableView::item { padding: 0px; }"
+            "QTableView { font-size: 9pt; } QTableView::item { padding: 0px 0px 2px 0px; }"
             "QHeaderView { font-size: 8pt; } QHeaderView::section { padding: 2px 0px; }"
             "QHeaderView::up-arrow, QHeaderView::down-arrow { width: 0px; }"
         )
@@ -82,9 +83,6 @@ class ScoreTable(QTableWidget):
             draws = f"<br>Mean ± standard deviation over {line.draws} seeds" if line.spread else ""
             item.setToolTip(f"<qt>{html.escape(line.name)}{draws}</qt>")
             item.setData(_LINE, row)
-            item.setData(_STRENGTH, line.strength)
-            item.setFont(self.horizontalHeader().font())
-            item.setTextAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignBottom)
             self.setItem(row, 0, item)
             for place, key in enumerate(_COLUMNS, 1):
                 self.setItem(row, place, _Number(line, key))
@@ -107,7 +105,7 @@ class ScoreTable(QTableWidget):
         """Put a key of this colour before a row's name, or none."""
         if self._colours.get(self.line_at(row)) != colour:
             self._colours[self.line_at(row)] = colour
-            self._fit_rows()
+            self._fit_row(row)
 
     def line_at(self, row: int) -> int:
         """Which of the lines that it was given is now in this row."""
@@ -122,11 +120,13 @@ class ScoreTable(QTableWidget):
         self.selectRow([self.line_at(row) for row in range(self.rowCount())].index(line))
 
     def name_box(self, row: int) -> QRect:
-        """Where a row's name is written."""
-        left = _MARGIN + (_KEY if self._colours.get(self.line_at(row)) else 0)
-        width, top = self.viewport().width() - left - _MARGIN, self.rowViewportPosition(row) + 2
-        needed = self.fontMetrics().boundingRect(0, 0, width, 0, _WRAPPED, self.item(row, 0).text())
-        return QRect(left, top, width, needed.height())
+        """Where a row's name is written. How its strength was set lies to the right of this."""
+        metrics, line = self.fontMetrics(), self.line_at(row)
+        left = _MARGIN + (_KEY if self._colours.get(line) else 0)
+        right = metrics.horizontalAdvance(self._lines[line].strength) + 3 * _MARGIN
+        width = self.viewport().width() - left - right
+        needed = metrics.boundingRect(0, 0, width, 0, _WRAPPED, self._name(row))
+        return QRect(left, self.rowViewportPosition(row) + 2, width, needed.height())
 
     def paintEvent(self, event: QEvent) -> None:
         super().paintEvent(event)
@@ -135,7 +135,11 @@ class ScoreTable(QTableWidget):
             if (top := self.rowViewportPosition(row)) > self.viewport().height():
                 break
             painter.setPen(ink)
-            painter.drawText(self.name_box(row), _WRAPPED, self.item(row, 0).text())
+            painter.drawText(self.name_box(row), _WRAPPED, self._name(row))
+            painter.setPen(QColor(ink.red(), ink.green(), ink.blue(), 190))
+            box = QRect(0, top + 2, self.viewport().width() - _MARGIN, self.fontMetrics().height())
+            strength = self._lines[self.line_at(row)].strength
+            painter.drawText(box, int(Qt.AlignmentFlag.AlignRight), strength)
             if colour := self._colours.get(self.line_at(row)):
                 painter.fillRect(_MARGIN, top + 4, _KEY - 4, _KEY - 4, QColor(colour))
             painter.setPen(QColor(ink.red(), ink.green(), ink.blue(), 60))
@@ -143,22 +147,27 @@ class ScoreTable(QTableWidget):
             painter.drawLine(0, bottom, self.viewport().width(), bottom)
         painter.end()
 
+    def _name(self, row: int) -> str:
+        text, line = self.item(row, 0).text(), self._lines[self.line_at(row)]
+        return str(text.replace(line.name, shortened(line.name)) if line.strength else text)
+
     def _fit_rows(self) -> None:
-        small, width = self.horizontalHeader().fontMetrics(), self.columnWidth(0) - 2 * _MARGIN
         for row in range(len(self._lines)):
-            line = self._lines[self.line_at(row)]
-            words = small.boundingRect(0, 0, width, 0, _WRAPPED, line.strength).height()
-            numbers = self.fontMetrics().height() * (2 if line.spread else 1)
-            self.setRowHeight(row, self.name_box(row).height() + max(words, numbers) + 4)
+            self._fit_row(row)
+
+    def _fit_row(self, row: int) -> None:
+        numbers = 2 if self._lines[self.line_at(row)].spread else 1
+        height = self.name_box(row).height() + numbers * self.fontMetrics().height()
+        self.setRowHeight(row, height + 6)
         self.viewport().update()
 
 
-class _StrengthCell(QStyledItemDelegate):
-    """The first column sorts by name, but the table draws that. This shows the strength."""
+class _BlankCell(QStyledItemDelegate):
+    """The first column holds the names and sorts by them, but the table itself draws them."""
 
     def initStyleOption(self, option: Any, index: Any) -> None:
         super().initStyleOption(option, index)
-        option.text = self.displayText(index.data(_STRENGTH), option.locale)
+        option.text = ""
 
 
 class _Number(QTableWidgetItem):
