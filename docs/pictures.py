@@ -67,6 +67,8 @@ def take_windows() -> None:
     compare = open_dock(viewer, "Compare")
     viewer.open_sample("napari-tv", "photograph")
     settle(compare)
+    compare.methods.boxes[-1].setChecked(True)  # the wavelet baseline
+    select(compare, compare.methods.protocol, "Best PSNR")
     compare.run_button.click()
     settle(compare)
     viewer.scene.camera.center, viewer.scene.camera.zoom = (190, 260), 1.3
