@@ -34,6 +34,7 @@ class RandomUser:
     def __init__(self, viewer, seed, models):
         self.viewer, self._seed = viewer, seed
         self._unused = {kind.title for kind in METHODS if kind not in models}
+        self._unused.add("Best PSNR")  # which is rightly refused, for there is seldom a clean layer
         self._random = random.Random(seed)
         self.log = []
         self.add_image()
