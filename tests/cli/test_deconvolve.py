@@ -146,3 +146,23 @@ def test_the_spacing_is_said_and_written_in_microns(run):
     assert "0.05 × 0.05 µm" in said
     with detect.opened(Path("b.ome.tif")) as file:
         assert (file.series[0].unit, file.series[0].sizes["X"]) == ("micrometer", 0.05)
+
+
+def test_the_kind_of_microscope_is_given_by_flags_or_else_is_said_to_be_assumed(run):
+    write("a.ome.tif", IMAGE, 0.1)
+    words = ("deconvolve", "a.ome.tif", "-o", "b.ome.tif", "--na", "1", "--overwrite", "-q")
+    words += ("--dtype", "float32", "--rounds", "3")
+    assert "so widefield is assumed" in run(*words, "--wavelength", "0.52")[1]
+    assert run(*words, "--wavelength", "0.52", "--widefield") == (0, "")
+    assert "give --excitation" in run(*words, "--photons", "2")[1]
+    assert run(*words, "--wavelength", "0.5,0.6", "--excitation", "0.4,0.5,0.6")[0] == 2
+    lens = {"na": 1, "wavelength": 0.6, "immersion": 1.333, "spacing": (0.1, 0.1)}
+    for flags, options in (
+        ("--photons 2 --excitation 0.92", {"photons": 2, "excitation": 0.92}),
+        ("--pinhole 1 --excitation 0.405 --wavelength 0.6", {"pinhole": 1, "excitation": 0.405}),
+    ):
+        assert run(*words, *flags.split()) == (0, "")
+        expected = tv.deconvolve(IMAGE, tv.psf(**lens, **options), rounds=3).image
+        np.testing.assert_allclose(tifffile.imread("b.ome.tif"), expected, rtol=1e-4)
+        stored = tv.Recipe.load("b.ome.tif.recipe.json")["optics"][0]
+        assert options.items() <= stored.items()

@@ -26,6 +26,7 @@ VISITS = 25  # of twelve actions each
 CLOSE = 0.5  # grey levels RMS: two results, each within a thousandth of the range of the exact one
 # The right answers to what cannot be done.
 REFUSALS = (
+    "sums to zero",
     "because its dock closed",
     "colour image already",
     "Tick a method first",

@@ -156,6 +156,8 @@ def psf(
     pinhole: float | None = None,
     shape: Sequence[int] | None = None,
     depth: float = 5.0,
+    excitation: float | None = None,
+    photons: int = 1,
 ) -> np.ndarray:
     """A microscope's PSF, by Gibson and Lanni's formulas. It sums to 1. Lengths are in µm.
 
@@ -175,6 +177,12 @@ def psf(
         Left out, it is large enough for nearly all that shapes an image.
     depth : float
         How far the point lies behind the coverslip. That matters only if the indices differ.
+    excitation : float, optional
+        The laser's wavelength, such as 0.488. Left out, it is taken as the emission's. It does not
+        shape a widefield PSF.
+    photons : {1, 2}
+        2 is a two-photon microscope, which needs `excitation`. Unless it has a pinhole, the
+        emission's wavelength then does not matter.
 
     Examples
     --------
@@ -182,7 +190,6 @@ def psf(
     >>> tv.psf(na=1.4, wavelength=0.52, spacing=(0.2, 0.08, 0.08), pinhole=1).shape
     (19, 19, 19)
     """
-    optics = Optics(
-        na, wavelength, immersion, immersion if sample is None else sample, pinhole, depth
-    )
+    sample = immersion if sample is None else sample
+    optics = Optics(na, wavelength, immersion, sample, pinhole, depth, excitation, photons)
     return optics.psf(spacing, shape)

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,10 @@ float32 if sharp points could be too bright for the input's type.
 Run the same command again to go on after an interruption.
 The exit status is 1 if a file failed, and 2 for a wrong argument."""
 
-_OPTICS = ("na", "wavelength", "immersion", "sample", "depth", "pinhole", "widefield")
+_OPTICS = (
+    *("na", "wavelength", "excitation", "immersion", "sample", "depth"),
+    *("pinhole", "photons", "widefield"),
+)
 _OTHERS = ("psf", "centre_psf", "background", "nonnegative", "rounds")
 _PER_CHANNEL: dict[str, Any] = {"type": flags.numbers, "metavar": "X[,X...]"}
 
@@ -40,10 +44,12 @@ def main(words: Sequence[str]) -> None:
     switch("--centre-psf", help="move the bead to the middle of its image")
     number("--na", help="the objective's numerical aperture")
     add("--wavelength", **_PER_CHANNEL, help="of the emission, such as 0.52")
+    add("--excitation", **_PER_CHANNEL, help="the laser's wavelength, such as 0.488")
     number("--immersion", help="its refractive index: 1.518 for oil, 1.333 for water")
     number("--sample", help="the sample's refractive index, if that differs")
     number("--depth", help="how far the sample lies behind the coverslip (5)")
     number("--pinhole", help="in Airy units, for a confocal microscope")
+    add("--photons", type=int, choices=(1, 2), help="2 for a two-photon microscope")
     switch("--widefield", help="even if the file says confocal")
     text = "Left out, these are decided from the data."
     add = parser.add_argument_group("light and rounds", text).add_argument
@@ -59,6 +65,17 @@ def _counts(text: str) -> tuple[int, ...]:
         return tuple(map(int, text.split(",")))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not whole numbers, such as 20,35") from None
+
+
+def _paired(emissions: Any, excitations: Any) -> list[tuple[Any, Any]]:
+    """Each channel's two wavelengths. Either flag may give one for all."""
+    first, second = (it if isinstance(it, tuple) else (it,) for it in (emissions, excitations))
+    count = max(len(first), len(second))
+    if {len(first), len(second)} - {1, count}:
+        raise ValueError(
+            f"--wavelength gives {len(first)} channels, and --excitation {len(second)}"
+        )
+    return [(first[n % len(first)], second[n % len(second)]) for n in range(count)]
 
 
 def _blur(options: argparse.Namespace) -> dict[str, Any]:
@@ -79,19 +96,22 @@ def _blur(options: argparse.Namespace) -> dict[str, Any]:
         raise ValueError(f"--{given[0]} is for a computed PSF, and cannot be given with --psf")
     if options.widefield and options.pinhole is not None:
         raise ValueError("a widefield microscope has no --pinhole")
+    if options.widefield and options.photons == 2:
+        raise ValueError("--widefield cannot be given with --photons 2")
     if options.rounds and options.model not in (None, "tvwiener"):
         raise ValueError(f"--model {options.model} takes no --rounds")
     checked_rounds(options.rounds)
-    colours = options.wavelength if isinstance(options.wavelength, tuple) else (options.wavelength,)
+    lights = _paired(options.wavelength, options.excitation)
     depth = 5.0 if options.depth is None else options.depth
-    for colour in colours:  # so that a wrong number is told once, and not for each file
+    for colour, laser in lights:  # so that a wrong number is told once, and not for each file
         usual = ((options.na, 0.1), (colour, 0.5), (options.immersion, 2.0), (options.sample, 1.4))
         na, wavelength, immersion, sample = (other if it is None else it for it, other in usual)
-        Optics(na, wavelength, immersion, sample, options.pinhole, depth)
+        Optics(na, wavelength, immersion, sample, options.pinhole, depth, laser)
+    lens = Lens(options.na, None, options.immersion, options.pinhole, photons=options.photons)
     blur = Blur(
         beads=tuple(bead for path in options.psf or () for bead in Bead.read(path)),
         centre=bool(options.centre_psf),
-        lenses=tuple(Lens(options.na, it, options.immersion, options.pinhole) for it in colours),
+        lenses=tuple(replace(lens, wavelength=it, excitation=laser) for it, laser in lights),
         widefield=bool(options.widefield),
         sample=options.sample,
         depth=depth,

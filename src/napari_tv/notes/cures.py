@@ -36,6 +36,16 @@ class Cure(Enum):
         "give --wavelength, or --psf",
         "type the emission",
     )
+    EXCITATION = (
+        "give a psf from tv.psf(photons=2, excitation=...)",
+        "give --excitation, or --psf",
+        "type the excitation",
+    )
+    MODALITY = (
+        "if it is another, give a psf from tv.psf with its pinhole or photons",
+        "say which it is with --widefield, --pinhole or --photons 2",
+        "choose its kind in the PSF list",
+    )
     CENTRE = ("move it to the middle", "--centre-psf mends that", '"Centre the PSF" mends that')
     FLOAT32 = ("write it as float32", "give --dtype float32", "the command can write it as float32")
     TIFF = ("give it a .tif name", "give the output a .tif name", "the command can make it a TIFF")

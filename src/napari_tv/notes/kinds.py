@@ -35,6 +35,8 @@ class Fact(Enum):
     PSF_RESAMPLED = auto()
     PSF_SHARPEST_PLANE = auto()
     PSF_NARROW = auto()
+    PSF_SATURATED = auto()
+    WIDEFIELD_ASSUMED = auto()
     SATURATED = auto()
     # Of a result.
     STOPPED_SHORT = auto()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from napari_tv.models.microscope.lens import Lens
 from napari_tv.models.noise_profile import DEFECTS
 from napari_tv.notes import kinds
 from napari_tv.notes.cures import Audience, Cure
@@ -47,6 +48,16 @@ _FACTS = {
     Fact.PSF_SHARPEST_PLANE: Line("The image is taken in planes, with the PSF's sharpest plane."),
     Fact.PSF_NARROW: Line(
         "The PSF is about a pixel wide, so the image is sampled too coarsely to gain much.", True
+    ),
+    Fact.PSF_SATURATED: Line(
+        "The bead looks saturated, so the PSF is too wide and the result too sharp. Record it "
+        "with less light.",
+        True,
+    ),
+    Fact.WIDEFIELD_ASSUMED: Line(
+        "Nothing says what kind of microscope this is, so widefield is assumed.",
+        True,
+        Cure.MODALITY,
     ),
     Fact.SATURATED: Line("Saturated pixels are not trusted."),
     Fact.STOPPED_SHORT: Line("It stopped short of the tolerance.", True, Cure.ITERATE),
@@ -157,11 +168,9 @@ def _line(note: Note, audience: Audience) -> Line:
             text = f"Its noise{where} is about {found:.2g}, but the recipe suits about"
             return Line(f"{text} {expected:.2g}.", True, Cure.MEASURE)
         case kinds.PsfComputed((first, *_) as optics, sizes):
-            pinhole = first.pinhole
-            kind = "widefield" if pinhole is None else f"confocal ({pinhole:g} Airy units)"
-            colours = _numbers(1000 * (each.wavelength or 0) for each in optics)
             return Line(
-                f"The PSF is {kind}, for NA {first.na:g}, {colours} nm, an index of "
+                f"The PSF is {_listed(list(map(_microscope, optics)))}, for NA {first.na:g}, "
+                f"{_of_light(optics)}, an index of "
                 f"{first.immersion:g} and pixels of {_numbers(sizes, ' × ', 3)} µm."
             )
         case kinds.PsfOffset(offset, True):
@@ -192,6 +201,22 @@ def _line(note: Note, audience: Audience) -> Line:
         case kinds.Resumed(tiles):
             return Line(f"Going on after the {tiles} tiles of an earlier run.")
     raise TypeError(f"there are no words for {note!r}")
+
+
+def _microscope(lens: Lens) -> str:
+    pinhole = "" if lens.pinhole is None else f" ({lens.pinhole:g} Airy units)"
+    return f"{lens.modality or 'widefield'}{pinhole}"
+
+
+def _of_light(optics: tuple[Lens, ...]) -> str:
+    """The wavelengths that shape the PSFs."""
+    emitted = [1000 * it.wavelength for it in optics if it.wavelength]
+    scanned = [it for it in optics if it.modality in ("confocal", "two-photon")]
+    exciting = [1000 * it.excitation for it in scanned if it.excitation]
+    terms = [f"{_numbers(emitted)} nm"] if emitted else []
+    if exciting:
+        terms.append(f"excitation at {_numbers(exciting)} nm")
+    return ", ".join(terms)
 
 
 def _of_noise(found: list[NoiseFound | ImpulsesFound], audience: Audience) -> str:

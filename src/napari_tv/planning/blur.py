@@ -84,11 +84,13 @@ class Blur:
     ) -> tuple[list[np.ndarray], tuple[Lens, ...]]:
         """The one PSF, or each channel's; and the optics, which were `known` of the image."""
         if self.given is not None:
-            return each_psf(self.given, layout), known
+            notes += _saturation_notes(psfs := each_psf(self.given, layout))
+            return psfs, known
         letters = "".join(map(layout.letter, layout.axes))
         if letters.replace("Q", "")[-2:] not in ("YX", ""):
             raise ValueError(f"it would be deconvolved along {letters}, but a PSF has YX or ZYX")
         if self.beads:
+            notes += _saturation_notes([bead.values for bead in self.beads])
             psfs = [bead.psf(len(letters), sizes, self.centre, notes) for bead in self.beads]
             return each_psf(psfs, layout), known
         if not sizes:
@@ -100,17 +102,34 @@ class Blur:
         known = known or (Lens(),) * layout.channels
         optics = tuple(map(self._complete, known, itertools.cycle(self.lenses)))
         notes.append(PsfComputed(optics, sizes))
-        return each_psf([Optics(**vars(lens)).psf(sizes) for lens in optics], layout), optics
+        if not all(lens.modality for lens in optics):
+            notes.append(Fact.WIDEFIELD_ASSUMED)
+        return each_psf([_optics_of(lens).psf(sizes) for lens in optics], layout), optics
 
     def _complete(self, own: Lens, given: Lens) -> Lens:
         lens = Lens(**own.known | given.known)
-        if lens.na is None or lens.wavelength is None:
-            cure = Cure.APERTURE if lens.na is None else Cure.EMISSION
-            raise CurableError("the image does not say how it was taken", cure)
+        if self.widefield:
+            lens = dataclasses.replace(lens, pinhole=None, photons=1)
+        problem = "the image does not say how it was taken"
+        if lens.na is None:
+            raise CurableError(problem, Cure.APERTURE)
+        if lens.photons == 2 and lens.excitation is None:
+            raise CurableError(problem, Cure.EXCITATION)
+        if lens.wavelength is None and (lens.photons != 2 or lens.pinhole is not None):
+            raise CurableError(problem, Cure.EMISSION)
         immersion = lens.immersion or usual_immersion(lens.na)
-        pinhole = None if self.widefield else lens.pinhole
         sample = self.sample or immersion
-        return Lens(lens.na, lens.wavelength, immersion, pinhole, sample, self.depth)
+        return dataclasses.replace(lens, immersion=immersion, sample=sample, depth=self.depth)
+
+
+def _optics_of(lens: Lens) -> Optics:
+    """Two photons without a pinhole need no emission, so any wavelength can stand in for it."""
+    fields: dict[str, Any] = {"pinhole": None, "wavelength": lens.excitation}
+    return Optics(**fields | lens.known)
+
+
+def _saturation_notes(psfs: list[np.ndarray]) -> list[Note]:
+    return [Fact.PSF_SATURATED] if any(map(measured_psf.is_saturated, psfs)) else []
 
 
 def checked_rounds(rounds: Any) -> list[int | None]:

@@ -55,6 +55,7 @@ _NOUNS = {"Z": "slices", "T": "frames", "E": "spectral bands", "H": "lifetime bi
 _OPTICS = {
     "na": "numerical aperture {}",
     "wavelength": "emission wavelength {} µm",
+    "excitation": "excitation wavelength {} µm",
     "immersion": "immersion index {}",
     "sample": "sample index {}",
     "depth": "depth {} µm",
@@ -164,7 +165,7 @@ def _of_optics(lenses: tuple[Lens, ...]) -> str:
         if values:
             terms.append(text.format(_numbers(values if len(set(values)) > 1 else values[0])))
     if any(lens.depth is not None for lens in lenses):
-        kind = "widefield" if lenses[0].pinhole is None else "confocal"
+        kind = _listed(lens.modality or "widefield" for lens in lenses)
         return f"The {kind} point spread function was computed for {_listed(terms)}."
     return f"The optics were {_listed(terms)}." if terms else ""
 

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 import napari_tv as tv
 from benchmarks.reconstruction import gaussian
+from napari_tv.formats.image_file import LENS
 from tests import scenes
 from tests.helpers import rms
 from tests.widgets.driving import applied, apply, choose, click, preview, select, settle, trigger
@@ -34,7 +35,9 @@ def test_a_file_s_channels_get_their_own_psfs_in_the_preview_a_file_and_a_folder
     widget = dock("Deconvolve")
     form = widget.setup_form
     assert form.boxes["wavelength"].text().endswith("600 nm")
-    assert form.note.text() == "The file does not give the aperture. Type yours above."
+    assert form.note.text().startswith("The file does not give the kind of microscope or aperture.")
+    select(widget, form.kind, "Widefield")
+    assert form.note.text() == "The file does not give the aperture. Set yours above."
     assert not form.boxes["pixel"].isVisible()
     form.boxes["na"].setValue(1.2)
     settle(widget)
@@ -157,3 +160,20 @@ def test_a_colour_layer_takes_a_background_under_total_variation(viewer, dock):
     settle(widget)
     assert apply(widget).metadata["recipe"].model.color == "independent"
     assert "color" not in widget.model_form.controls
+
+
+def test_a_two_photon_file_shows_its_laser_which_another_kind_does_not_keep(viewer, dock):
+    said = {"na": 1.0, "immersion": 1.333, "excitation": 0.8, "photons": 2}
+    viewer.add_image(IMAGE, scale=(0.1, 0.1), units="um", metadata={LENS: said})
+    widget = dock("Deconvolve")
+    form = widget.setup_form
+    assert (form.kind.currentText(), form.boxes["excitation"].text()) == ("Two-photon", "800 nm")
+    assert not (form.note.isVisible() or form.boxes["wavelength"].isVisible())
+    psf = tv.psf(wavelength=0.5, spacing=(0.1, 0.1), **said)
+    np.testing.assert_allclose(preview(widget).data, tv.deconvolve(IMAGE, psf).image, rtol=1e-4)
+
+    select(widget, form.kind, "Confocal")
+    assert form.boxes["excitation"].text() == "as emitted"
+    psf = tv.psf(na=1, immersion=1.333, wavelength=0.52, pinhole=1, spacing=(0.1, 0.1))
+    np.testing.assert_allclose(preview(widget).data, tv.deconvolve(IMAGE, psf).image, rtol=1e-4)
+    assert widget.page.minimumSizeHint().width() <= widget.width() <= 380

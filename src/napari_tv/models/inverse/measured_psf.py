@@ -8,6 +8,8 @@ from scipy import ndimage
 
 _SMALLEST = 9  # pixels across, below which a PSF has no ground round it to measure
 _TAIL = 1e-3  # the share of the light that may be trimmed along each axis
+_FEWEST_LEVELS = 8  # of a bead's image; a kernel that was drawn has fewer
+_MOSTLY = 0.6  # of the light. A Gaussian that is cut at a fifth of its height has that in its top
 
 
 def offset_of(psf: np.ndarray) -> float:
@@ -28,6 +30,20 @@ def offset_of(psf: np.ndarray) -> float:
 def has_ground(psf: np.ndarray) -> bool:
     """Whether it lies on an offset, or in the noise that subtracting one has left."""
     return bool(offset_of(psf) or (not _is_small(psf) and np.mean(psf < 0) > 0.25))
+
+
+def is_saturated(psf: np.ndarray) -> bool:
+    """Whether its top was cut off flat, as by a full camera.
+
+    Noise seldom makes three pixels equal at the top, or two at a camera's last level. Without
+    noise, symmetry may make 2 equal along each axis, and a disc or a streak is mostly flat anyway.
+    """
+    if not np.isfinite(psf).all() or psf.max() <= 0 or len(np.unique(psf)) < _FEWEST_LEVELS:
+        return False
+    is_top = psf == psf.max()
+    if np.any(psf != psf[(slice(None, None, -1),) * psf.ndim]) and has_ground(psf):
+        return bool(is_top.sum() >= (2 if math.log2(psf.max() + 1) in range(8, 17) else 3))
+    return bool(is_top.sum() > 2**psf.ndim and psf[is_top].sum() < _MOSTLY * psf.sum())
 
 
 def without_ground(psf: np.ndarray) -> np.ndarray:

@@ -4,9 +4,11 @@ aberration in an oil-immersion objective lens used in three-dimensional light mi
     h(r, z) = |∫₀¹ J₀(k·NA·r·ρ)·exp(i·k·W(ρ, z))·ρ dρ|²,
     W(ρ, z) = (z − depth)·√(immersion² − NA²ρ²) + depth·√(sample² − NA²ρ²).
 
-A confocal PSF is that of the excitation, times that of the emission blurred by the pinhole.
+A confocal PSF is that of the excitation, times that of the emission blurred by the pinhole. Two
+photons square that of the excitation, and then all the emitted light counts unless there is a pinhole.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,6 +33,8 @@ class Optics:
     sample: float
     pinhole: float | None  # in Airy units; None for a widefield microscope
     depth: float  # of the point, below the coverslip
+    excitation: float | None = None  # its wavelength; None takes the emission's
+    photons: float = 1
 
     def __post_init__(self) -> None:
         for name in ("na", "wavelength", "immersion", "sample"):
@@ -42,6 +46,7 @@ class Optics:
             raise ValueError(
                 f"wavelength is in µm, such as 0.52 for green, not {self.wavelength:g}"
             )
+        self._check_excitation()
         if self.na >= self.immersion:
             raise ValueError(
                 f"the aperture (na) of {self.na:g} must be below the immersion's refractive index "
@@ -52,6 +57,28 @@ class Optics:
                 "immersion and sample are refractive indices, such as 1.518 for oil, "
                 f"not {self.immersion:g} and {self.sample:g}"
             )
+
+    def _check_excitation(self) -> None:
+        if isinstance(self.photons, bool) or self.photons not in (1, 2):
+            raise ValueError(f"photons must be 1 or 2, not {self.photons!r}")
+        if self.excitation is None:
+            if self.photons == 2:
+                raise ValueError("two photons need an excitation, such as 0.92 µm")
+        elif not 0.1 <= checked_number("excitation", self.excitation) <= 20:
+            raise ValueError(
+                f"excitation is in µm, such as 0.488 for blue, not {self.excitation:g}"
+            )
+
+    @property
+    def is_scanned(self) -> bool:
+        """Whether the exciting light comes to a focus. In a widefield microscope it is even."""
+        return self.pinhole is not None or self.photons == 2
+
+    @property
+    def exciting(self) -> "Optics":
+        """Those of the light that is focused into the sample."""
+        wavelength = self.excitation if self.excitation and self.is_scanned else self.wavelength
+        return dataclasses.replace(self, wavelength=wavelength)
 
     @property
     def aperture(self) -> float:
@@ -76,8 +103,8 @@ class Optics:
             )
         spacing = [checked_number("spacing", step) for step in spacing]
         shape = self._usual_shape(spacing) if shape is None else _checked_shape(shape, len(spacing))
-        finest = self.wavelength / self.aperture / (4 if self.pinhole is None else 8)
-        finest_along = (self.axial_radius / 3, finest, finest)[-len(spacing) :]
+        finest = self.exciting.wavelength / self.aperture / (8 if self.is_scanned else 4)
+        finest_along = (self.exciting.axial_radius / 3, finest, finest)[-len(spacing) :]
         counts = [min(math.ceil(n) | 1, _MOST_SAMPLES) for n in np.divide(spacing, finest_along)]
         if math.prod(shape) * math.prod(counts) > _LARGEST:
             raise ValueError(f"a PSF of shape {tuple(shape)} is too large: is spacing in µm?")
@@ -91,9 +118,9 @@ class Optics:
         return values / values.sum()
 
     def _usual_shape(self, spacing: list[float]) -> list[int]:
-        if self.pinhole is not None:
-            along = 3 * self.axial_radius
-            across = (2.5 + min(self.pinhole, 3) / 2) * self.airy_radius
+        if self.is_scanned:
+            along = 3 * self.exciting.axial_radius
+            across = (2.5 + min(self.pinhole or 0, 3) / 2) * self.exciting.airy_radius
         else:
             along = 4 * self.axial_radius
             cone = min(along * self.aperture / self.immersion, 12 * self.airy_radius)
@@ -107,11 +134,13 @@ class Optics:
         """The intensity at these distances from the best focus."""
         hole = (self.pinhole or 0) * self.airy_radius
         distances = np.hypot(*np.ix_(rows, columns))
-        reach = distances.max() + min(hole, 10 * self.airy_radius)
-        radii = np.linspace(0, reach, min(int(_RADII * reach / self.airy_radius), 4096) + 2)
-        profiles = self._intensity(radii, planes + self._focus())
+        ring = self.exciting.airy_radius
+        reach = max(distances.max(), ring) + min(hole, 10 * self.airy_radius)
+        radii = np.linspace(0, reach, min(int(_RADII * reach / ring), 4096) + 2)
+        planes = planes + self.exciting._focus()
+        profiles = self.exciting._intensity(radii, planes) ** self.photons
         if self.pinhole is not None:
-            profiles = profiles * self._through(hole, radii, profiles)
+            profiles = profiles * self._through(hole, radii, self._intensity(radii, planes))
         return np.stack([np.interp(distances, radii, profile) for profile in profiles])
 
     def _through(self, hole: float, radii: np.ndarray, profiles: np.ndarray) -> np.ndarray:

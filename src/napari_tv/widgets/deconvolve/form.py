@@ -8,12 +8,12 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDoubleSpinBox, QLabel, QWidget
 from superqt.utils import signals_blocked
 
-from napari_tv.planning.blur import usual_immersion
+from napari_tv.models.microscope.lens import Modality, usual_immersion
 from napari_tv.widgets.controls.parts import combo, form_layout, row_of
 from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.deconvolve.settings import BlurSettings
 
-_COMPUTED = ("Widefield", "Confocal")
+_COMPUTED: tuple[Modality, ...] = ("widefield", "confocal", "two-photon")
 _IMMERSIONS = {"Oil": 1.518, "Glycerol": 1.47, "Silicone": 1.405, "Water": 1.333, "Air": 1.0}
 
 
@@ -33,7 +33,8 @@ class _Box:
 _BOXES = {
     "na": _Box(2, (0.05, 1.7), 0.05, prefix="NA "),
     "wavelength": _Box(0, (200, 1600), 10, " nm", scale=1000),
-    "pinhole": _Box(2, (0.05, 20), 0.1, " Airy units"),
+    "excitation": _Box(0, (199, 2500), 10, " nm", scale=1000, unset="as emitted"),
+    "pinhole": _Box(2, (0.05, 100), 0.1, " AU", prefix="pinhole "),
     "pixel": _Box(4, (0.005, 50), 0.005, " µm"),
     "step": _Box(3, (0.01, 100), 0.05, " µm", prefix="z "),
     "sample": _Box(3, (0.999, 1.7), 0.01, prefix="n ", unset="matched"),
@@ -42,14 +43,14 @@ _BOXES = {
 _HELP = {
     "na": "The numerical aperture, as the objective bears it.",
     "wavelength": "The wavelength of this channel's emitted light.",
-    "pinhole": "The pinhole's diameter.",
+    "excitation": "The wavelength of the laser that excites this channel.",
+    "pinhole": "The pinhole's diameter, in Airy units.",
     "pixel": "The width of a pixel, in the sample.",
     "step": "The distance from one slice to the next.",
     "sample": 'The sample\'s refractive index: about 1.35 for living cells. "Matched" takes '
     "the immersion's.",
     "depth": "How far the sample lies behind the coverslip.",
 }
-_NEEDED = {"na": "aperture", "wavelength": "wavelength", "pixel": "pixel size"}
 
 
 class SetupForm(QWidget):
@@ -71,7 +72,7 @@ class SetupForm(QWidget):
             (form, "PSF", [self.kind]),
             (form, "Objective", [boxes["na"], self.immersion]),
             (form, "Emission", [boxes["wavelength"]]),
-            (form, "Pinhole", [boxes["pinhole"]]),
+            (form, "Laser", [boxes["excitation"], boxes["pinhole"]]),
             (form, "Pixel", [boxes["pixel"], boxes["step"]]),
             (advanced, "Sample", [boxes["sample"], boxes["depth"]]),
         ):
@@ -99,10 +100,12 @@ class SetupForm(QWidget):
         if setup.bead and setup.bead_name not in names:
             names.append(setup.bead_name)
         self.kind.clear()
-        self.kind.addItems([*_COMPUTED, *(f"Measured: {name}" for name in names)])
-        self.kind.setCurrentIndex(
-            2 + names.index(setup.bead_name) if setup.bead else int(setup.pinhole is not None)
-        )
+        self.kind.addItems([modality.capitalize() for modality in _COMPUTED])
+        self.kind.addItems([f"Measured: {name}" for name in names])
+        if setup.bead:
+            self.kind.setCurrentIndex(len(_COMPUTED) + names.index(setup.bead_name))
+        else:
+            self.kind.setCurrentIndex(_COMPUTED.index(setup.lens.modality))
         self.immersion.clear()
         for name, index in _IMMERSIONS.items():
             self.immersion.addItem(name, index)
@@ -112,7 +115,7 @@ class SetupForm(QWidget):
             self.immersion.addItem(f"Index {setup.immersion:g}", setup.immersion)
             self.immersion.setCurrentIndex(len(_IMMERSIONS))
         for name, box in self.boxes.items():
-            value = getattr(setup, name)
+            value = getattr(setup.lens if name == "excitation" else setup, name)
             with signals_blocked(box):
                 box.setValue(box.minimum() if value is None else value * _BOXES[name].scale)
         self.boxes["depth"].setEnabled(setup.sample is not None)
@@ -121,7 +124,10 @@ class SetupForm(QWidget):
     def _show_rows(self) -> None:
         chosen, is_group = self._settings.chosen, len(self._settings.group) > 1
         computed, is_scaled = chosen.setup.bead is None, bool(chosen.own_sizes())
-        shown = {"Pinhole": chosen.setup.pinhole is not None, "Pixel": not is_scaled}
+        has_pinhole, is_infrared = chosen.setup.pinhole is not None, chosen.setup.photons == 2
+        shown = {"Laser": has_pinhole or is_infrared, "Pixel": not is_scaled}
+        shown["Emission"] = has_pinhole or not is_infrared
+        self.boxes["pinhole"].setVisible(has_pinhole)
         self.boxes["step"].setVisible(len(chosen.axes) > 2)
         for label, widgets in self._rows.items():
             is_shown = label == "PSF" or (computed and shown.get(label, True))
@@ -129,10 +135,16 @@ class SetupForm(QWidget):
                 widget.setVisible(is_shown)
         self.boxes["wavelength"].setPrefix(f"{chosen.layer.name[:16]}: " if is_group else "")
         self._note_row.setVisible(computed)
-        told = chosen.told | ({"pixel"} if is_scaled else set())
-        missing = [words for name, words in _NEEDED.items() if computed and name not in told]
+        is_known = {
+            "kind of microscope": bool(chosen.told & {"pinhole", "photons"}),
+            "aperture": "na" in chosen.told,
+            "wavelength": "wavelength" in chosen.told or not shown["Emission"],
+            "laser's wavelength": "excitation" in chosen.told or not is_infrared,
+            "pixel size": "pixel" in chosen.told or is_scaled,
+        }
+        missing = [words for words, known in is_known.items() if computed and not known]
         listed = " or ".join(filter(None, (", ".join(missing[:-1]), *missing[-1:])))
-        words = f"The file does not give the {listed}. Type yours above."
+        words = f"The file does not give the {listed}. Set yours above."
         self.note.say(words if missing else "", error=bool(missing))
 
     def _box(self, name: str) -> QDoubleSpinBox:
@@ -166,7 +178,7 @@ class SetupForm(QWidget):
     def _on_kind(self, place: int) -> None:
         settings = self._settings
         if place < len(_COMPUTED):
-            settings.choose_setup(pinhole=(settings.chosen.setup.pinhole or 1.0) if place else None)
+            settings.choose_modality(_COMPUTED[place])
             if settings.chosen.setup.bead is not None:
                 settings.choose_bead(None)
         elif place - len(_COMPUTED) < len(self._beads):

@@ -13,7 +13,7 @@ from napari_tv.formats.image_file import LENS
 from napari_tv.formats.units import micrometres_in
 from napari_tv.models import ROF, Model
 from napari_tv.models.microscope.camera import Camera
-from napari_tv.models.microscope.lens import Lens, usual_immersion
+from napari_tv.models.microscope.lens import Lens, Modality, usual_immersion
 from napari_tv.models.microscope.observation import Microscope
 from napari_tv.noise.parameters import Noise
 from napari_tv.planning.blur import Bead, Blur
@@ -27,7 +27,9 @@ from napari_tv.widgets.viewer.settings import Settings
 from napari_tv.widgets.viewer.source import Readout, Source, describe
 
 _LARGEST_BEAD = 2**25  # pixels
-_OWN = {"wavelength", "background", "rounds"}  # fields that an edit sets for one channel alone
+# Fields that an edit sets for one channel alone.
+_OWN = {"wavelength", "excitation", "background", "rounds"}
+_INFRARED = 0.92  # µm: the usual two-photon excitation of green dyes
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Setup:
     wavelength: float = 0.52
     immersion: float = 1.518
     pinhole: float | None = None  # in Airy units; None for a widefield microscope
+    excitation: float | None = None  # None takes the emission's, or under two photons the usual one
+    photons: float = 1
     sample: float | None = None  # its refractive index, if that differs
     depth: float = 5.0
     pixel: float = 0.08  # these two only where the layer's scale does not say
@@ -48,6 +52,13 @@ class Setup:
     # These two are chosen for each image, unless fixed. A layer with channels can have one each.
     background: float | tuple[float, ...] | None = None
     rounds: int | tuple[int, ...] | None = None
+
+    @property
+    def lens(self) -> Lens:
+        """What its PSF is computed from."""
+        laser = self.excitation or (_INFRARED if self.photons == 2 else None)
+        numbers = self.na, self.wavelength, self.immersion, self.pinhole
+        return Lens(*numbers, excitation=laser, photons=self.photons)
 
 
 class LayerBlur(LayerSettings):
@@ -97,6 +108,15 @@ class LayerBlur(LayerSettings):
         cameras = self.cameras
         self.choose_setup(**{name: self.in_use(name)})
         self.cameras = cameras
+
+    def choose_modality(self, modality: Modality) -> None:
+        """One laser cannot serve both one photon and two, so its wavelength is then forgotten."""
+        setup, photons = self.setup, 2 if modality == "two-photon" else 1
+        pinhole = (setup.pinhole or 1.0) if modality == "confocal" else None
+        if photons != setup.photons:
+            self.setup = dataclasses.replace(setup, excitation=None)
+            self.told -= {"excitation"}
+        self.choose_setup(pinhole=pinhole, photons=photons)
 
     def choose_setup(self, **changes: Any) -> None:
         """Change these fields. The picture stays until the next takes its place."""
@@ -150,7 +170,10 @@ class LayerBlur(LayerSettings):
     def _new_source(
         self, axes: tuple[int, ...], noise: bool | Noise, roles: Roles, keeps_axes: bool
     ) -> Source:
+        # The setup began with all that the file said, and the user may have taken some of it back.
         description = describe(self.layer, axes, roles)
+        if not self.setup.bead:
+            description = dataclasses.replace(description, optics=())
         setup, axes = self.setup, tuple(sorted(axes))
         letters = "".join(description.dims[axis : axis + 1] for axis in axes)
         if axes[-2:] != tuple(sorted(self.plane())) or "Z" in letters[-2:]:
@@ -162,8 +185,8 @@ class LayerBlur(LayerSettings):
         blur = Blur(
             beads=(setup.bead,) if setup.bead else (),
             centre=setup.centre,
-            lenses=(Lens(setup.na, setup.wavelength, setup.immersion, setup.pinhole),),
-            widefield=setup.pinhole is None,
+            lenses=(setup.lens,),
+            widefield=setup.lens.modality == "widefield",
             sample=setup.sample,
             depth=setup.depth,
             background=setup.background,
@@ -192,9 +215,16 @@ class BlurSettings(Settings):
 
     def choose_setup(self, **changes: Any) -> None:
         """Change fields of the group's setups, or of the chosen layer's if they are a channel's."""
+        own = _OWN - {"excitation"} if self.chosen.setup.photons == 2 else _OWN  # one laser for all
         for each in self.group:
-            if each is self.chosen or not _OWN & set(changes):
+            if each is self.chosen or not own & set(changes):
                 each.choose_setup(**changes)
+        self.setup_changed.emit()
+
+    def choose_modality(self, modality: Modality) -> None:
+        """Compute the group's PSFs for this kind of microscope."""
+        for each in self.group:
+            each.choose_modality(modality)
         self.setup_changed.emit()
 
     def fix(self, name: str, fixed: bool) -> None:
