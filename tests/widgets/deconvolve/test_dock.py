@@ -168,7 +168,8 @@ def test_a_two_photon_file_shows_its_laser_which_another_kind_does_not_keep(view
     widget = dock("Deconvolve")
     form = widget.setup_form
     assert (form.kind.currentText(), form.boxes["excitation"].text()) == ("Two-photon", "800 nm")
-    assert not (form.note.isVisible() or form.boxes["wavelength"].isVisible())
+    assert not form.note.isVisible()
+    assert not form.boxes["wavelength"].isVisible()
     psf = tv.psf(wavelength=0.5, spacing=(0.1, 0.1), **said)
     np.testing.assert_allclose(preview(widget).data, tv.deconvolve(IMAGE, psf).image, rtol=1e-4)
 

@@ -5,7 +5,7 @@ aberration in an oil-immersion objective lens used in three-dimensional light mi
     W(ρ, z) = (z − depth)·√(immersion² − NA²ρ²) + depth·√(sample² − NA²ρ²).
 
 A confocal PSF is that of the excitation, times that of the emission blurred by the pinhole. Two
-photons square that of the excitation, and then all the emitted light counts unless there is a pinhole.
+photons square that of the excitation. Without a pinhole, all the emitted light then counts.
 """
 
 import dataclasses
