@@ -19,7 +19,12 @@ class Fact(Enum):
     FULL_RESOLUTION_ONLY = auto()
     FIRST_PYRAMID_ONLY = auto()
     PAGES_REORDERED = auto()
+    FLYBACK_LEFT_OUT = auto()
+    NO_WHOLE_VOLUMES = auto()
     NUMBERS_FILL_NO_GRID = auto()
+    SLICES_UNEVEN = auto()
+    GREY_INVERTED = auto()
+    PLANES_RESIZED = auto()
     CALIBRATION_LOST = auto()
     ALREADY_RESTORED = auto()
     # Of the axes.
@@ -74,6 +79,28 @@ Note = Fact | Finding
 
 class ItemsLeftOut(Finding):
     count: int
+
+
+class PagesLeftOut(Finding):
+    count: int
+
+
+class ValuesClipped(Finding):
+    count: int
+    total: int
+    dtype: str
+
+
+class DataElsewhere(Finding):
+    count: int
+
+
+class SeveralImages(Finding):
+    images: tuple[tuple[str, tuple[int, ...]], ...]  # each one's name and shape
+
+
+class NumbersMissing(Finding):
+    runs: tuple[tuple[int, int], ...]  # the first and the last of each
 
 
 class PlanesMissing(Finding):

@@ -26,7 +26,20 @@ _FACTS = {
     Fact.PART_OF_A_SET: Line("It holds only some planes of its OME set, and is taken alone."),
     Fact.FULL_RESOLUTION_ONLY: Line("Only the full resolution of its pyramid is written."),
     Fact.FIRST_PYRAMID_ONLY: Line("Of several pyramids in one group, only the first is taken."),
+    Fact.FLYBACK_LEFT_OUT: Line("The frames taken while the focus flew back are left out.", True),
+    Fact.NO_WHOLE_VOLUMES: Line("Its slices make no whole volumes, so they are one axis.", True),
     Fact.PAGES_REORDERED: Line("Its pages are sorted by size, which changes their order."),
+    Fact.SLICES_UNEVEN: Line(
+        "Its slices are unevenly spaced, or fill no whole volumes. Is one missing?", True
+    ),
+    Fact.GREY_INVERTED: Line(
+        "Its lowest value is white (MONOCHROME1), so its values are inverted to look the same.",
+        True,
+    ),
+    Fact.PLANES_RESIZED: Line(
+        "Some of its planes are stored at another size, so their pixels are repeated or averaged.",
+        True,
+    ),
     Fact.NUMBERS_FILL_NO_GRID: Line(
         "Its files' numbers fill no grid, so they make one axis. Is one missing?", True
     ),
@@ -147,6 +160,24 @@ def _line(note: Note, audience: Audience) -> Line:
             return _FACTS[note]
         case kinds.ItemsLeftOut(count):
             return Line(f"{count} of its items hold no plain image, and are left out.")
+        case kinds.PagesLeftOut(count):
+            return Line(f"Its last frame or volume is incomplete: {count} pages left out.", True)
+        case kinds.ValuesClipped(count, total, dtype):
+            text = f"{count:,} of its {total:,} values do not fit {dtype}, and were clipped."
+            return Line(text, True, Cure.FLOAT32)
+        case kinds.DataElsewhere(count):
+            return Line(f"{count} of its images lie in other files, and are left out.", True)
+        case kinds.SeveralImages(images):
+            listed = ", ".join(
+                f"{number} is {name!r} ({' × '.join(map(str, shape))})"
+                for number, (name, shape) in enumerate(images[:20])
+            )
+            how = ("Choose with series=", "Each is taken", "Choose among their layers")[audience]
+            return Line(f"It holds {len(images)} images, of which {listed}. {how}.", True)
+        case kinds.NumbersMissing(runs):
+            spans = [str(low) if low == high else f"{low} to {high}" for low, high in runs]
+            listed = ", ".join(spans[:10]) + (" and more" if spans[10:] else "")
+            return Line(f"Its files' numbers skip {listed}. The stack closes up the gap.", True)
         case kinds.PlanesMissing(count):
             return Line(f"{count} planes of its set are missing, and stay blank.", True)
         case kinds.AxisGuessed(axis, length, role):
