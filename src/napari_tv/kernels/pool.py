@@ -10,7 +10,8 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
-from threadpoolctl import ThreadpoolController
+
+from napari_tv.kernels.blas import one_blas_thread
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -20,44 +21,26 @@ _BURST, _PART, _SMALLEST_PART = 2**28, 2**25, 2**21
 _TURN = 0.06  # seconds that jobs run side by side before they wait for each other
 
 
-_tasks: list[bool] = []  # those that are running, and whether each is to use one thread alone
+# Those that are running: the thread of each, and whether it is to use that one alone.
+_tasks: list[tuple[int, bool]] = []
 
 
 def thread_count() -> int:
     """How many threads share one piece of work, the caller's included."""
-    return 1 if any(_tasks) else max(1, int(numba.config.NUMBA_NUM_THREADS) // max(1, len(_tasks)))
+    if any(alone for _, alone in _tasks.copy()):
+        return 1
+    return max(1, int(numba.config.NUMBA_NUM_THREADS) // max(1, len(_tasks)))
 
 
 @contextmanager
 def sharing_cores(*, alone: bool) -> Iterator[None]:
     """For one of several tasks that run side by side, so that they divide the cores among them."""
-    _tasks.append(alone)
+    _tasks.append(task := (threading.get_ident(), alone))
     try:
-        yield
+        with one_blas_thread():
+            yield
     finally:
-        _tasks.remove(alone)
-
-
-_blas_lock = threading.Lock()
-_blas_limits: list[Any] = []  # one for each caller that wants it; only the first is real
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """For matrix products on this pool, which BLAS's own threads would only get in the way of."""
-    with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            if limit := _blas_limits.pop():
-                limit.restore_original_limits()
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+        _tasks.remove(task)
 
 
 @cache
@@ -67,8 +50,14 @@ def _executor() -> ThreadPoolExecutor:
     )
 
 
+def _forget_other_threads() -> None:
+    """Only the thread that forked lives on in the child."""
+    _executor.cache_clear()
+    _tasks[:] = [(thread, alone) for thread, alone in _tasks if thread == threading.get_ident()]
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_executor.cache_clear)
+    os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 def spread(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
@@ -79,6 +68,7 @@ def spread(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
     """
     if len(items) < 2 or thread_count() < 2:
         return [function(item) for item in items]
+    function = one_blas_thread()(function)
     futures = {index: _executor().submit(function, items[index]) for index in range(1, len(items))}
     try:
         values = {0: function(items[0])}

@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_tv.kernels.blas import one_blas_thread
+
 DEFECTS = ("hot_pixels", "impulses", "stripes")
 OCTAVES, BANDS = 3, 4  # a spectrum has so many tables, each of so many bands a side
 
@@ -76,6 +78,7 @@ class NoiseProfile:
             return np.full(brightness.shape, self.sigma**2)
         return np.maximum(self.gain * np.subtract(brightness, self.offset, dtype=float), self.floor)
 
+    @one_blas_thread()
     def power(self, rows: int, columns: int, level: int = 0) -> np.ndarray:
         """The spectrum at the cosines of a block, in an image that was halved `level` times."""
         power = np.ones((rows, columns))

@@ -78,6 +78,8 @@ class Solver(ABC):
     gradual: bool = True
     # How much of its work is done, where `distance` does not tell.
     fraction: float = 0.0
+    # Whether it runs a user's code, which may want BLAS's own threads.
+    is_foreign: bool = False
 
     @abstractmethod
     def advance(self, limit: int) -> None:

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.ndimage import maximum_filter
 
+from napari_tv.kernels.blas import one_blas_thread
 from napari_tv.models.defects import filled
 from napari_tv.models.intensities import usual_ends
 from napari_tv.models.planes import filtered
@@ -83,6 +84,7 @@ class Blocks:
         counts = np.concatenate([there.sum(axis=(1, 2)) for there in self.places])
         return np.arange(len(counts)).repeat(counts)
 
+    @one_blas_thread()
     def mean_over(self, band: np.ndarray) -> np.ndarray:
         """Each block's mean energy at these frequencies."""
         return self.energy @ np.float32(band / band.sum())
@@ -137,7 +139,8 @@ def _blocks(
     # The mean says nothing of the noise, and the coarsest wave stands in for it.
     is_mean = np.ptp(transform, axis=0) < 1e-6
     transform[:, is_mean] = transform[:, [np.argmin(is_mean)]]
-    energy = np.square(cut(_without_peaks(detail))[there] @ transform)
+    with one_blas_thread():
+        energy = np.square(cut(_without_peaks(detail))[there] @ transform)
     energy[is_flat[there]] = 0
     parts = cut(stack)[np.isnan(brightness)]
     parts = np.nanmean(parts[~np.isnan(parts).all(axis=1)], axis=1)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_tv.kernels.blas import one_blas_thread
 from napari_tv.models.noise_profile import BANDS
 from napari_tv.noise.blocks import ACROSS, COARSE, DOWN, FINE, FINEST, FREQUENCY, SIDE, Blocks
 
@@ -32,6 +33,7 @@ class Bands:
     busyness: float  # how many times as much the next busier blocks hold, which is 1 for pure noise
 
 
+@one_blas_thread()
 def bands_of(blocks: Blocks, variance: np.ndarray) -> Bands:
     """Those of blocks with this variance."""
     # Dark blocks hold little of the noise, and are the least Gaussian.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_tv.kernels.blas import one_blas_thread
 from napari_tv.noise.blocks import COARSE, Blocks
 
 # The share of a spectrum that is noise, from that spectrum, its relative error and a block's shape.
@@ -58,6 +59,7 @@ def variance_line(blocks: Blocks, band: np.ndarray, shown: Shown) -> VarianceLin
     return line
 
 
+@one_blas_thread()
 def _fitted(
     blocks: Blocks,
     energy: np.ndarray,

@@ -1,11 +1,13 @@
 """The one loop that runs every solver, and how a public function runs such steps to their end."""
 
+import contextlib
 import dataclasses
 import itertools
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, TypeVar
 
+from napari_tv.kernels.blas import one_blas_thread
 from napari_tv.models.solver import Solver
 from napari_tv.solving.solution import ConvergenceWarning, Progress
 from napari_tv.steps import reported
@@ -22,7 +24,8 @@ def iterate(solver: Solver, tol: float, max_iter: int) -> Iterator[float]:
     """
     fraction = 0.0
     while solver.iterations < max_iter and not solver.is_settled(tol):
-        solver.advance(max_iter)
+        with contextlib.nullcontext() if solver.is_foreign else one_blas_thread():
+            solver.advance(max_iter)
         # The distance falls roughly as one over the iteration count.
         nearness = tol / solver.distance if solver.distance > tol else 1.0
         fraction = max(fraction, nearness, solver.fraction, solver.iterations / max_iter)

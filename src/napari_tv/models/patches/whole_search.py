@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from napari_tv.kernels.pool import spread, thread_count
 from napari_tv.models.solver import Problem, Solver
 
 _PAIRS = 2**21  # of pixels, in one burst
@@ -46,12 +47,16 @@ class WholeSearch(Solver):
             patches = _Patches(scaled.reshape(-1, *wanted.shape), taps)
             present, values = 1.0 - np.isnan(centred).T, np.nan_to_num(centred).T
             pixels = np.flatnonzero(wanted.ravel() & present.any(axis=1))
-            count = max(1, _PAIRS // wanted.size)
-            for first in range(0, len(pixels), count):
-                some = pixels[first : first + count]
+
+            def average(some: np.ndarray) -> None:
                 weights = patches.similarities(some)
                 means = (weights @ values) / (weights @ present)
                 self._out[np.ix_(active, some)] += means.T - centred[:, some]
+
+            threads = thread_count()
+            count = max(threads, _PAIRS // wanted.size)
+            for first in range(0, len(pixels), count):
+                spread(average, np.array_split(pixels[first : first + count], threads))
                 yield first / len(pixels)
         self.distance = 0.0
 

@@ -14,7 +14,8 @@ from typing import TypeVar
 import numpy as np
 
 from napari_tv.cutting import Division, even_runs
-from napari_tv.kernels.pool import one_blas_thread, side_by_side, thread_count
+from napari_tv.kernels.blas import one_blas_thread
+from napari_tv.kernels.pool import side_by_side, thread_count
 from napari_tv.models.solver import SMALL_STACK, Problem, Solver, Start
 from napari_tv.models.wiener.long_axis import block
 from napari_tv.models.wiener.long_axis.block import Estimate
