@@ -32,7 +32,9 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 def kernels(tmp_path):
     folder = tmp_path / "napari_tv/kernels"
     ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(ROOT / "src/napari_tv/kernels", folder, ignore=ignored)
+    shutil.copytree(
+        ROOT / "src/napari_tv/kernels", folder, ignore=ignored, copy_function=shutil.copyfile
+    )
     (folder.parent / "__init__.py").touch()
     (folder / "factor.py").write_text(HELPER.format(2))
     (folder / "patches/scaled.py").write_text(KERNEL)

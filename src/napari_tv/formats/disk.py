@@ -1,6 +1,8 @@
 """What is asked of the file system itself."""
 
 import os
+import sys
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -25,8 +27,16 @@ def identity(path: Path) -> object:
     try:
         found = path.stat()
     except OSError:
-        return path.resolve()
-    return (found.st_dev, found.st_ino) if found.st_ino else path.resolve()
+        return _spelling(path)
+    return (found.st_dev, found.st_ino) if found.st_ino else _spelling(path)
+
+
+def _spelling(path: Path) -> Path:
+    """For a file that is yet to be written, or on a drive that gives its files no numbers."""
+    if sys.platform != "darwin":
+        return path.resolve()  # Windows' paths are equal in any case
+    # A Mac's disks heed neither case nor how an accent is encoded, unless formatted to.
+    return Path(unicodedata.normalize("NFD", str(path.resolve())).casefold())
 
 
 def files_of(path: Path) -> Iterator[Path]:

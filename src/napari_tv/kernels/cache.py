@@ -19,12 +19,15 @@ import llvmlite
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
+from numba.extending import is_jitted
 
 _DIGEST = 16  # hexadecimal digits
 
 
 def keep_on_disk(dispatcher: Any) -> None:
     """Have a Numba function cached, if any folder can be written to."""
+    if not is_jitted(dispatcher):  # as under NUMBA_DISABLE_JIT
+        return
     with suppress(RuntimeError, OSError):
         dispatcher._cache = _Cache(dispatcher.py_func)
 
