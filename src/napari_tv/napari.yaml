@@ -106,20 +106,22 @@ contributions:
       filename_patterns: [
         "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.zarr", "*.png", "*.jpg", "*.jpeg",
         "*.npy", "*.bmp", "*.czi", "*.nd2", "*.lif", "*.oib", "*.oif", "*.lsm", "*.mrc",
-        "*.mrcs", "*.map", "*.rec", "*.nii", "*.nii.gz", "*.dcm", "*.dicom",
+        "*.mrcs", "*.map", "*.rec", "*.nii", "*.nii.gz", "*.dcm", "*.dicom", "*.h5", "*.hdf5",
       ]
+  # Of two writers for one ending, napari takes the one with fewer types of layer. Naming labels
+  # too therefore leaves a plain `layer.save("a.tif")` to napari's own.
   writers:
     - command: napari-tv.save_ome_tiff
       display_name: OME-TIFF
-      layer_types: ["image+"]
+      layer_types: ["image+", "labels*"]
       filename_extensions: [".ome.tif", ".ome.tiff"]
     - command: napari-tv.save_imagej_tiff
       display_name: ImageJ TIFF
-      layer_types: ["image+"]
+      layer_types: ["image+", "labels*"]
       filename_extensions: [".tif", ".tiff"]
     - command: napari-tv.save_ome_zarr
       display_name: OME-Zarr
-      layer_types: ["image+"]
+      layer_types: ["image+", "labels*"]
       filename_extensions: [".ome.zarr", ".zarr"]
   widgets:
     - command: napari-tv.denoise

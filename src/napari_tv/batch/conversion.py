@@ -160,6 +160,8 @@ class Conversion:
         """Complete the output from each series' `array`."""
         for levels in self._pyramids.values():
             list(pyramid.filling(levels))
+        if not self.writer and not self.images:
+            zarr_writer.fit_windows(path, self.stored[0])
         if self.writer:
             pairs = zip(self.stored, results, strict=True)
             self.writer(path, [dataclasses.replace(it, data=data, levels=()) for it, data in pairs])

@@ -1,5 +1,6 @@
 """Restoring one file into another."""
 
+import math
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.batch.clipping import ClipTally, CountingArray, count_clipped
 from napari_tv.batch.conversion import Conversion
 from napari_tv.batch.fingerprint import fingerprint
 from napari_tv.batch.flags import Flags
@@ -16,7 +18,7 @@ from napari_tv.batch.pool import TilePool
 from napari_tv.batch.remote import Remote
 from napari_tv.cutting import grid
 from napari_tv.formats.image_file import cast
-from napari_tv.notes.kinds import Fact, Note, Resumed, Solving
+from napari_tv.notes.kinds import Fact, Note, Resumed, Solving, ValuesClipped
 from napari_tv.planning import planner
 from napari_tv.recipes.recipe import Recipe, recipe_for
 from napari_tv.recipes.summary import summary
@@ -87,16 +89,20 @@ class FileJob:
         def advance(step: Progress) -> None:
             self.listener.advance((len(results) + step.fraction) / len(series))
 
+        clipped = list[int]()
         room = 0 if self.pool.client else ROOM_FOR_FILES
         for numbers, plan in zip(groups, plans, strict=True):
             say([*plan.notes, _solving(plan)])
             for number in numbers:
-                sink = _FileSink(self, conversion, output, number, room=room)
+                sink = _FileSink(self, conversion, output, number, clipped, room=room)
                 own = plan if number == numbers[0] else plan.on(series[number].data)
                 solution = finish(run(own, sink), advance)
                 results[number] = solution.image
                 if not solution.converged:
                     say([Fact.STOPPED_SHORT])
+        if sum(clipped):
+            total = sum(math.prod(each.shape) for each in results.values())
+            say([ValuesClipped(sum(clipped), total, str(flags.dtype))])
         conversion.write(output.draft, [results[number] for number in range(len(series))])
         return list(map(recipe_for, plans))
 
@@ -109,9 +115,16 @@ class _FileSink(Sink):
     conversion: Conversion
     output: Output
     number: int
+    clipped: list[int]  # to which it adds how many values did not fit the type that was asked for
+
+    @property
+    def _may_clip(self) -> bool:
+        return bool(self.job.flags.dtype) and self.conversion.dtype_of(self.number).kind in "iu"
 
     def take(self, solved: Solved) -> Solved:
         out = self.conversion.array(self.number, self.output, solved.image.shape)
+        if self._may_clip:
+            self.clipped.append(count_clipped(solved.image, out.dtype))
         self.conversion.keeping_gaps(self.number, out)[...] = cast(solved.image, out.dtype)
         return Solved(out, converged=solved.converged)
 
@@ -121,14 +134,19 @@ class _FileSink(Sink):
         keys = [f"{self.number} {sides} {place}" for place in range(len(tiles))]
         done = [output.finished[key] for key in keys if key in output.finished]
         left = {n: tile for n, tile in enumerate(tiles) if keys[n] not in output.finished}
-        remote = Remote.of(job.sources, job.target, job.flags, self.number, out)
-        target = self.conversion.keeping_gaps(self.number, out)
+        target, tally = self.conversion.keeping_gaps(self.number, out), None
+        if self._may_clip:
+            tally = ClipTally(output.folder.absolute() / f"clipped-{self.number}")
+            target = CountingArray(target, tiling.plan.dtype, tally)
+        remote = Remote.of(job.sources, job.target, job.flags, self.number, out, tally)
         with closing(job.pool.solving(tiling, image, target, left, remote)) as solved:
             for place, converged in solved:
                 if not isinstance(out, np.ndarray):  # which is gone with the process
                     output.note(keys[place], converged)
                 done.append(converged)
                 yield Progress(fraction=len(done) / len(tiles), iterations=0)
+        if tally:
+            self.clipped.append(tally.total(tiles))
         return Solved(out, converged=all(done))
 
 

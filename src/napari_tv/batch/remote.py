@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import zarr
 
+from napari_tv.batch.clipping import ClipTally
 from napari_tv.batch.conversion import Conversion
 from napari_tv.batch.flags import Flags
 from napari_tv.cutting import Tile
@@ -27,17 +28,24 @@ class Remote:
     number: int  # of the series
     array: Path  # that takes the result
     unit: tuple[int, ...]  # the sides of what that stores in one file
+    tally: ClipTally | None = None
 
     @classmethod
     def of(
-        cls, sources: list[Path], target: Path, flags: Flags, number: int, out: Any
+        cls,
+        sources: list[Path],
+        target: Path,
+        flags: Flags,
+        number: int,
+        out: Any,
+        tally: ClipTally | None = None,
     ) -> Self | None:
         """None if the result is so small that it is gathered in memory."""
         if not isinstance(out, zarr.Array):
             return None
         array = Path(getattr(out.store, "root", ""), out.path).absolute()
         paths = [source.absolute() for source in sources]
-        return cls(paths, target.absolute(), flags, number, array, out.shards or out.chunks)
+        return cls(paths, target.absolute(), flags, number, array, out.shards or out.chunks, tally)
 
     def units(self, tile: Tile) -> list[tuple[int, ...]]:
         """Those that a tile writes to, in order. No two workers may write to one at once."""
@@ -55,5 +63,7 @@ class Remote:
             found = Conversion.of(self.sources, self.target, self.flags, stack)
             result = solve_tile(tiling, found.series[self.number].data, tile)
             out = zarr.open_array(DurableStore(self.array), mode="r+")
+            if self.tally:
+                self.tally.note(tile, result.image, out.dtype)
             found.keeping_gaps(self.number, out)[tile] = cast(result.image, out.dtype)
         return result.converged

@@ -1,7 +1,10 @@
 """What an image file holds, whatever its format."""
 
+import errno
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,7 @@ PROGRAM = f"napari-tv {__version__}"  # as a written file names it
 LENS = "napari_tv_lens"  # in a layer's metadata: the fields of a `Lens`, as far as they are known
 RESTORED = "napari_tv_restored"  # there, and in an xarray's: true if its file has a recipe
 _SLAB = 2**24  # values
+_REFUSALS = ("it ", "its ", "image is too large")  # as our own begin
 
 Rgb = tuple[int, ...]  # red, green and blue, from 0 to 255
 COLOURS: dict[str, Rgb] = {
@@ -125,6 +129,26 @@ def require_plausible(shape: tuple[int, ...], itemsize: int, most: float) -> Non
             f"its header claims {' × '.join(map(str, shape))} values ({claimed / 1e9:,.3g} GB), "
             "which the file cannot hold: it is cut short or damaged"
         )
+
+
+@contextmanager
+def refusing_damage(format_name: str) -> Iterator[None]:
+    """Put in words whatever a parser trips over. Our own refusals pass as they are."""
+    try:
+        yield
+    except Exception as error:  # a decoder can raise anything
+        is_ours = isinstance(error, ValueError) and str(error).startswith(_REFUSALS)
+        is_the_disk_s = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+        if is_ours or is_the_disk_s or isinstance(error, MemoryError):
+            raise
+        detail = f"{type(error).__name__}: {error}"[:200]
+        raise ValueError(f"it is cut short or damaged, or no {format_name} ({detail})") from error
+
+
+def printable(name: str) -> str:
+    """A name with spaces in place of control characters, most of which XML cannot hold."""
+    clean = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", name)
+    return name if clean == name else clean.strip()
 
 
 def refuse_mask() -> None:

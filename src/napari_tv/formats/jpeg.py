@@ -1,7 +1,8 @@
 """JPEG files, through Pillow. Pixels stay as they are stored, and EXIF's rotation is kept."""
 
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,25 +10,23 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from napari_tv.formats.image_file import ImageFile, Series, require_plausible
+from napari_tv.formats.image_file import ImageFile, Series, refusing_damage, require_plausible
 from napari_tv.notes.kinds import Fact
 
 _QUALITY = 95
 _MOST_PIXELS = 512  # for each byte: a block of 64 takes at least a bit
 
 
+def probe(path: Path) -> bool:
+    """Refuse what `read` would, but decode nothing. It never has a palette."""
+    with refusing_damage("JPEG"), _opened(path):
+        return False
+
+
+@refusing_damage("JPEG")
 def read(path: Path, stack: ExitStack) -> ImageFile:
     """CMYK is four channels, and no alpha."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-        try:
-            image = Image.open(path, formats=["JPEG"])
-        except Image.DecompressionBombError:
-            raise ValueError(
-                "its header claims more pixels than a JPEG file is read with"
-            ) from None
-    with image:
-        require_plausible(image.size[::-1], 1, _MOST_PIXELS * path.stat().st_size)
+    with _opened(path) as image:
         data, orientation = np.asarray(image), image.getexif().get(274, 1)
         kept = {key: image.info[key] for key in ("exif", "icc_profile", "dpi") if key in image.info}
     series = Series(data, "YXC"[: data.ndim] if image.mode == "CMYK" else "YXS"[: data.ndim])
@@ -50,3 +49,18 @@ def write(path: Path, series: list[Series], **metadata: Any) -> None:
     mode = {(): "L", (3,): "RGB", (4,): "CMYK"}[data.shape[2:]]
     image = Image.frombytes(mode, data.shape[1::-1], data.tobytes())
     image.save(path, "JPEG", quality=_QUALITY, subsampling=0, **metadata)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+        try:
+            image = Image.open(path, formats=["JPEG"])
+        except Image.DecompressionBombError:
+            raise ValueError(
+                "its header claims more pixels than a JPEG file is read with"
+            ) from None
+    with image:
+        require_plausible(image.size[::-1], 1, _MOST_PIXELS * path.stat().st_size)
+        yield image

@@ -5,13 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_tv.formats.image_file import ImageFile, Series, pages, refuse_mask, require_plausible
+from napari_tv.formats.image_file import (
+    ImageFile,
+    Series,
+    pages,
+    refuse_mask,
+    refusing_damage,
+    require_plausible,
+)
 from napari_tv.formats.lazy import paged
 from napari_tv.solving.axes.layout import looks_like_colour
 
 
-def read(path: Path, stack: ExitStack) -> ImageFile:
-    """It is mapped into memory, and so read only as it is needed."""
+@refusing_damage(".npy file")
+def probe(path: Path) -> bool:
+    """Refuse what cannot be read, by its header. It never has a palette."""
     with path.open("rb") as file:
         if np.lib.format.read_magic(file) == (1, 0):
             shape, _, dtype = np.lib.format.read_array_header_1_0(file)
@@ -22,7 +30,15 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     if dtype.kind == "b":
         refuse_mask()
     require_plausible(shape, dtype.itemsize, path.stat().st_size)
+    return False
+
+
+@refusing_damage(".npy file")
+def read(path: Path, stack: ExitStack) -> ImageFile:
+    """It is mapped into memory, and so read only as it is needed."""
+    probe(path)
     data = paged(np.load(path, mmap_mode="r", allow_pickle=False))
+    shape = data.shape
     colour = looks_like_colour(shape)
     axes = ("Q" * len(shape) + ("YXS" if colour else "YX"))[-len(shape) :]
     return ImageFile([Series(data, axes, alpha=colour and shape[-1] == 4)], write)

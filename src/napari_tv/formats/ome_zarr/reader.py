@@ -19,6 +19,7 @@ from napari_tv.formats.image_file import (
     ImageFile,
     Series,
     UnsuitedError,
+    refusing_damage,
     require_plausible,
 )
 from napari_tv.formats.units import in_micrometres, in_seconds
@@ -47,6 +48,13 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     return ImageFile([it.series for it in images], notes=notes)
 
 
+def probe(path: Path) -> bool:
+    """Refuse what `read` would. It never has a palette."""
+    images_in(path)
+    return False
+
+
+@refusing_damage("OME-Zarr")
 def images_in(path: Path) -> list[Image]:
     """Every image in a store, but for its labels."""
     images = [_image(path, *group) for group in _groups(path, "")]
@@ -134,7 +142,8 @@ def _channels(fields: dict[str, Any]) -> tuple[Channel, ...]:
         text, window = str(each.get("color", "")).lstrip("#"), each.get("window") or {}
         colour = tuple(bytes.fromhex(text)) if re.fullmatch("(?i)[0-9a-f]{6}", text) else None
         limits: Any = (window.get("start"), window.get("end"))
-        if None in limits or limits == (window.get("min"), window.get("max")):  # never set
+        are_numbers = all(isinstance(end, int | float) and abs(end) < 1e300 for end in limits)
+        if not are_numbers or limits == (window.get("min"), window.get("max")):  # never set
             limits = None
         channels.append(Channel(str(each.get("label") or ""), colour, limits))
     return with_recipes(channels, fields.get(OURS))

@@ -151,6 +151,31 @@ def write(path: Path, series: list[Series]) -> None:
     for block in grid(image.data.shape, sides):
         levels[0][0][block] = np.asarray(image.data[block])
     list(pyramid.filling(levels))
+    fit_windows(path, image)
+
+
+def fit_windows(path: Path, series: Series) -> None:
+    """Give the channels of a new image of floats the range of the values that it now has."""
+    group = zarr.open_group(DurableStore(path), mode="r+", zarr_format=3)
+    fields, array = group.attrs["ome"], group["0"]
+    if array.dtype.kind != "f" or "omero" not in fields:
+        return
+    series = arrange.with_samples_as_channels(series)
+    ends: list[list[float]] = [list(channel.limits or ()) for channel in series.each_channel()]
+    for block in grid(array.shape, tuple(_BLOCK.get(axis, 1) for axis in series.axes)):
+        values = array[block]
+        if (values := values[np.isfinite(values)]).size:
+            number = block[series.axes.index("C")].start if "C" in series.axes else 0
+            ends[number] += [float(values.min()), float(values.max())]
+    for entry, channel, own in zip(
+        fields["omero"]["channels"], series.each_channel(), ends, strict=True
+    ):
+        low, high = min(own, default=0.0), max(own, default=1.0)
+        if high == low:  # a viewer divides by their difference
+            high = low + max(abs(low), 1.0)
+        start, end = channel.limits or (low, high)
+        entry["window"] = {"min": low, "max": high, "start": start, "end": end}
+    group.attrs["ome"] = fields
 
 
 def _described(series: Series, dtype: np.dtype, scales: list[np.ndarray]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_tv.formats.annotation import OURS, annotation_of, with_recipes
-from napari_tv.formats.image_file import Channel, Series
+from napari_tv.formats.image_file import Channel, Series, printable
 from napari_tv.formats.units import in_seconds
 
 TYPES = ("uint8", "uint16", "int16", "float32")
@@ -41,7 +41,7 @@ def options_for(series: Series, stand_ins: dict[str, str]) -> dict[str, Any]:
     more |= {f"{a.lower()}origin": -at / sizes.get(a, 1) for a, at in series.origin.items()}
     fields |= {name: value for name, value in more.items() if value}
     if any(channel.name for channel in channels):
-        names = [channel.name for channel in channels]
+        names = [printable(channel.name) for channel in channels]
         fields["Labels"] = names * series.length("T") * series.length("Z")
     if "S" not in series.axes and any(channel.colour for channel in channels):
         ramps = (np.outer(each.colour or (255,) * 3, np.arange(256)) // 255 for each in channels)

@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from napari_tv.formats.annotation import OURS, annotation_of, with_recipes
-from napari_tv.formats.image_file import PROGRAM, Channel, Series
+from napari_tv.formats.image_file import PROGRAM, Channel, Series, printable
+from napari_tv.formats.tiff import ome_optics
 from napari_tv.formats.units import in_micrometres, in_seconds, micrometres_in
-from napari_tv.models.microscope.lens import Lens
 
 
 def type_name(dtype: Any) -> str:
@@ -78,9 +78,10 @@ def fields_in(root: Any, image: Any) -> dict[str, Any]:
     sizes, unit = in_micrometres(
         {axis: _quantity(pixels, f"PhysicalSize{axis}", "um") for axis in "XYZ"}
     )
+    lenses = ome_optics.lenses_in(root, image)
     channels = [
-        Channel(it.get("Name", ""), _colour(it.get("Color")), lens=_lens(root, image, it))
-        for it in pixels.iterfind("{*}Channel")
+        Channel(it.get("Name", ""), _colour(it.get("Color")), lens=lens)
+        for it, lens in zip(pixels.iterfind("{*}Channel"), lenses, strict=True)
     ]
     ours = [it.get("ID") for it in image.iterfind("{*}AnnotationRef")]
     texts = (
@@ -119,7 +120,7 @@ def metadata_of(series: Series) -> dict[str, Any]:
         fields["Plane"] = [plane] * math.prod(n for axis, n in lengths if axis not in "YXS")
     if any(channel.name or channel.colour for channel in series.channels):
         fields["Channel"] = [_attributes(channel) for channel in series.each_channel()]
-    more = {"Name": series.name, "TimeIncrement": series.time_step}
+    more = {"Name": printable(series.name), "TimeIncrement": series.time_step}
     fields |= {name: value for name, value in more.items() if value}
     return fields | ({"MapAnnotation": {OURS: ours}} if (ours := annotation_of(series)) else {})
 
@@ -139,22 +140,7 @@ def _colour(text: str | None) -> tuple[int, ...] | None:
 
 
 def _attributes(channel: Channel) -> dict[str, Any]:
-    fields: dict[str, Any] = {"Name": channel.name} if channel.name else {}
+    fields: dict[str, Any] = {"Name": name} if (name := printable(channel.name)) else {}
     if channel.colour:
         fields["Color"] = int.from_bytes(bytes((*channel.colour, 255)), signed=True)
     return fields
-
-
-def _lens(root: Any, image: Any, channel: Any) -> Lens:
-    used = image.find("{*}ObjectiveSettings")
-    used = {} if used is None else used.attrib
-    objectives = [it.attrib for it in root.iterfind("{*}Instrument/{*}Objective")]
-    named = (it for it in objectives if it.get("ID") == used.get("ID") or len(objectives) == 1)
-    objective: Any = next(named, {})
-    wavelength, unit = _quantity(channel, "EmissionWavelength", "nm")
-    return Lens.of(
-        objective.get("LensNA"),
-        1000 * wavelength * micrometres_in(unit),
-        used.get("RefractiveIndex") or objective.get("Immersion"),
-        1.0 if "confocal" in channel.get("AcquisitionMode", "").lower() else None,
-    )

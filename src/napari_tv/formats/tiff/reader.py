@@ -25,10 +25,20 @@ from napari_tv.formats.image_file import (
     UnsuitedError,
     Writer,
     refuse_mask,
+    refusing_damage,
     require_plausible,
 )
 from napari_tv.formats.lazy import paged
-from napari_tv.formats.tiff import file_sets, imagej, metadata, ome, rewriter, writer
+from napari_tv.formats.tiff import (
+    file_sets,
+    imagej,
+    lsm,
+    metadata,
+    ome,
+    rewriter,
+    scanimage,
+    writer,
+)
 from napari_tv.notes.kinds import Fact, Note, PlanesMissing
 
 _LARGEST_SEGMENT = 2**32  # bytes that a compressed strip or tile may hold
@@ -41,23 +51,26 @@ _REFUSED = {
 }
 
 
+@refusing_damage("TIFF")
+def probe(path: Path) -> bool:
+    """Refuse what `read` would, but read no pixel. Say whether it has a palette."""
+    with ExitStack() as stack, _complaints() as complaints:
+        file, _, found = _opened(path, stack, [], complaints)
+        return any(rewriter.is_indexed(file, each.keyframe) for each in found.values())
+
+
+@refusing_damage("TIFF")
 def read(path: Path, stack: ExitStack) -> ImageFile:
     """Every series in this file. Planes of its set that lie in other files are left to them."""
     notes = list[Note]()
     with _complaints() as complaints:
-        file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False))
-        part = file_sets.own_part(path, file)
-        if file.is_ome:
-            options = {"omexml": part.xml} if part.xml else {"is_ome": False}
-            file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False, **options))
-        found = _all_series(file, notes)
-        for each in found.values():
-            _check(each, path.stat().st_size)
-        if complaints or not found:
-            raise ValueError(f"it is cut short or damaged ({[*complaints, 'it has no image'][0]})")
+        file, part, found = _opened(path, stack, notes, complaints)
         series = _each_series(file, found, notes)
+        if file.pages.first.is_scanimage and not (file.is_ome or file.is_imagej or file.is_shaped):
+            series = [scanimage.unfolded(file, series[0], notes), *series[1:]]
+            return ImageFile(series, writer.write, notes)
     if file.is_lsm:
-        series = [spectra.with_bands(each, metadata.lambda_ranges(file)) for each in series]
+        series = [spectra.with_bands(each, lsm.lambda_ranges(file)) for each in series]
         return ImageFile([scene for each in series for scene in scenes(each)])
     write: Writer = partial(rewriter.write_like, file, found)
     if not part.is_grid:
@@ -96,6 +109,37 @@ def read_set(path: Path, stack: ExitStack) -> ImageFile:
         missing = sum(page is None for each in found.values() for page in each)
         notes: list[Note] = [PlanesMissing(missing)] if missing else []
         return ImageFile(_each_series(file, found, notes), notes=notes)
+
+
+def _opened(
+    path: Path, stack: ExitStack, notes: list[Note], complaints: list[str]
+) -> tuple[Any, file_sets.Part, dict[int, Any]]:
+    """The file, its part of any set, and its series, which are checked but not read."""
+    file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False))
+    part, options = file_sets.own_part(path, file), dict[str, Any]()
+    if file.is_ome:
+        options = {"omexml": part.xml} if part.xml else {"is_ome": False}
+    elif file.is_scanimage and file.is_bigtiff:
+        # tifffile would shape it by the frames that were planned, which need not all be there.
+        options = {"is_scanimage": False}
+    elif _is_appended(file):
+        options = {"is_shaped": False}
+    if options:
+        file = stack.enter_context(tifffile.TiffFile(path, is_mmstack=False, **options))
+    found = _all_series(file, notes)
+    for each in found.values():
+        _check(each, path.stat().st_size)
+    if complaints or not found:
+        raise ValueError(f"it is cut short or damaged ({[*complaints, 'it has no image'][0]})")
+    return file, part, found
+
+
+def _is_appended(file: Any) -> bool:
+    """Whether it is a film that was saved frame by frame, which makes a series of each."""
+    if not file.is_shaped or not 1 < len(file.series) == len(file.pages):
+        return False
+    kinds = {(it.name, it.keyframe.hash, it.size) for it in file.series}
+    return len(kinds) == 1 and file.series[0].size == file.series[0].keyframe.size
 
 
 def _all_series(file: Any, notes: list[Note]) -> dict[int, Any]:

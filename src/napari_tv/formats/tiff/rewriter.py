@@ -26,7 +26,8 @@ _KEPT_TAGS = (
 
 def is_indexed(file: Any, page: Any) -> bool:
     """Whether its values are places in a palette. A microscope's are intensities all the same."""
-    return page.photometric == PHOTOMETRIC.PALETTE and not (file.is_imagej or file.is_ome)
+    is_a_microscope_s = file.is_imagej or file.is_ome or file.is_lsm
+    return page.photometric == PHOTOMETRIC.PALETTE and not is_a_microscope_s
 
 
 def is_jpeg(page: Any) -> bool:

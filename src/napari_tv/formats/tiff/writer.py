@@ -4,6 +4,7 @@ import dataclasses
 import math
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -11,7 +12,7 @@ import tifffile
 from napari_tv.formats import arrange
 from napari_tv.formats.image_file import PROGRAM, Series, pages
 from napari_tv.formats.lazy import mapped
-from napari_tv.formats.tiff import imagej, ome
+from napari_tv.formats.tiff import imagej, ome, ome_optics
 
 LARGEST = 3.5e9  # bytes of pixels that a classic TIFF file has room for
 _NOT_IN_OME = {"float16": "float32", "int64": "float64", "uint64": "float64"}  # and stand-ins
@@ -23,7 +24,19 @@ def write(path: Path, series: list[Series]) -> None:
     is_labelled = says_ome(path) or any(set(it.axes) - set("QYXS") for it in series)
     if is_described or (is_labelled and all(_fits_ome(_in_order(it)) for it in series)):
         write_ome(path, series)
-        return
+    else:
+        _write_plain(path, series)
+
+
+def write_exactly(path: Path, series: list[Series]) -> None:
+    """An OME-TIFF file; or a plain one, if OME would cut a lone image up or round its values."""
+    if len(series) == 1 and (len(_for_ome(series[0])) > 1 or _exceeds_floats(series[0].data)):
+        _write_plain(path, series)
+    else:
+        write_ome(path, series)
+
+
+def _write_plain(path: Path, series: list[Series]) -> None:
     with tifffile.TiffWriter(path, bigtiff=is_large(series), ome=False) as writer:
         for each in series:
             write_series(writer, each, metadata={"axes": each.axes}, **_colours(each))
@@ -31,13 +44,28 @@ def write(path: Path, series: list[Series]) -> None:
 
 def write_ome(path: Path, series: list[Series]) -> None:
     """With each series' pyramid, if it has one."""
+    parts = [part for whole in series for part in _for_ome(whole)]
     with tifffile.TiffWriter(path, bigtiff=is_large(series), ome=True) as writer:
-        for each in (part for whole in series for part in _for_ome(whole)):
+        for each in parts:
             options = {"subifds": len(each.levels)} if each.levels else {}
             write_series(writer, each, metadata=ome.metadata_of(each), **_colours(each), **options)
             for level in each.levels:
                 lower = dataclasses.replace(each, data=level)
                 write_series(writer, lower, metadata=None, subfiletype=1, **_colours(each))
+    # tifffile has no place for an objective.
+    if any(channel.lens.known for each in parts for channel in each.channels):
+        root = ElementTree.fromstring(tifffile.tiffcomment(path))
+        ome_optics.add_to(root, parts)
+        tifffile.tiffcomment(path, ome.text_of(root).encode())
+
+
+def fits_imagej(series: Series) -> bool:
+    """Whether a hyperstack can hold its axes, and its values as they are."""
+    if series.data.dtype.name not in (*imagej.TYPES, "int8"):
+        return False
+    if series.data.dtype != np.uint8 or series.length("S") != 3:
+        series = arrange.with_samples_as_channels(series)
+    return set(imagej.with_stand_ins(series)[0].axes) <= set("TZCYXS")
 
 
 def write_imagej(path: Path, series: list[Series]) -> None:
@@ -108,6 +136,13 @@ def _for_ome(series: Series) -> list[Series]:
     if _fits_ome(series) or not odd:
         return [series]
     return [part for each in arrange.split(series, odd[0]) for part in _for_ome(each)]
+
+
+def _exceeds_floats(data: Any) -> bool:
+    """Whether it has whole numbers that float64 would round."""
+    if data.dtype.name not in ("int64", "uint64"):
+        return False
+    return any(max(int(page.max()), -int(page.min())) > 2**53 for page in pages(data, 2))
 
 
 def _in_order(series: Series) -> Series:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from napari_tv.formats import arrange, lazy
-from napari_tv.formats.image_file import Channel, Series
+from napari_tv.formats.image_file import LENS, Channel, Series
 from napari_tv.formats.units import in_micrometres, in_seconds
+from napari_tv.models.microscope.lens import Lens
 from napari_tv.solving.axes.dims import letters_of
 from napari_tv.widgets.viewer.layers import CHANNEL
 
@@ -83,12 +84,15 @@ def _channels(state: dict[str, Any], count: int) -> tuple[Channel, ...]:
     own = _channel(state)
     if not count:
         return (own,)
+    if own.lens.known:
+        return (Channel(recipe=own.recipe, lens=own.lens), *[Channel(lens=own.lens)] * (count - 1))
     return (Channel(recipe=own.recipe),) if own.recipe else ()
 
 
 def _channel(state: dict[str, Any]) -> Channel:
     name, metadata = str(state.get("name", "")), state.get("metadata", {})
-    colours = state.get("colormap", {}).get("colors", ())
+    colormap = state.get("colormap")  # that of labels is no dict
+    colours = colormap.get("colors", ()) if isinstance(colormap, dict) else ()
     # Only a ramp from black is a channel's colour.
     is_ramp = len(colours) and not state.get("rgb") and not np.any(colours[0][:3])
     colour = (
@@ -101,4 +105,13 @@ def _channel(state: dict[str, Any]) -> Channel:
         colour,
         (float(low), float(high)) if low < high else None,
         dict(recipe) if isinstance(recipe, dict) else None,
+        _lens(metadata.get(LENS)),
     )
+
+
+def _lens(fields: Any) -> Lens:
+    """A layer's metadata may have been changed to anything."""
+    try:
+        return Lens(**{name: float(value) for name, value in fields.items()})
+    except (AttributeError, TypeError, ValueError):
+        return Lens()

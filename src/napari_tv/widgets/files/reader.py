@@ -13,16 +13,36 @@ from napari_tv.formats.lazy import Handle
 from napari_tv.formats.ome_zarr.reader import labels_in
 from napari_tv.notes.cures import Audience
 from napari_tv.notes.wording import lines_for
+from napari_tv.widgets.files.declining import require_ours
 from napari_tv.widgets.files.to_layers import LayerData, image_layers, labels_layer
 from napari_tv.widgets.viewer.layers import FILE
 
 
 def reader_for(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
-    """`read`, unless the path is none of ours."""
+    """`read`, unless the path is better left to another reader."""
     first = Path(path if isinstance(path, str) else path[0])
     if is_folder(first):
-        return read if any(map(detect.is_image, within(first))) else None
-    return read if first.exists() else None
+        images = filter(detect.is_image, within(first))
+        return read if any(map(_is_taken, images)) else None
+    if not first.exists():
+        return None
+    try:
+        require_ours(first)
+    except UnsuitedError:
+        return None
+    except Exception as error:  # a decoder can raise anything
+        # napari says only that the file was refused.
+        notifications.show_info(f"napari-tv cannot open {first.name}: {cause_of(error, first)}")
+        return None
+    return read
+
+
+def _is_taken(path: Path) -> bool:
+    try:
+        require_ours(path)
+    except Exception:  # a decoder can raise anything
+        return False
+    return True
 
 
 def read(path: str | list[str]) -> list[LayerData]:

@@ -1,4 +1,7 @@
-"""The writers that napari is offered. Each takes one image layer, or several as channels."""
+"""The writers that napari is offered. Each takes one image layer, or several as channels.
+
+Labels that are saved with an image count as one more image.
+"""
 
 from contextlib import suppress
 from pathlib import Path
@@ -18,13 +21,22 @@ from napari_tv.widgets.files.to_layers import LayerData
 
 def save_ome_tiff(path: str, layers: list[LayerData]) -> list[str]:
     """Layers that do not lie on each other become series of their own."""
-    return _save(path, layers, tiff_writer.write_ome)
+    return _save(path, layers, tiff_writer.write_exactly)
 
 
 def save_imagej_tiff(path: str, layers: list[LayerData]) -> list[str]:
-    """As a hyperstack."""
-    is_ome = tiff_writer.says_ome(Path(path))
-    return _save(path, layers, tiff_writer.write_ome if is_ome else tiff_writer.write_imagej)
+    """As a hyperstack; or as another TIFF, if that could not hold the very same values."""
+    if tiff_writer.says_ome(Path(path)):
+        return save_ome_tiff(path, layers)
+    series = joined([series_of(data, state) for data, state, _ in layers])
+    if len(series) > 1 or tiff_writer.fits_imagej(series[0]):
+        return _save(path, layers, tiff_writer.write_imagej)
+    saved = _save(path, layers, tiff_writer.write_exactly)
+    notifications.show_warning(
+        f"ImageJ's TIFF cannot hold this type or these axes, so {Path(path).name} is another kind "
+        "of TIFF. In Fiji, open it with Bio-Formats."
+    )
+    return saved
 
 
 def save_ome_zarr(path: str, layers: list[LayerData]) -> list[str]:
