@@ -11,7 +11,7 @@ import napari_tv as tv
 from napari_tv.formats import spectra
 from napari_tv.formats.image_file import Channel, Series
 from napari_tv.formats.tiff import writer
-from napari_tv.formats.vendors import czi
+from napari_tv.formats.vendors import czi_metadata
 from tests.formats.files import ROF
 from tests.helpers import data_file
 
@@ -90,4 +90,5 @@ def test_a_czi_file_s_channels_are_bands_if_they_are_many_and_all_adjoin(count, 
     for tag in ("Channels", "Dimensions", "Image", "Information", "Metadata"):
         text = f"<{tag}>{text}</{tag}>"
     series = Series(np.zeros((count + more, 4, 4)), "CYX")
-    assert spectra.with_bands(series, czi._ranges(ElementTree.fromstring(text))).axes == axes
+    ranges = czi_metadata.ranges(ElementTree.fromstring(text))
+    assert spectra.with_bands(series, ranges).axes == axes

@@ -120,6 +120,24 @@ def test_more_axes_than_ome_has_become_series_and_a_gap_is_warned_of(command):
     assert "Is one missing?" in command("*.tif --stack -q -o other/ --model rof --weight 0")[1]
 
 
+@pytest.mark.parametrize(
+    ("word", "numbers", "skipped"),
+    [
+        ("t", (1, 2, 3, 7, 8, 10), "4 to 6, 9."),
+        ("", (0, 10, 30), "20."),
+        ("t", (0, 10, 20), None),
+        ("ch", (1, 2, 4), None),
+        ("", (101502, 101547, 101633), None),
+    ],
+)
+def test_a_gap_in_numbered_frames_is_said_even_when_quiet(command, word, numbers, skipped):
+    for number in numbers:
+        tifffile.imwrite(f"a_{word}{number}.tif", VOLUME[0])
+    status, words = command("*.tif --stack -q -o out/ --no-report --model rof --weight 0")
+    assert status == 0
+    assert f"skip {skipped}" in words if skipped else "skip" not in words
+
+
 @pytest.mark.parametrize("image", [VOLUME.reshape(2, 6, 24, 30), VOLUME[0].astype(np.int64)])
 def test_what_ome_cannot_hold_is_a_plain_tiff(command, image):
     np.save("in.npy", image)

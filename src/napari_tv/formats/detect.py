@@ -10,7 +10,7 @@ from napari_tv.formats import bmp, jpeg, npy, png
 from napari_tv.formats.image_file import ImageFile, UnsuitedError
 from napari_tv.formats.ome_zarr import reader as zarr_reader
 from napari_tv.formats.tiff import reader as tiff_reader
-from napari_tv.formats.vendors import czi, dicom, lif, mrc, nd2, nifti, oif
+from napari_tv.formats.vendors import czi, dicom, hdf5, lif, mrc, nd2, nifti, oif
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ FORMATS = (
     Format("LSM", (".lsm",), (), tiff_reader.read),
     Format("MRC", (".mrc", ".mrcs", ".map", ".rec"), (b"MAP ",), mrc.read, True, 208),
     Format("NIfTI", (".nii", ".nii.gz"), (), nifti.read, True),
+    Format("HDF5", (".h5", ".hdf5"), (b"\x89HDF\r\n\x1a\n",), hdf5.read),
     DICOM,
 )
 
@@ -91,7 +92,8 @@ def by_content(path: Path) -> Format:
         if start[each.offset :].startswith(each.signatures):
             return each
     # Older files of these formats have no signature, and ND2's begin like JPEG 2000.
-    if named and (named.offset or named.name == "ND2"):
+    # HDF5's may come after a block of its writer's own.
+    if named and (named.offset or named.name in ("ND2", "HDF5")):
         return named
     *names, last = (each.name for each in FORMATS)
     raise UnsuitedError(f"it is no {', '.join(names)} or {last} file")

@@ -1,6 +1,7 @@
 """Files that are one stack between them: an OME set, or a series with numbers in their names."""
 
 import dataclasses
+import itertools
 import math
 import re
 from collections import defaultdict
@@ -13,10 +14,10 @@ import numpy as np
 from napari_tv.formats import detect
 from napari_tv.formats.arrange import squeezed
 from napari_tv.formats.image_file import ImageFile, Series
-from napari_tv.formats.lazy import by_planes, loaded
+from napari_tv.formats.lazy import by_planes, loaded, mapped
 from napari_tv.formats.tiff import reader
-from napari_tv.formats.vendors import dicom
-from napari_tv.notes.kinds import Fact, Note
+from napari_tv.formats.vendors import dicom_order
+from napari_tv.notes.kinds import Fact, Note, NumbersMissing
 
 # The axis that a number counts along, by the word before it.
 _WORDS = {
@@ -102,11 +103,18 @@ def _as_one(
     file = stack.enter_context(detect.opened(paths[0]))
     first = _only_series(file)
     shape, axes = _grid(paths, first)
-    if detect.by_content(paths[0]) is detect.DICOM and (slices := dicom.in_order(paths)):
-        (paths, step), shape, axes = slices, (len(paths),), "Q" if "Z" in first.axes else "Z"
-        first = dataclasses.replace(first, sizes=first.sizes | {"Z": step})
-    varying = sum(len(set(column)) > 1 for column in zip(*map(_numbers, paths), strict=False))
-    notes: list[Note] = [Fact.NUMBERS_FILL_NO_GRID] if axes == "Q" and varying > 1 else []
+    notes = _of_numbers(paths, axes)
+    if detect.by_content(paths[0]) is detect.DICOM:
+        headers = dicom_order.headers_of(paths)
+        if dicom_order.differ_in_scale(headers):  # the first file's type may not hold the rest
+            first = dataclasses.replace(first, data=mapped(first.data, np.float32))
+        if order := dicom_order.of_files(headers):
+            paths = [paths[n] for n in order.numbers.flat]
+            shape, axes = _volumes(order, first)
+            notes = [] if order.is_even else [Fact.SLICES_UNEVEN]
+            if "Z" in axes:
+                first = dataclasses.replace(first, sizes=first.sizes | {"Z": 1e3 * order.step})
+        notes += file.notes
 
     def part(*place: int) -> np.ndarray:
         path = paths[int(np.ravel_multi_index(place, shape))]
@@ -155,6 +163,36 @@ def _like(first: Series, path: Path) -> np.ndarray:
             )
             raise ValueError(f"it is {own}, and the first file is {other}")
         return np.array(data[...])
+
+
+def _volumes(order: dicom_order.SliceOrder, first: Series) -> tuple[tuple[int, ...], str]:
+    """The axes that DICOM files lie along: one for their volumes, and one for their places."""
+    shape, axes = [], ""
+    for letter, length in zip("TZ", order.numbers.shape, strict=True):
+        if length > 1:
+            shape.append(length)
+            axes += letter if order.is_whole and letter not in first.axes else "Q"
+    return tuple(shape), axes
+
+
+def _of_numbers(paths: Sequence[Path], axes: str) -> list[Note]:
+    """Whether files seem to be missing. Channels and positions are often numbered with gaps."""
+    columns = (sorted(set(column)) for column in zip(*map(_numbers, paths), strict=False))
+    varying = [column for column in columns if len(column) > 1]
+    if len(varying) != len(axes):
+        return [Fact.NUMBERS_FILL_NO_GRID] if len(varying) > 1 else []
+    found = (_gaps(it) for axis, it in zip(axes, varying, strict=True) if axis not in "CP")
+    return [NumbersMissing(gaps) for gaps in found if gaps]
+
+
+def _gaps(numbers: list[int]) -> tuple[tuple[int, int], ...]:
+    """The first and the last of each run that is missing. They may count in steps, as of ten."""
+    pairs = list(itertools.pairwise(numbers))
+    steps = [after - before for before, after in pairs]
+    step = math.gcd(*steps)
+    if step not in steps and sum(steps) // step > 2 * len(numbers):
+        return ()  # they are no count, but clock times or the like
+    return tuple((before + step, after - step) for before, after in pairs if after - before > step)
 
 
 def _grid(paths: Sequence[Path], first: Series) -> tuple[tuple[int, ...], str]:

@@ -4,7 +4,7 @@ import importlib
 from typing import Any
 
 # Those of the `formats` extra. The project's own name would find nothing on an index.
-_ALL = "czifile liffile mrcfile nd2 nibabel oiffile pydicom"
+_ALL = "czifile h5py liffile mrcfile nd2 nibabel oiffile pydicom"
 
 
 def library(name: str, format_name: str) -> Any:

@@ -11,6 +11,7 @@ from napari_tv.formats.arrange import scenes
 from napari_tv.formats.image_file import Channel, ImageFile, Series
 from napari_tv.formats.units import in_micrometres, in_seconds
 from napari_tv.formats.vendors.libraries import library
+from napari_tv.formats.vendors.lif_optics import lenses_of
 from napari_tv.notes.kinds import ItemsLeftOut, Note
 
 
@@ -38,7 +39,11 @@ def _series(image: Any, is_large: bool) -> Series:
     }
     time_step = in_seconds(steps.pop("T", 0), "s")
     looks = [it.get("LUTName", "") for it in image.xml_element.iter("ChannelDescription")]
-    channels = tuple(Channel(look, image_file.COLOURS.get(look.lower())) for look in looks)
+    lenses = lenses_of(image.xml_element, len(looks), "".join(image.sizes))
+    channels = tuple(
+        Channel(look, image_file.COLOURS.get(look.lower()), lens=lens)
+        for look, lens in zip(looks, lenses, strict=True)
+    )
     return Series(
         image.asarray(out="memmap" if is_large and "S" not in axes else None),
         axes,
