@@ -2,6 +2,7 @@
 
 import math
 
+_ABSURD = 1e30  # no length or time, in any unit, is so large, or as small as its inverse
 _MICROMETRES = {
     **dict.fromkeys(("um", "µm", "μm", "\\u00b5m", "micron", "microns", "micrometer"), 1.0),
     **dict.fromkeys(("å", "angstrom"), 1e-4),
@@ -30,7 +31,7 @@ def in_micrometres(lengths: dict[str, tuple[float, str]]) -> tuple[dict[str, flo
     sound = {
         axis: (float(size), str(unit).lower())
         for axis, (size, unit) in lengths.items()
-        if 0 < size < math.inf
+        if 1 / _ABSURD < size < _ABSURD
     }
     own = sound.get("X", next(iter(sound.values()), (1.0, "")))[1]
     if own not in _MICROMETRES:
@@ -49,4 +50,10 @@ def micrometres_in(unit: str) -> float:
 
 def in_seconds(step: float, unit: str) -> float:
     """A time step; 0 if it or its unit is unknown."""
-    return float(step) * _SECONDS.get(str(unit).lower(), 0.0) if 0 < step < math.inf else 0.0
+    is_sound = 1 / _ABSURD < step < _ABSURD
+    return float(step) * _SECONDS.get(str(unit).lower(), 0.0) if is_sound else 0.0
+
+
+def sound_origin(places: dict[str, float]) -> dict[str, float]:
+    """Those that are not 0, and could be a place."""
+    return {axis: float(place) for axis, place in places.items() if 0 < abs(place) < _ABSURD}

@@ -22,12 +22,13 @@ from napari_tv.formats.image_file import (
     refusing_damage,
     require_plausible,
 )
-from napari_tv.formats.units import in_micrometres, in_seconds
+from napari_tv.formats.units import in_micrometres, in_seconds, sound_origin
 from napari_tv.notes.kinds import Fact, Note
 from napari_tv.solving.axes.dims import letter_of
 
 _LETTERS = {"time": "T", "channel": "C"}
 _LARGEST_CHUNK = 2**32  # bytes
+_SMALL_CHUNK = 2**22  # values
 _MOST_COMPRESSED = 100_000  # times; chunks that are left out count as zeros
 
 
@@ -44,6 +45,11 @@ class Image:
 def read(path: Path, stack: ExitStack) -> ImageFile:
     """Its arrays are lazy."""
     images = images_in(path)
+    # A wrong codec shows only when a chunk is decoded.
+    first = images[0].series.data
+    if math.prod(first.chunks) <= _SMALL_CHUNK:
+        with refusing_damage("OME-Zarr"):
+            first[(slice(1),) * first.ndim]
     notes: list[Note] = [Fact.FIRST_PYRAMID_ONLY] if any(it.others for it in images) else []
     return ImageFile([it.series for it in images], notes=notes)
 
@@ -119,6 +125,8 @@ def _image(root: Path, group: str, fields: dict[str, Any]) -> Image:
         (axis["name"].upper() if by_name else next(space)) if _is_space(axis) else _letter(axis)
         for axis in described
     )
+    if "X" not in axes or any(axes.count(letter) > 1 for letter in "ZYX"):
+        raise ValueError("its axes of space lack x, or have one name twice")
     along = list(zip(axes, scale, shifts[0], (it.get("unit", "") for it in described), strict=True))
     sizes, unit = in_micrometres({a: (size, own) for a, size, _, own in along if a in "ZYX"})
     series = Series(
@@ -128,7 +136,7 @@ def _image(root: Path, group: str, fields: dict[str, Any]) -> Image:
         unit,
         name=group or str(multiscales.get("name") or ""),
         channels=_channels(fields),
-        origin={a: float(at / size * sizes[a]) for a, size, at, _ in along if at and a in sizes},
+        origin=sound_origin({a: at / size * sizes[a] for a, size, at, _ in along if a in sizes}),
         time_step=sum(in_seconds(size, own) for a, size, _, own in along if a == "T"),
         levels=tuple(array for _, array, _ in levels[1:]),
     )
@@ -150,7 +158,9 @@ def _channels(fields: dict[str, Any]) -> tuple[Channel, ...]:
 
 
 def _is_space(axis: dict[str, Any]) -> bool:
-    return axis.get("type", "space" if axis["name"].upper() in tuple("ZYX") else "") == "space"
+    if kind := axis.get("type"):
+        return kind == "space"
+    return axis["name"].upper() in tuple("ZYX")
 
 
 def _letter(axis: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_tv.formats.annotation import OURS, annotation_of, with_recipes
 from napari_tv.formats.image_file import Channel, Series, printable
-from napari_tv.formats.units import in_seconds
+from napari_tv.formats.units import in_seconds, sound_origin
 
 TYPES = ("uint8", "uint16", "int16", "float32")
 
@@ -19,7 +19,7 @@ def fields_in(found: dict[str, Any], page: Any, sizes: dict[str, float]) -> dict
     colours = [tuple((it[:, -1] >> 8 * (it.max() > 255)).tolist()) for it in tables]
     ends = np.ravel(found.get("Ranges", [found.get("min", 0), found.get("max", 0)])).tolist()
     pairs = zip(ends[::2], ends[1::2], strict=False)
-    limits = [(low, high) if high > low else None for low, high in pairs]
+    limits = [(low, high) if 0 < high - low < np.inf else None for low, high in pairs]
     # Each plane has a label. It names a channel if that channel's planes all have the same.
     labels = np.ravel(found.get("Labels", [])).tolist()
     names = labels[:count] if labels == labels[:count] * (len(labels) // count) else []
@@ -28,7 +28,7 @@ def fields_in(found: dict[str, Any], page: Any, sizes: dict[str, float]) -> dict
     origin = {axis: -float(found.get(f"{axis.lower()}origin", 0)) * sizes[axis] for axis in sizes}
     return {
         "channels": with_recipes(channels, found.get("Properties", {}).get(OURS)),
-        "origin": {axis: place for axis, place in origin.items() if place},
+        "origin": sound_origin(origin),
         "time_step": in_seconds(float(found.get("finterval", 0)), found.get("tunit", "s")),
     }
 

@@ -1,5 +1,6 @@
 """What Zeiss's LSM files say of an image and of the microscope."""
 
+import dataclasses
 import itertools
 import re
 from typing import Any
@@ -24,9 +25,9 @@ def fields_in(file: Any) -> dict[str, Any]:
     )
     looks = found.get("ChannelColors") or {}
     pairs = zip(looks.get("ColorNames", ()), looks.get("Colors", ()), strict=False)
-    named = [(name, tuple(colour[:3])) for name, colour in pairs]
+    named = [Channel(name, tuple(colour[:3])) for name, colour in pairs]
     channels = tuple(
-        Channel(*(look or ()), lens=lens or Lens())
+        dataclasses.replace(look or Channel(), lens=lens or Lens())
         for look, lens in itertools.zip_longest(named, _lenses(file))
     )
     step = in_seconds(found.get("TimeIntervall", 0), "s")

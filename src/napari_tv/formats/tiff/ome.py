@@ -10,7 +10,7 @@ import numpy as np
 from napari_tv.formats.annotation import OURS, annotation_of, with_recipes
 from napari_tv.formats.image_file import PROGRAM, Channel, Series, printable
 from napari_tv.formats.tiff import ome_optics
-from napari_tv.formats.units import in_micrometres, in_seconds, micrometres_in
+from napari_tv.formats.units import in_micrometres, in_seconds, micrometres_in, sound_origin
 
 
 def type_name(dtype: Any) -> str:
@@ -102,7 +102,7 @@ def fields_in(root: Any, image: Any) -> dict[str, Any]:
         "unit": unit,
         "name": image.get("Name", ""),
         "channels": with_recipes(channels, annotation),
-        "origin": {axis: place for axis, place in origin.items() if place and math.isfinite(place)},
+        "origin": sound_origin(origin),
         "time_step": in_seconds(*_quantity(pixels, "TimeIncrement", "s")),
     }
 

@@ -92,7 +92,7 @@ def _channels(state: dict[str, Any], count: int) -> tuple[Channel, ...]:
 def _channel(state: dict[str, Any]) -> Channel:
     name, metadata = str(state.get("name", "")), state.get("metadata", {})
     colormap = state.get("colormap")  # that of labels is no dict
-    colours = colormap.get("colors", ()) if isinstance(colormap, dict) else ()
+    colours: Any = colormap.get("colors", ()) if isinstance(colormap, dict) else ()
     # Only a ramp from black is a channel's colour.
     is_ramp = len(colours) and not state.get("rgb") and not np.any(colours[0][:3])
     colour = (
