@@ -1,6 +1,7 @@
 """MRC files."""
 
 import struct
+import warnings
 from pathlib import Path
 
 import mrcfile
@@ -17,12 +18,18 @@ IMOD = 1146047817
 BYTES = np.arange(256, dtype=np.uint8).reshape(2, 8, 16)
 
 
+def quietly(function, *arguments):
+    """NumPy 2.5 warns of how mrcfile sets a header's byte order."""
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return function(*arguments)
+
+
 def test_an_mrc_file_keeps_its_format_and_geometry(command):
     with mrcfile.new("in.mrc", VOLUME) as file:
         file.voxel_size, file.header.origin, file.header.nxstart = (2, 2, 8), (1, 2, 3), -4
     assert command("in.mrc -o out", ROF)[0] == 0
-    assert mrcfile.validate("out/in.mrc")
-    with mrcfile.open("out/in.mrc") as file:
+    assert quietly(mrcfile.validate, "out/in.mrc")
+    with quietly(mrcfile.open, "out/in.mrc") as file:
         assert_near(file.data, expected(VOLUME, spacing=(4, 1, 1)))
         assert (file.voxel_size.item(), file.header.origin.item()) == ((2, 2, 8), (1, 2, 3))
         assert file.header.nxstart == -4
@@ -51,11 +58,11 @@ def test_bytes_have_the_sign_that_the_header_gives_them_and_keep_it(command, hea
 
 
 def test_a_big_endian_stack_keeps_its_extended_header(command):
-    with mrcfile.new("in.mrc", VOLUME.astype(">i2")) as file:
+    with quietly(mrcfile.new, "in.mrc", VOLUME.astype(">i2")) as file:
         file.set_image_stack()
         file.set_extended_header(np.arange(40, dtype=np.uint8))
     assert command("in.mrc -o out.mrc --dtype float32", UNCHANGED)[0] == 0
-    with mrcfile.open("out.mrc") as file:
+    with quietly(mrcfile.open, "out.mrc") as file:
         np.testing.assert_array_equal(file.data, VOLUME)
         assert (file.is_image_stack(), file.extended_header.tobytes()) == (True, bytes(range(40)))
 

@@ -32,6 +32,7 @@ def read(path: Path, stack: ExitStack) -> ImageFile:
     mrcfile = library("mrcfile", "MRC")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of headers that bend the standard
+        warnings.filterwarnings("ignore", "Setting the dtype")  # as mrcfile does, under NumPy 2.5
         with mrcfile.mrcfile.MrcFile(path, permissive=True, header_only=True) as described:
             header = described.header.copy()
     dtype = np.dtype("u1") if _is_unsigned(header) else mrcfile.utils.data_dtype_from_header(header)
