@@ -24,6 +24,7 @@ from benchmarks import (
     reconstruction,
     rivals,
     shapes,
+    waits,
 )
 from benchmarks.measuring import duration, yardstick
 from napari_tv.kernels.pool import thread_count
@@ -38,7 +39,9 @@ SPEED = {
     "automatic": automatic.rows,
     "films": films.rows,
     "deconvolution": deconvolution.rows,
+    "waits": waits.rows,
     "growth": growth.rows,
+    "stack-growth": waits.growth_rows,
     "docks": docks.rows,
     "automatic-docks": docks.automatic_rows,
     "film-dock": docks.film_rows,

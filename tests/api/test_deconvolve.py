@@ -37,6 +37,7 @@ def test_it_beats_richardson_lucy_at_its_best_stop_and_keeps_the_light(truth):
     assert result.image.min() >= 0
     assert result.image.sum() == pytest.approx(image.sum(), rel=0.005)
     assert "shot noise" in result.findings
+    assert "more light" not in result.findings
     np.testing.assert_array_equal(
         tv.Recipe(json.loads(json.dumps(result.recipe))).run(image).image, result.image
     )
@@ -206,3 +207,15 @@ def test_a_background_above_the_image_draws_a_warning():
 def test_a_volume_s_psf_is_not_taken_for_one_for_each_channel():
     with pytest.raises(ValueError, match="psf"):
         tv.deconvolve(np.stack([counts(FIBRES)] * 3, -1), np.stack([PSF] * 3), channel_axis=-1)
+
+
+@pytest.mark.parametrize("model", [None, tv.ROF(weight=0.3)], ids=["rounds", "tv"])
+def test_light_that_comes_in_from_beyond_the_border_is_said(model):
+    truth = np.full((20, 40), 0.2)
+    truth[1, 5::10] = truth[-2, 10::10] = 4000
+    light = ndimage.convolve(truth, PSF, mode="constant")
+    image = np.random.default_rng(0).poisson(light).astype(np.float32)
+    result = tv.deconvolve(image, PSF, model, background=0)
+    gain = result.image.sum() / image.sum() - 1
+    assert gain > 0.05
+    assert f"about {gain:.0%} more light than the image" in result.findings

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from napari_tv.kernels.pool import spread, thread_count
 from napari_tv.kernels.separable import correlate
 
 BRIGHTNESS_WIDTH = 1.5  # pixels, of the blur whose brightness the noise at a pixel is told by
 CORNER = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # which passes only the finest detail
+_WORTH_A_THREAD = 2**18  # pixels
 
 # Lanczos's window of four lobes, for a sample midway between two pixels. A mean of 2 × 2 pixels
 # would fold fine detail into coarse, and dim what is left of it.
@@ -16,12 +18,24 @@ HALVING = np.sinc(_PLACES) * np.sinc(_PLACES / 4) / np.sum(np.sinc(_PLACES) * np
 
 
 def filtered(
-    image: np.ndarray, down: np.ndarray, across: np.ndarray, first: tuple[int, int] | None = None
+    image: np.ndarray,
+    down: np.ndarray,
+    across: np.ndarray,
+    first: tuple[int, int] | None = None,
+    *,
+    is_mirrored: bool = True,
 ) -> np.ndarray:
-    """Each plane under these taps. They are centred, unless told where the `first` ones lie."""
+    """Each plane under these taps. They are centred, unless told where the `first` ones lie.
+
+    Beyond the ends lie zeros, if it is not mirrored.
+    """
     planes = np.require(image, np.float32, ("C", "W")).reshape(-1, *image.shape[-2:])
     out, first = np.empty_like(planes), first or (-(len(down) // 2), -(len(across) // 2))
-    correlate(planes, np.array(down, np.float32), np.array(across, np.float32), first, out)
+    taps = np.array(down, np.float32), np.array(across, np.float32)
+    lines = math.prod(out.shape[:2])
+    count = max(1, min(thread_count(), out.size // _WORTH_A_THREAD))
+    parts = [(lines * n // count, lines * (n + 1) // count) for n in range(count)]
+    spread(lambda part: correlate(planes, taps, first, is_mirrored, part, out), parts)
     return out.reshape(image.shape)
 
 

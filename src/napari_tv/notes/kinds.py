@@ -166,6 +166,10 @@ class HeldAbove(Finding):
     backgrounds: tuple[float, ...]
 
 
+class LightGained(Finding):
+    shares: tuple[float, ...]  # of each channel's
+
+
 class MostlyBelow(Finding):
     background: float
 

@@ -149,7 +149,9 @@ def in_brief(notes: Iterable[Note], *, as_measured: bool) -> str:
         amount = f"about {most}" if least == most else f"{least} to {most}"
         amount = f"by up to {most}" if reductions[0] < _LITTLE else amount
         found += f", and took {'it' if len(set(names)) == 1 else 'the noise'} down {amount}×"
-    return " ".join([*first, f"{found}.", *_of_doubts(noises, 1, Audience.DOCK)])
+    gains = [max(note.shares) for note in notes if isinstance(note, kinds.LightGained)]
+    light = [f"About {max(gains):.0%} more light comes in from beyond the border."] if gains else []
+    return " ".join([*first, f"{found}.", *light, *_of_doubts(noises, 1, Audience.DOCK)])
 
 
 def _line(note: Note, audience: Audience) -> Line:
@@ -213,6 +215,10 @@ def _line(note: Note, audience: Audience) -> Line:
             return Line(text, True, Cure.CENTRE)
         case kinds.HeldAbove(backgrounds):
             return Line(f"No value goes below the background of {_numbers(backgrounds)}.")
+        case kinds.LightGained(shares):
+            more = _listed([f"{share:.0%}" for share in shares])
+            text = f"The result has about {more} more light than the image, which the blur had"
+            return Line(f"{text} carried beyond its border. Allow for that if you compare sums.")
         case kinds.MostlyBelow(background):
             text = f"Most of the image lies below the background of {background:.4g}"
             return Line(f"{text}, and is raised to that.", True)

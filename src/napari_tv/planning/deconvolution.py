@@ -21,6 +21,7 @@ from napari_tv.planning.blur import Blur, checked_rounds
 from napari_tv.planning.description import Description
 from napari_tv.planning.options import Options
 from napari_tv.planning.reconstruction import with_psf
+from napari_tv.solving import light
 from napari_tv.solving.arrays import read
 from napari_tv.solving.axes.boxes import spread_boxes
 from napari_tv.solving.axes.layout import Layout
@@ -29,7 +30,9 @@ from napari_tv.solving.loop import iterate
 from napari_tv.solving.plan import Plan
 from napari_tv.solving.statistics import ChannelStatistics
 
-_WHOLE = {1: 2**18, 2: 300_000, 3: 2**20}  # pixels of a piece that is its own sample
+_SAMPLE = {1: 2**18, 2: 300_000, 3: 2**20}  # pixels, by the number of axes
+# A piece of up to so many times that is its own sample, as its result then needs no second solve.
+_OWN_SAMPLE = 2.5
 _PLACES = 8  # among which a larger one's sample is chosen
 
 
@@ -154,11 +157,13 @@ def _with_rounds(draft: Inverse) -> Generator[None, None, Inverse]:
     layout, microscope = draft.layout, cast(Microscope, draft.observation)
     lengths = {axis: layout.shape[axis] for axis in layout.spatial}
     sides = dict.fromkeys(lengths, 1) | dict(zip(layout.axes, layout.piece_shape, strict=True))
-    while math.prod(sides.values()) > _WHOLE[min(layout.ndim, 3) or 1]:
+    most = _SAMPLE[min(layout.ndim, 3) or 1]
+    is_own_sample = sides == lengths and math.prod(sides.values()) <= _OWN_SAMPLE * most
+    while math.prod(sides.values()) > most and not is_own_sample:
         widths = dict(zip(layout.axes, microscope.margins(), strict=True))
         longest = max(layout.axes, key=lambda axis: sides[axis] / widths[axis])
         sides[longest] = sides[longest] * 7 // 8
-    cameras, states, ratios = [], [], [1.0]
+    cameras, states, ratios, gains = [], [], [1.0], []
     for channel in draft.channels:
         boxes = spread_boxes(lengths, sides, 1 if sides == lengths else _PLACES)
         pieces = (read(layout.piece(draft.image, channel.index, box)) for box in boxes)
@@ -174,8 +179,10 @@ def _with_rounds(draft: Inverse) -> Generator[None, None, Inverse]:
         states.append(solver.state())
         solver.write(result := np.empty_like(values))
         ratios.append(_height(result) / (_height(values) or np.inf))
+        gains.append(light.gain_of(result, values, camera))
     microscope = dataclasses.replace(microscope, cameras=tuple(cameras))
     own = tuple(states) if sides == lengths else ()
+    draft = draft.with_notes(*light.notes_on(gains))
     return draft.changed(observation=microscope, states=own, brightening=max(ratios))
 
 

@@ -3,13 +3,18 @@
 import math
 from collections.abc import Generator
 
+import numpy as np
+
+from napari_tv.models.inverse.observations import Convolution
 from napari_tv.models.memory import fits
 from napari_tv.models.microscope.observation import Microscope
+from napari_tv.notes.kinds import LightGained, Note
 from napari_tv.notes.wording import findings
 from napari_tv.running import whole
 from napari_tv.running.sink import IN_MEMORY, Sink
 from napari_tv.running.solved import Solved
 from napari_tv.running.tiling import Tiling
+from napari_tv.solving import light
 from napari_tv.solving.plan import Plan
 from napari_tv.solving.solution import Progress, Solution
 
@@ -39,7 +44,7 @@ def run(
         iterations=solved.iterations,
         maps=solved.maps,
         noise=plan.treated_noise,
-        findings=findings(plan.notes),
+        findings=findings(_notes(plan, solved)),
         _layout=plan.layout,
         _observation=plan.observation,
         _optics=plan.optics,
@@ -57,6 +62,21 @@ def shortfall(result: Solution, plan: Plan) -> str:
     else:
         cure = f"That is as near as {result.image.dtype} can hold these values: raise tol."
     return f"Stopped short of tol after {result.iterations} iterations{bound}. {cure}"
+
+
+def _notes(plan: Plan, solved: Solved) -> list[Note]:
+    """A plan may have told the light from a sample. A result in memory tells it exactly."""
+    blur, layout = plan.observation, plan.layout
+    is_at_hand = all(type(each) is np.ndarray for each in (solved.image, plan.original))
+    if not (isinstance(blur, Convolution) and is_at_hand):
+        return list(plan.notes)
+    gains = []
+    for channel in range(layout.channels):
+        camera = blur.of_channel(channel).camera if isinstance(blur, Microscope) else None
+        index = layout.index(channel, {})
+        gains.append(light.gain_of(solved.image[index], plan.original[index], camera))
+    others = [note for note in plan.notes if not isinstance(note, LightGained)]
+    return [*others, *light.notes_on(gains)]
 
 
 def _goes_in_tiles(plan: Plan, sink: Sink) -> bool:

@@ -93,11 +93,12 @@ def test_a_new_strength_filters_no_group_again(monkeypatch):
         tv.denoise(image, stronger, start=first)
 
 
-@pytest.mark.parametrize("shape", [(40, 1400), (110, 20, 24)])
+@pytest.mark.parametrize("shape", [(40, 1400), (110, 20, 24), (6, 24, 600)])
 def test_a_large_problem_is_solved_in_tiles_that_do_not_show(shape, monkeypatch):
     image = blocks(shape)
     whole = tv.denoise(image, MODEL, axes=range(len(shape)))
-    monkeypatch.setattr(tv_wiener, "LARGEST", image.size * 3 // 8)
+    for name in ("LARGEST", "LARGEST_STACK"):
+        monkeypatch.setattr(tv_wiener, name, image.size * 3 // 8)
     misses = np.abs(tv.denoise(image, MODEL, axes=range(len(shape))) - whole)
     assert misses.any()
     assert np.quantile(misses, 0.999) < 1

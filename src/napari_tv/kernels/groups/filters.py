@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_tv.kernels.groups.matrices import invert, multiply, room, transposed
-from napari_tv.kernels.groups.runs import RUN, add_runs, load_runs
-from napari_tv.kernels.jit import helper, inner, kernel
+from napari_tv.kernels.groups.runs import RUN, add_pairs, add_runs, load_pairs, load_runs
+from napari_tv.kernels.jit import inner, kernel
 from napari_tv.kernels.lanes import LANES, load, repeat, store, total, where, zeros
 
 Array = np.ndarray
@@ -22,39 +22,51 @@ class Average(NamedTuple):
     """Where the filtered patches are added up."""
 
     runs: Array  # the offsets of a patch's runs from its corner
+    in_pairs: bool  # whether its rows are two runs long
     sums: Array  # at each pixel
     weights: Array  # at each patch's corner
 
 
-@helper
-def _gather(image: Array, group: Array, runs: Array, out: Array) -> None:
-    size = RUN * len(runs)
+@inner
+def _gather(image: Array, group: Array, average: Average, out: Array) -> None:
+    runs, size = average.runs, RUN * len(average.runs)
     for k in range(len(group)):
+        corner = group[k]
         for i in range(0, size, LANES):
-            store(out, k * size + i, load_runs(image, group[k], runs, i // RUN))
+            if average.in_pairs:
+                store(out, k * size + i, load_pairs(image, corner, runs, i // RUN))
+            else:
+                store(out, k * size + i, load_runs(image, corner, runs, i // RUN))
 
 
 @inner
 def _scatter(patches: Array, mean: Array, group: Array, weights: Array, average: Average) -> None:
     size = RUN * len(average.runs)
     for k in range(len(group)):
-        average.weights[group[k]] += weights[k]
+        corner, weight = group[k], repeat(weights, k)
+        average.weights[corner] += weights[k]
         for i in range(0, size, LANES):
-            patch = (load(patches, k * size + i) + load(mean, i)) * repeat(weights, k)
-            add_runs(average.sums, group[k], average.runs, i // RUN, patch)
+            patch = (load(patches, k * size + i) + load(mean, i)) * weight
+            if average.in_pairs:
+                add_pairs(average.sums, corner, average.runs, i // RUN, patch)
+            else:
+                add_runs(average.sums, corner, average.runs, i // RUN, patch)
 
 
-@helper
+@inner
 def _centre(patches: Array, count: int, size: int, mean: Array) -> None:
     """Take the mean patch away from each, and put it in `mean`."""
     for i in range(0, size, LANES):
-        own = zeros(patches)
-        for k in range(count):
-            own += load(patches, k * size + i)
-        own *= 1 / count
-        store(mean, i, own)
-        for k in range(count):
-            store(patches, k * size + i, load(patches, k * size + i) - own)
+        a = b = c = d = zeros(patches)
+        for at in range(i, count * size, 4 * size):
+            a += load(patches, at)
+            b += load(patches, at + size)
+            c += load(patches, at + 2 * size)
+            d += load(patches, at + 3 * size)
+        store(mean, i, ((a + b) + (c + d)) * (1 / count))
+    for k in range(count):
+        for i in range(0, size, LANES):
+            store(patches, k * size + i, load(patches, k * size + i) - load(mean, i))
 
 
 @inner
@@ -98,7 +110,7 @@ def threshold(
     nothing = room(size)
     for group in groups:
         variance = _variance(variances, group)
-        _gather(noisy, group, average.runs, patches)
+        _gather(noisy, group, average, patches)
         multiply(patches, forward, spectra, count, size, size, False)
         _haar(spectra, count, size, False)
         kept, mean = zeros(spectra), spectra[0]
@@ -134,7 +146,7 @@ def ridge(
     for k in range(count):
         identity[k * count + k] = 1
     for group in groups:
-        _gather(pilot, group, average.runs, z)
+        _gather(pilot, group, average, z)
         _centre(z, count, size, mean)
         transposed(z, other, count, size)
         multiply(z, other, matrix, count, size, count, True)
@@ -156,7 +168,7 @@ def ridge(
             weights[k] = np.float32(1) / (total(squares) + np.float32(1 / count))
 
         # The mean patch passes by the matrix, whose rounding would otherwise show in bright parts.
-        _gather(noisy, group, average.runs, other)
+        _gather(noisy, group, average, other)
         _centre(other, count, size, mean)
         multiply(matrix, other, z, count, count, size, False)
         _scatter(z, mean, group, weights, average)

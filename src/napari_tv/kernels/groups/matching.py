@@ -40,19 +40,20 @@ class Search(NamedTuple):
 
 @inner
 def _distances(guide: Array, corner: int, starts: Array, pixels: Array, out: Array) -> None:
-    """From the patch at `corner` to the 16 that lie side by side from each of `starts`."""
+    """From the patch at `corner` to the 16 in a row from each of `starts` beyond that."""
     for n in range(0, len(starts), 4):
         a = b = c = d = zeros(guide)
         first, second, third, fourth = starts[n], starts[n + 1], starts[n + 2], starts[n + 3]
         for pixel in pixels:
-            own = repeat(guide, corner + pixel)
-            difference = load(guide, first + pixel) - own
+            at = corner + pixel
+            own = repeat(guide, at)
+            difference = load(guide, first + at) - own
             a += difference * difference
-            difference = load(guide, second + pixel) - own
+            difference = load(guide, second + at) - own
             b += difference * difference
-            difference = load(guide, third + pixel) - own
+            difference = load(guide, third + at) - own
             c += difference * difference
-            difference = load(guide, fourth + pixel) - own
+            difference = load(guide, fourth + at) - own
             d += difference * difference
         store(out, n * LANES, a)
         store(out, (n + 1) * LANES, b)
@@ -95,6 +96,19 @@ def _limit(values: Array, length: int, count: int, scratch: Array) -> np.float32
     return high
 
 
+@inner
+def _lay_window(first: Array, search: Search, starts: Array, steps: Array, columns: Array) -> None:
+    """For each vector of a window that begins at `first`, all counted from the reference patch."""
+    strides, sides, n = search.strides, search.sides, 0
+    for t in range(first[0], first[0] + sides[0]):
+        for z in range(first[1], first[1] + sides[1]):
+            for y in range(first[2], first[2] + sides[2]):
+                for x in range(first[3], first[3] + sides[3], LANES):
+                    starts[n] = t * strides[0] + z * strides[1] + y * strides[2] + x
+                    steps[n], columns[n] = t * t + z * z + y * y, x
+                    n += 1
+
+
 @kernel
 def match(guide: Array, references: Array, search: Search, nearness: float, groups: Array) -> None:
     """Fill a row of `groups` for each reference: itself, and then the others, the most alike first.
@@ -105,28 +119,22 @@ def match(guide: Array, references: Array, search: Search, nearness: float, grou
     vectors = sides[0] * sides[1] * sides[2] * -(-sides[3] // LANES)
     starts = np.zeros(-(-vectors // 4) * 4, np.int64)
     distances = np.empty(len(starts) * LANES, np.float32)
-    kept, corners = np.empty(len(distances) + SLACK, np.float32), np.empty(len(distances), np.int64)
+    kept, places = np.empty(len(distances) + SLACK, np.float32), np.empty(len(distances), np.uint64)
     steps, columns = np.empty(vectors, np.float32), np.empty(vectors, np.float32)
-    lanes, first = np.arange(LANES).astype(np.float32), np.empty(4, np.int64)
+    lanes, first = np.arange(LANES).astype(np.float32), np.ones(4, np.int64)
     ranks, length = np.empty(len(distances) + 1, np.int64), vectors * LANES
     for number in range(len(references)):
-        at, corner = references[number], 0
+        corner, has_moved = 0, False
         for axis in range(4):
-            first[axis] = min(
-                max(at[axis] - sides[axis] // 2, 0), search.places[axis] - sides[axis]
-            )
-            corner += at[axis] * strides[axis]
-        n = 0
-        for t in range(first[0], first[0] + sides[0]):
-            for z in range(first[1], first[1] + sides[1]):
-                for y in range(first[2], first[2] + sides[2]):
-                    for x in range(first[3], first[3] + sides[3], LANES):
-                        starts[n] = t * strides[0] + z * strides[1] + y * strides[2] + x
-                        steps[n] = (t - at[0]) ** 2 + (z - at[1]) ** 2 + (y - at[2]) ** 2
-                        columns[n] = x - at[3]
-                        n += 1
+            at = references[number, axis]
+            own = min(max(-(sides[axis] // 2), -at), search.places[axis] - sides[axis] - at)
+            has_moved |= own != first[axis]
+            first[axis] = own
+            corner += at * strides[axis]
+        if has_moved:  # which it does only near a border
+            _lay_window(first, search, starts, steps, columns)
         _distances(guide, corner, starts, search.pixels, distances)
-        end = np.float32(first[3] + sides[3] - at[3])
+        end = np.float32(first[3] + sides[3])
         for n in range(vectors):
             column = load(lanes, 0) + columns[n]
             squares = column * column + steps[n]
@@ -134,12 +142,18 @@ def match(guide: Array, references: Array, search: Search, nearness: float, grou
             store(distances, n * LANES, where(column < end, distance, _FAR))
 
         limit, found = _limit(distances, length, count, kept), 0
-        for n in range(vectors):
-            bits = bits_of(load(distances, n * LANES) < limit)
+        for n in range(vectors, len(starts)):
+            store(distances, n * LANES, zeros(distances) + _FAR)
+        # Four vectors go at a time, as each end of the inner loop is a jump that is not foreseen.
+        for i in range(0, len(distances), 4 * LANES):
+            bits = 0
+            for n in range(4):
+                bits |= bits_of(load(distances, i + n * LANES) < limit) << (n * LANES)
             while bits:
-                lane = trailing_zeros(bits)
-                kept[found], corners[found] = distances[n * LANES + lane], starts[n] + lane
+                places[np.uint64(found)] = i + trailing_zeros(bits)
                 found, bits = found + 1, bits & (bits - 1)
+        for n in range(found):
+            kept[n] = distances[places[n]]
         store(kept, found, zeros(kept) + _FAR)
         # A patch's place is the count of those that are nearer. Equal ones keep their order.
         ranks[:found] = 0
@@ -148,4 +162,5 @@ def match(guide: Array, references: Array, search: Search, nearness: float, grou
             place = rank + ranks[rank]
             ranks[rank] += 1
             if place < count:
-                groups[number, place] = corners[n]
+                vector, lane = divmod(np.int64(places[n]), LANES)
+                groups[number, place] = corner + starts[vector] + lane

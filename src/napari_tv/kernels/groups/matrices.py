@@ -85,19 +85,7 @@ def invert(matrix: Array, side: int, identity: Array, scratch: Array) -> None:
         if first == top:
             for row in range(top + LANES, side, LANES):
                 _turn(matrix, side, row, top)
-        for n in range(4):
-            pivot, own = first + n, n * side
-            for column in range(0, side, LANES):
-                line = load(matrix, pivot * side + column)
-                for earlier in range(0, own, side):
-                    factor = repeat(scratch, earlier + pivot)
-                    line -= factor * load(scratch, 4 * side + earlier + column)
-                store(scratch, own + column, line)
-            scale = np.float32(1) / scratch[own + pivot]
-            for column in range(0, side, LANES):
-                line = load(scratch, own + column) - load(identity, pivot * side + column)
-                store(scratch, own + column, line)
-                store(scratch, 4 * side + own + column, line * scale)
+        _pivot_rows(matrix, side, first, identity, scratch)
         for column in range(0, side, LANES):
             _sweep(matrix, side, column, column, side, scratch)
             if column > top:
@@ -107,6 +95,41 @@ def invert(matrix: Array, side: int, identity: Array, scratch: Array) -> None:
     for row in range(LANES, side, LANES):
         for column in range(0, row, LANES):
             _turn(matrix, side, row, column)
+
+
+@inner
+def _pivot_rows(matrix: Array, side: int, first: int, identity: Array, scratch: Array) -> None:
+    """Put four rows s in `scratch`, each as the sweeps before it leave it; and then each s/d.
+
+    The pivots and factors come first, from the 4 × 4 block alone, so that no row waits for another.
+    """
+    a = first * side + first
+    b, c, d = a + side, a + 2 * side, a + 3 * side
+    over_a = np.float32(1) / matrix[a]
+    ab, ac, ad = matrix[a + 1], matrix[a + 2], matrix[a + 3]
+    over_b = np.float32(1) / (matrix[b + 1] - ab * (ab * over_a))
+    bc, bd = matrix[b + 2] - ab * (ac * over_a), matrix[b + 3] - ab * (ad * over_a)
+    over_c = np.float32(1) / (matrix[c + 2] - ac * (ac * over_a) - bc * (bc * over_b))
+    cd = matrix[c + 3] - ac * (ad * over_a) - bc * (bd * over_b)
+    last = matrix[d + 3] - ad * (ad * over_a) - bd * (bd * over_b) - cd * (cd * over_c)
+    over_d = np.float32(1) / last
+    for column in range(0, side, LANES):
+        at = first * side + column
+        row = load(matrix, at) - load(identity, at)
+        p = row * over_a
+        store(scratch, column, row)
+        row = load(matrix, at + side) - ab * p - load(identity, at + side)
+        q = row * over_b
+        store(scratch, side + column, row)
+        row = load(matrix, at + 2 * side) - ac * p - bc * q - load(identity, at + 2 * side)
+        r = row * over_c
+        store(scratch, 2 * side + column, row)
+        row = load(matrix, at + 3 * side) - ad * p - bd * q - cd * r - load(identity, at + 3 * side)
+        store(scratch, 3 * side + column, row)
+        store(scratch, 4 * side + column, p)
+        store(scratch, 5 * side + column, q)
+        store(scratch, 6 * side + column, r)
+        store(scratch, 7 * side + column, row * over_d)
 
 
 @inner

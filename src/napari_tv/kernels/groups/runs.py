@@ -12,47 +12,58 @@ from napari_tv.kernels.lanes import LANES, Lanes
 RUN = 4  # pixels that follow each other along a row
 
 _INDEX = ir.IntType(32)
-_RUN, _ROW = ir.VectorType(ir.FloatType(), RUN), ir.VectorType(ir.FloatType(), 8)
+_ROW = ir.VectorType(ir.FloatType(), 8)
 
 
-def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Iterator[Any]:
+def _addresses(context: Any, builder: Any, signature: Any, values: Any, run: int) -> list[Any]:
     image, runs = (
         context.make_array(signature.args[n])(context, builder, values[n]).data for n in (0, 2)
     )
-    for n in range(LANES // RUN):
+    found = []
+    for n in range(0, LANES // RUN, run // RUN):
         offset = builder.load(builder.gep(runs, [builder.add(values[3], values[3].type(n))]))
         address = builder.gep(image, [builder.add(values[1], offset)])
-        yield builder.bitcast(address, _RUN.as_pointer())
+        found.append(builder.bitcast(address, ir.VectorType(ir.FloatType(), run).as_pointer()))
+    return found
 
 
 def _picked(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(lanes))(list(lanes)))
 
 
-@intrinsic
-def load_runs(_: Any, image: Any, corner: Any, runs: Any, first: Any) -> Any:
-    """The runs of a float32 image that start at corner + runs[first], and the three after it."""
+def _loader(run: int) -> Any:
+    @intrinsic
+    def load(_: Any, image: Any, corner: Any, runs: Any, first: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            addresses = _addresses(context, builder, signature, values, run)
+            parts = [builder.load(address, align=4) for address in addresses]
+            while len(parts) > 1:
+                pairs = zip(parts[::2], parts[1::2], strict=True)
+                parts = [_picked(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+            return parts[0]
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a, b, c, d = (
-            builder.load(at, align=4) for at in _addresses(context, builder, signature, values)
-        )
-        halves = (_picked(builder, *pair, range(2 * RUN)) for pair in ((a, b), (c, d)))
-        return _picked(builder, next(halves), next(halves), range(LANES))
+        return Lanes(types.float32)(image, types.int64, runs, types.int64), emit
 
-    return Lanes(types.float32)(image, types.int64, runs, types.int64), emit
+    return load
 
 
-@intrinsic
-def add_runs(_: Any, image: Any, corner: Any, runs: Any, first: Any, vector: Any) -> Any:
-    """Add a vector to the pixels that `load_runs` would read."""
+def _adder(run: int) -> Any:
+    @intrinsic
+    def add(_: Any, image: Any, corner: Any, runs: Any, first: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            for n, address in enumerate(_addresses(context, builder, signature, values, run)):
+                part = _picked(builder, values[4], values[4], range(n * run, (n + 1) * run))
+                builder.store(builder.fadd(builder.load(address, align=4), part), address, align=4)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for n, address in enumerate(list(_addresses(context, builder, signature, values))):
-            part = _picked(builder, values[4], values[4], range(n * RUN, (n + 1) * RUN))
-            builder.store(builder.fadd(builder.load(address, align=4), part), address, align=4)
+        return types.void(image, types.int64, runs, types.int64, vector), emit
 
-    return types.void(image, types.int64, runs, types.int64, vector), emit
+    return add
+
+
+# A loader gives the runs of a float32 image that start at corner + runs[first], and the three after
+# it. An adder adds a vector to those. Where a row is two runs long, pairs are quicker.
+load_runs, add_runs = _loader(RUN), _adder(RUN)
+load_pairs, add_pairs = _loader(2 * RUN), _adder(2 * RUN)
 
 
 @intrinsic

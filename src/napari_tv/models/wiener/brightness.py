@@ -14,8 +14,6 @@ _FAINTEST = 0.005  # the mean square of a change that is more than leftover nois
 def with_brightness(image: np.ndarray, working: Working) -> np.ndarray:
     """`image`, within the data's range, and with what each region of each plane has lost."""
     data, present = working.data, working.present
-    if data[0].size > data[0, 0, 0].size:
-        image = _with_full_changes(image, working)
     ends = [end(data, axis=(1, 2, 3, 4), keepdims=True) for end in (np.min, np.max)]
     image, taps = image.clip(*ends), np.convolve(box(_REGION), box(_REGION))
     # Light is given back in proportion to the noise, so that none moves into the dark beside it.
@@ -24,7 +22,7 @@ def with_brightness(image: np.ndarray, working: Working) -> np.ndarray:
     return (image + share * lost / np.maximum(mean_near(share, present, taps), 1e-6)).clip(*ends)
 
 
-def _with_full_changes(image: np.ndarray, working: Working) -> np.ndarray:
+def with_full_changes(image: np.ndarray, working: Working) -> np.ndarray:
     """Filters find the shape of a change between planes, but shrink it. Its size is refitted."""
     usual = uniform_filter1d(image, _PLANES, axis=2)
     usual = uniform_filter1d(usual, _PLANES, axis=1) if image.shape[1] > 1 else usual

@@ -53,7 +53,8 @@ class Groups:
 
     def matching(self, guide: np.ndarray) -> Generator[float, None, None]:
         """Find each group's members, by how alike they are in `guide`."""
-        flat, search = _flat(guide), self._search
+        flat, search = np.empty(guide.size + SLACK, np.float32), self._search
+        flat[: guide.size].reshape(guide.shape)[...], flat[guide.size :] = guide, 0
         yield from in_bursts(
             lambda part: match(flat, self._references[part], search, _NEARNESS, self.members[part]),
             len(self.members),
@@ -84,7 +85,8 @@ class Groups:
 
     def _averaging(self, work: Callable[[np.ndarray, filters.Average], None]) -> GroupPass:
         size, count = math.prod(self._shape), self.members.shape[1]
-        average = filters.Average(self._runs, np.zeros(size, "f4"), np.zeros(size, "f4"))
+        in_pairs = self._patch[3] == 2 * RUN
+        average = filters.Average(self._runs, in_pairs, np.zeros(size, "f4"), np.zeros(size, "f4"))
         cost = count * (count + 48) * len(self._runs) * len(self.members) // len(self._parities)
 
         def cells(ends: np.ndarray, part: slice) -> None:
@@ -94,19 +96,17 @@ class Groups:
             first, last = np.searchsorted(self._parities, (parity, parity + 1))
             ends = self._ends[first : last + 1]
             yield from in_bursts(functools.partial(cells, ends), int(last - first), cost)
-        # A patch's weight is spread from its corner. The margin keeps the mirror from adding any.
+        # A patch's weight is spread from its corner. A pixel with none has no sum either: 0 / 0.
         rows, columns = self._patch[2:]
-        margins = ((0, 0), (0, 0), (rows, 0), (columns, 0))
-        weights = np.pad(average.weights.reshape(self._shape), margins)
-        weights = filtered(weights, np.ones(rows), np.ones(columns), (1 - rows, 1 - columns))
-        weights = _summed(weights[..., rows:, columns:], self._patch, 1)
-        return average.sums.reshape(self._shape) / np.where(
-            weights > 0, weights, np.float32(np.nan)
-        )
+        weights, sums = (each.reshape(self._shape) for each in (average.weights, average.sums))
+        first = (1 - rows, 1 - columns)
+        weights = filtered(weights, np.ones(rows), np.ones(columns), first, is_mirrored=False)
+        with np.errstate(invalid="ignore"):
+            return np.divide(sums, _summed(weights, self._patch, 1), out=sums)
 
     def _patch_means(self, values: np.ndarray) -> np.ndarray:
-        means = filtered(values, box(self._patch[2]), box(self._patch[3]), (0, 0))
-        return _flat(_summed(means, self._patch, -1) / np.float32(math.prod(self._patch[:2])))
+        down = box(self._patch[2]) / math.prod(self._patch[:2])
+        return _flat(_summed(filtered(values, down, box(self._patch[3]), (0, 0)), self._patch, -1))
 
 
 def _laid_out(
@@ -153,19 +153,17 @@ _remembered = functools.lru_cache(maxsize=32)(_laid_out)
 
 
 def _summed(values: np.ndarray, patch: Sides, direction: int) -> np.ndarray:
-    """The sum over a patch's times and depths: of those before a pixel if `direction` is 1."""
+    """The sum over a patch's times and depths, in place: of those before if `direction` is 1."""
     for axis in (0, 1):
-        if patch[axis] > 1:
-            each, values = values.swapaxes(0, axis)[::direction], values.copy()
-            for shift in range(1, patch[axis]):
-                values.swapaxes(0, axis)[::direction][shift:] += each[:-shift]
+        planes = values.swapaxes(0, axis)[::direction]
+        for last in reversed(range(len(planes) if patch[axis] > 1 else 0)):
+            for plane in planes[max(last + 1 - patch[axis], 0) : last]:
+                planes[last] += plane
     return values
 
 
 def _flat(image: np.ndarray) -> np.ndarray:
-    flat = np.empty(image.size + SLACK, np.float32)
-    flat[: image.size].reshape(image.shape)[...], flat[image.size :] = image, 0
-    return flat
+    return np.require(image, np.float32, ("C", "W")).reshape(-1)
 
 
 @functools.cache

@@ -1,5 +1,7 @@
 """Putting back what was removed, wherever it is more than noise could be."""
 
+from collections.abc import Generator
+
 import numpy as np
 
 from napari_tv.models.noise_profile import speck_area
@@ -14,8 +16,6 @@ _LINE = 49  # pixels, over which a line's height is measured: to a seventh of th
 
 def guarded(image: np.ndarray, working: Working, strength: float) -> np.ndarray:
     """`image`, moved towards the data until no part has lost more than chance explains."""
-    if min(image.shape[-2:]) >= _LINE and strength <= 1:
-        image = _with_full_lines(image, working)
     removed = (working.data - image) * working.present
     energy = blurred(np.square(removed) / working.variance, _WIDTH)
     for own, variance, profile in zip(energy, working.variance, working.profiles, strict=True):
@@ -25,8 +25,10 @@ def guarded(image: np.ndarray, working: Working, strength: float) -> np.ndarray:
     return image + removed * (1 - 1 / np.maximum(energy, 1))
 
 
-def _with_full_lines(image: np.ndarray, working: Working) -> np.ndarray:
+def with_full_lines(image: np.ndarray, working: Working) -> Generator[float, None, np.ndarray]:
     """A patch sees little of a whole row, such as a line scan's spike. Its height is refitted."""
+    if min(image.shape[-2:]) < _LINE:
+        return image
     one, weights = np.ones(1), working.present / working.variance
     for across, along in (
         ((gaussian(2.0), one), (one, box(_LINE))),
@@ -40,4 +42,5 @@ def _with_full_lines(image: np.ndarray, working: Working) -> np.ndarray:
         lasting = np.square(filtered(rise * np.sqrt(weights), *along))
         is_line = (lasting > energy / 2) & (lasting > _CHANCE**2 / _LINE)
         image = image + rise * is_line * (missing / energy).clip(0, 1)
+        yield 1.0
     return image

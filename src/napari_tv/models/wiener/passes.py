@@ -6,12 +6,14 @@ noise put back, and groups the patches anew. The constants are those of least er
 images, on films made from them, and on synthetic cells.
 """
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
-from napari_tv.kernels.pool import spread
+from napari_tv.cutting import even_runs
+from napari_tv.kernels.pool import spread, thread_count
 from napari_tv.kernels.variation.weighted import weighted_rof
 from napari_tv.models.noise_profile import speck_area
 from napari_tv.models.wiener.groups import Grouping, Groups, Sides
@@ -20,6 +22,7 @@ from napari_tv.steps import rescaled
 SMALLEST_SIDE = 16  # of a plane that has enough patches for a group
 
 _PILOT_WEIGHT, _PILOT_ITERATIONS = 0.4, 20  # the first in units of σ
+_BAND = 400  # rows of a large plane, whose pilot is one thread's task
 _THRESHOLD = 2.7  # σ
 _ROUNDS = ((0.7, 0.9), (0.55, 1.1), (0.4, 1.5))  # the share of the noise, and the factor on λ
 
@@ -75,9 +78,22 @@ def tv_pilot(
     shape = (-1, *scale.noisy.shape[-2:])
     weights = np.sqrt(scale.variance * np.float32(weight**2 * scale.power[:4, :4].mean()))
     planes, weights = np.ascontiguousarray(scale.noisy).reshape(shape), weights.reshape(shape)
-    out, half = np.empty_like(planes), (len(planes) + 1) // 2
-    parts = [slice(half), slice(half, None)][: len(planes)]
-    spread(lambda part: weighted_rof(planes[part], weights[part], iterations, out[part]), parts)
+    out, rows = np.empty_like(planes), planes.shape[1]
+
+    def of_planes(part: slice) -> None:
+        weighted_rof(planes[part], weights[part], iterations, out[part])
+
+    def of_rows(part: slice) -> None:
+        """An iteration reaches one row further, so this margin makes a band exact."""
+        first = max(part.start - iterations - 1, 0)
+        wide = np.s_[:, first : part.stop + iterations + 1]
+        weighted_rof(planes[wide], weights[wide], iterations, band := np.empty_like(planes[wide]))
+        out[:, part] = band[:, part.start - first : part.stop - first]
+
+    if len(planes) == 1 and rows > _BAND:
+        spread(of_rows, even_runs(0, rows, math.ceil(rows / _BAND)))
+    else:
+        spread(of_planes, even_runs(0, len(planes), thread_count()))
     return out.reshape(scale.noisy.shape)
 
 
@@ -99,17 +115,19 @@ def restoring(scale: Scale, pilot: np.ndarray, finest: bool) -> Generator[float,
             if number:
                 share, factor = _ROUNDS[number - 1]
                 factor *= share**2 * scale.typical_power
-                steps = groups.regressing(last + share * (data - last), last, own, factor)
+                mixed = data - last
+                mixed *= share
+                mixed += last
+                steps = groups.regressing(mixed, last, own, factor)
             else:
                 power = scale.power[:: 8 // grouping.patch[2], :: 8 // grouping.patch[3]]
                 steps = groups.thresholding(data, own, _THRESHOLD**2 * power)
             yield done
             results.append((yield from rescaled(steps, done, 0)))
-        estimate = (
-            np.stack(results)
-            if scale.wanted is None
-            else np.where(np.isnan(results), estimate, results)
-        )
+        found = np.stack(results) if len(results) > 1 else results[0][None]
+        if scale.wanted is not None:
+            np.copyto(found, estimate, where=np.isnan(found))
+        estimate = found
     return estimate[..., : shape[2], : shape[3]]
 
 

@@ -9,12 +9,11 @@ import numpy as np
 from napari_tv.models.noise_profile import NoiseProfile
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.wiener import candidates, passes
-from napari_tv.models.wiener.brightness import with_brightness
+from napari_tv.models.wiener.brightness import with_brightness, with_full_changes
 from napari_tv.models.wiener.candidates import Blend
-from napari_tv.models.wiener.guard import guarded
+from napari_tv.models.wiener.guard import guarded, with_full_lines
 from napari_tv.models.wiener.passes import Scale
 from napari_tv.models.wiener.working import Working
-from napari_tv.once import once
 
 _SMOOTHING = 0.03  # of the noise's variance, that a strength of √2 takes for noise too
 
@@ -37,6 +36,7 @@ class Blended:
     working: Working
     scales: list[Scale]
     image: np.ndarray
+    _finished: list[np.ndarray] = dataclasses.field(default_factory=list, init=False)
 
     def serves(self, problem: Problem, goal: Goal) -> bool:
         """Whether it is of this very problem and goal, but for the strength."""
@@ -49,16 +49,28 @@ class Blended:
             and np.array_equal(own.image, problem.image, equal_nan=True)
         )
 
-    @once
-    def finished(self) -> np.ndarray:
-        """The result at a strength of 1."""
-        return finished(self.image, self.working, 1.0)
+    def finishing(self) -> Generator[float, None, np.ndarray]:
+        """The result at a strength of 1, which is kept."""
+        if not self._finished:
+            self._finished.append((yield from finishing(self.image, self.working, 1.0)))
+        return self._finished[0]
 
 
-def finished(image: np.ndarray, working: Working, strength: float) -> np.ndarray:
+def finishing(
+    image: np.ndarray, working: Working, strength: float
+) -> Generator[float, None, np.ndarray]:
     """A blend as it is given out: with its light, and with all that cannot be noise."""
-    image = with_brightness(working.narrowed(image), working)
-    return guarded(image, working, strength) if working.profiles[0].is_guarded else image
+    image = working.narrowed(image)
+    if working.data[0].size > working.data[0, 0, 0].size:
+        image = with_full_changes(image, working)
+        yield 1.0
+    image = with_brightness(image, working)
+    if not working.profiles[0].is_guarded:
+        return image
+    yield 1.0
+    if strength <= 1:
+        image = yield from with_full_lines(image, working)
+    return guarded(image, working, strength)
 
 
 def at_strength(image: np.ndarray, problem: Problem, goal: Goal) -> np.ndarray:
@@ -137,8 +149,8 @@ class WienerSolver(Solver):
         if goal.strength > 1:
             image = _smoothed(blended.image, blended.scales, goal.strength)
             yield 1.0
-            image = finished(image, working, goal.strength)
+            image = yield from finishing(image, working, goal.strength)
         else:
-            image = _weakened(blended.finished, working, goal.strength)
+            image = _weakened((yield from blended.finishing()), working, goal.strength)
         self._out = np.empty(self._problem.image.shape, self._problem.dtype)
         working.write(image, self._out)

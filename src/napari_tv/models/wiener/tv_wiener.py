@@ -23,7 +23,8 @@ from napari_tv.models.wiener.long_axis.parameters import LongAxis, blocks_for, l
 from napari_tv.models.wiener.long_axis.solver import LongAxisSolver, Patches
 from napari_tv.models.wiener.solver import Goal, WienerSolver
 
-LARGEST = 3 * 2**20  # pixels that are solved at once
+# Pixels that are solved at once. A stack's tiles have margins along every axis, so they are larger.
+LARGEST, LARGEST_STACK = 3 * 2**20, 2**23
 
 _NUMBERS = 24  # that the solver holds for each pixel
 
@@ -138,14 +139,14 @@ class TVWiener(Model):
     def margins(self, ndim: int, *, preview: bool = False) -> tuple[int, int]:
         if preview:
             return (64, 0) if ndim < 3 else (32, 3 if ndim == 3 else 1)
-        return (128, 0) if ndim < 3 else (64, 16 if ndim == 3 else 6)
+        return (128, 0) if ndim < 3 else (40, 14) if ndim == 3 else (64, 6)
 
     def margin(self, statistics: Statistics) -> int:
         return self.margins(2)[0]
 
     def memory(self, shape: tuple[int, ...]) -> int:
         pixels = math.prod(shape)
-        return _NUMBERS * min(pixels, 2**22) + pixels
+        return _NUMBERS * min(pixels, 2**22 if len(shape) < 3 else LARGEST_STACK) + pixels
 
     def retained(self, shape: tuple[int, ...]) -> int:
         return 8 * math.prod(shape)
@@ -177,12 +178,14 @@ class TVWiener(Model):
 
     def _by_patches(self, start: Start | None, problem: Problem) -> Solver:
         shape, ndim = problem.shape, len(problem.shape)
-        if math.prod(shape) <= LARGEST:
+        long_axes = sum(length > 1 for length in shape)
+        most = LARGEST if long_axes < 3 else LARGEST_STACK
+        if math.prod(shape) <= most:
             return self._whole(start, problem)
-        plane, across = self.margins(sum(length > 1 for length in shape))
+        plane, across = self.margins(long_axes)
         in_plane = problem.plane or range(ndim)[-2:]
         margins = [plane if axis in in_plane else across or 1 for axis in range(ndim)]
-        patches = [Patch.around(it, margins, shape) for it in tiles_for(shape, margins, LARGEST)]
+        patches = [Patch.around(it, margins, shape) for it in tiles_for(shape, margins, most)]
         return Patchwork(problem, patches, partial(self._whole, None))
 
     def _whole(self, start: Start | None, problem: Problem) -> Solver:

@@ -27,6 +27,7 @@ from napari_tv.noise.audit import Audit
 from napari_tv.noise.probe import probe_for
 from napari_tv.planning.automatic import long_axis
 from napari_tv.planning.automatic.long_axis import Attempt, Contest, Films
+from napari_tv.steps import reported
 
 _NUDGE = 0.15  # of the noise
 # An error of 5% in the noise's variance would leave 5% of the raw image in the blend, which is most
@@ -96,7 +97,7 @@ def fitting(
         image = blend.of(trial.estimates)
         states.append(state := Blended(trial.problem, own, trial.working, trial.scales, image))
         yield None
-        image = state.finished
+        image = yield from reported(state.finishing(), lambda _: None)
         if found.handover:
             run, errors = longs[number]
             image = run.image + found.patch_weights(errors) * (image - run.image)

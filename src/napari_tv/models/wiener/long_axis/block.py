@@ -14,7 +14,7 @@ from napari_tv.models.wiener.long_axis.events import putting_back
 from napari_tv.models.wiener.long_axis.lasting import Lasting
 from napari_tv.models.wiener.long_axis.tiles import QUICK_STEP, STEP, Tiles
 from napari_tv.models.wiener.plane_levels import finest_power
-from napari_tv.models.wiener.solver import finished
+from napari_tv.models.wiener.solver import finishing
 from napari_tv.models.wiener.working import Working
 from napari_tv.steps import reported, rescaled
 
@@ -120,7 +120,7 @@ def _cleaning(mean: Working) -> Generator[float, None, np.ndarray]:
     """The picture that lasts, by TV-Wiener's passes."""
     scales = mean.scales(mean.data)
     found = yield from candidates.estimating(mean.widened(mean.data), scales, ["full"])
-    image = finished(found["full"], mean, 1.0)
+    image = yield from finishing(found["full"], mean, 1.0)
     # What it has lost at the finest scale beyond the noise is a grain that lasts, and goes back.
     removed, noise = mean.data - image, mean.variance.mean() * finest_power(mean.profiles[0])
     lost = np.mean(np.square(filtered(removed, CORNER, CORNER)))
