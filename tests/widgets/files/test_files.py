@@ -220,7 +220,8 @@ def test_every_public_file_opens(viewer, warned, folder):
         if detect.is_image(path) and "bilevel" not in path.name:
             assert viewer.layers[0].axis_labels[-1] == "x", path
         viewer.layers.clear()
-    assert not warned
+    expected = ["subsampled_channel"] if folder == "vendor" else []  # whose planes are resized
+    assert [words.split(":")[0] for words in warned] == expected
 
 
 def test_a_few_photons_in_bytes_do_not_open_black(viewer):
