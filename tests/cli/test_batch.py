@@ -21,6 +21,7 @@ import napari_tv as tv
 from napari_tv.batch import pool
 from napari_tv.models import MODELS
 from napari_tv.running import tiling
+from napari_tv.running.tasks import Excerpt
 from tests.formats.files import ROF, assert_near, expected, write_ome_zarr, write_png16
 from tests.helpers import blocks, noisy_photograph
 
@@ -195,6 +196,22 @@ def test_a_write_that_the_system_refuses_leaves_the_old_output(command):
     assert (status, Path("out.tif").read_bytes()) == (1, before)
     assert "in.tif: failed" in words
     assert sorted(os.listdir()) == ["in.tif", "out.tif", "out.tif.recipe.json"]
+
+
+@pytest.mark.parametrize("boundary", ["neumann", "periodic"])
+def test_tiles_in_a_row_share_their_reading(command, monkeypatch, boundary):
+    volume = np.tile(VOLUME[:20, :40], (1, 1, 4))
+    write_ome_zarr("in.zarr", volume, chunks=(20, 20, 20))
+    monkeypatch.setattr(tiling, "TILE_MEMORY", 2_000_000)
+    monkeypatch.setattr("napari_tv.batch.job.ROOM_FOR_FILES", 0)
+    reads, read = [], Excerpt.of
+    monkeypatch.setattr(Excerpt, "of", lambda *given: reads.append(given[1]) or read(*given))
+    assert command("in.zarr -o shared.zarr", ROF, "--boundary", boundary)[0] == 0
+    assert reads
+    monkeypatch.setattr("napari_tv.batch.reading._MOST_BYTES", 0)
+    assert command("in.zarr -o alone.zarr", ROF, "--boundary", boundary)[0] == 0
+    shared, alone = (zarr.open_array(f"{name}.zarr/0")[:] for name in ("shared", "alone"))
+    np.testing.assert_array_equal(shared, alone)
 
 
 def test_a_full_disk_is_named_and_the_rerun_keeps_the_tiles_so_far(command, monkeypatch):

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_tv.batch.reading import shared_reads
 from napari_tv.batch.remote import Remote
 from napari_tv.cutting import Tile
 from napari_tv.formats.image_file import cast
@@ -51,6 +52,7 @@ class TilePool:
         remote = remote if self.client and self.shared_files else None
         units = {key: remote.units(tile) if remote else [] for key, tile in tiles.items()}
         locks = {unit: threading.Lock() for each in units.values() for unit in each}
+        reads = {} if self.client else shared_reads(tiling, image, tiles)
 
         def submit(task: Callable[[], Any]) -> Any:
             return self.client.submit(operator.call, task, pure=False).result()
@@ -67,7 +69,7 @@ class TilePool:
                 task = partial(_cast_tile, tiling, excerpt, tile, out.dtype)
                 values, converged = submit(task)
             else:
-                values, converged = _cast_tile(tiling, image, tile, out.dtype)
+                values, converged = _cast_tile(tiling, reads[key].taken(), tile, out.dtype)
             with writing:
                 out[tile] = values
             return converged
