@@ -25,11 +25,14 @@ def probe(path: Path) -> bool:
             shape, _, dtype = np.lib.format.read_array_header_1_0(file)
         else:
             shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+        start = file.tell()
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are not loaded: save an array of numbers")
     if dtype.kind == "b":
         refuse_mask()
-    require_plausible(shape, dtype.itemsize, path.stat().st_size)
+    if min(shape, default=0) < 0:
+        raise ValueError("its header gives an axis a negative length: it is damaged")
+    require_plausible(shape, dtype.itemsize, path.stat().st_size - start)
     return False
 
 
