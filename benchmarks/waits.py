@@ -39,8 +39,8 @@ def growth_rows() -> Iterator[Row]:
         frames = 16 if film is moving_film else 200
         calls = [partial(denoise, film(count, 256)) for count in (frames, 10 * frames)]
         yield _growth(f"Ten times the {frames} frames of {name} of 256²", *calls)
-    calls = [partial(tv.deconvolve, *blurred_stack(32, side)) for side in (160, 506)]
-    yield _growth("Ten times the pixels of 32 × 160², deconvolved", *calls)
+    calls = [partial(tv.deconvolve, *blurred_stack(32, side)) for side in (256, 810)]
+    yield _growth("Ten times the pixels of 32 × 256², deconvolved", *calls)
 
 
 def moving_film(frames: int, side: int) -> np.ndarray:

@@ -1,3 +1,3 @@
 """The program's version, which every recipe and written file records."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

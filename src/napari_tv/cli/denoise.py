@@ -6,7 +6,7 @@ from napari_tv.cli import arguments, flags
 
 _ABOUT = """\
 Denoise image files: TIFF (ImageJ, OME, BigTIFF), OME-Zarr, PNG, JPEG, .npy, MRC and NIfTI.
-CZI, ND2, LIF, OIB, OIF, LSM, DICOM and BMP are read too, and come out as OME-TIFF.
+CZI, ND2, LIF, OIB, OIF, LSM, DICOM, HDF5 and BMP are read too, and come out as OME-TIFF.
 
 examples:
   napari-tv denoise cells.tif -o clean.tif                 choose everything from the image

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_tv.cutting import grid
-from napari_tv.models.memory import require_memory
+from napari_tv.models.memory import fits, require_memory
 from napari_tv.running.solved import Solved
 from napari_tv.running.tiling import Tiling
 from napari_tv.solving.solution import Progress
@@ -16,6 +16,7 @@ from napari_tv.steps import reported, rescaled
 
 TOO_LARGE = "Give tv.denoise a Dask array, or give its file to the napari-tv command."
 ROOM_FOR_FILES = 2**29  # bytes. Beyond it, work on a file is worth being able to resume
+_ALONE = 3  # times as large as a tile may be that has none beside it, so less of it is margin
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +34,9 @@ class Sink:
 
     def filling(self, tiling: Tiling, image: Any) -> Generator[Progress, None, Solved]:
         """Solve one tile after another."""
-        sides = tiling.sides()
+        sides = tiling.sides(times=_ALONE)
+        if self.room < math.inf or not fits(tiling.plan.result_memory() + 2 * tiling.memory(sides)):
+            sides = tiling.sides()
         total, tiles = self.blank(tiling, sides), grid(tiling.plan.layout.shape, sides)
         for number, tile in enumerate(tiles):
             steps = rescaled(tiling.solving(image, tile), number / len(tiles), 1 / len(tiles))

@@ -54,9 +54,9 @@ class Tiling:
             tuple(np.minimum(margins, layout.piece_shape).tolist()),
         )
 
-    def sides(self, chunks: Sequence[int] | None = None) -> tuple[int, ...]:
-        """Of even tiles that take `TILE_MEMORY` at most, and hold whole `chunks` if they can."""
-        layout, most = self.plan.layout, TILE_MEMORY / self._bytes_a_pixel
+    def sides(self, chunks: Sequence[int] | None = None, times: int = 1) -> tuple[int, ...]:
+        """Of even tiles within `times` the `TILE_MEMORY`, that hold whole `chunks` if they can."""
+        layout, most = self.plan.layout, times * TILE_MEMORY / self._bytes_a_pixel
         own = [chunks[axis] if chunks else 1 for axis in layout.axes]
         narrowest = [2 * max(margin, _LEAST_MARGIN) for margin in self.margins]
         if self.blocks:
