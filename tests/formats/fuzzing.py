@@ -25,7 +25,7 @@ MEMORY = 2**30  # bytes, beyond what the process has when it begins
 SECONDS = 5  # of the processor's time for one file, which other work does not lengthen
 STACK = np.random.default_rng(0).poisson(100, (2, 2, 8, 10)).astype("u2")
 WORDS = ["", "0", "-1", "3", "1e308", "nan", "inf", "99999999999", "100000", "x", "1.5", "[]"]
-VALUES = [None, True, -1, 0, 10**12, 10**300, 1e308, float("nan"), "", "x", "..", [], {}, [[]], [0]]
+VALUES = [None, True, -1, 0, 10**12, 10**400, 1e308, float("nan"), "", "x", "..", [], {}, [[]], [0]]
 # A message that only passes on the words of whatever tripped.
 UNCLEAR = re.compile(r"could not be read or written|^(?!.*: (it|its|image) )", re.S)
 

@@ -21,7 +21,6 @@ def test_damaged_files_are_read_or_clearly_refused(tmp_path, count):
     assert min(found["read"], found["refused"]) > count
 
 
-@pytest.mark.xfail(raises=OverflowError, reason="whole numbers are not yet bounded in a recipe")
 def test_a_recipe_with_a_number_beyond_any_float_is_refused(tmp_path):
     fields = json.loads((Path(__file__).parents[1] / "recipes/ROF.v1.json").read_text())
     fields["parameters"]["weight"] = 10**400

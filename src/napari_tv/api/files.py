@@ -16,6 +16,7 @@ from napari_tv.formats import arrange, detect, labelled, lazy, sequence, writers
 from napari_tv.formats.image_file import Series, cast
 from napari_tv.models.checks import checked_integer, checked_number, checked_switch
 from napari_tv.notes.cures import Audience
+from napari_tv.notes.kinds import SeveralImages
 from napari_tv.notes.wording import lines_for
 from napari_tv.planning.description import Description
 from napari_tv.recipes.recipe import Recipe, Result
@@ -53,7 +54,9 @@ def read(path: str | os.PathLike[str], series: int = 0) -> Any:
         raise ValueError(f"cannot read {path}: {cause_of(error, path, Audience.PYTHON)}") from error
     if isinstance(data, np.ndarray):
         handle.stack.close()
-    for line in lines_for(file.notes, Audience.PYTHON):
+    # A caller who has chosen a series needs no list of them.
+    notes = [note for note in file.notes if not (number and isinstance(note, SeveralImages))]
+    for line in lines_for(notes, Audience.PYTHON):
         if line.is_warning:
             warnings.warn(f"{path}: {line.text}", UserWarning, stacklevel=2)
     return labelled.data_array(dataclasses.replace(found, data=data))

@@ -65,7 +65,7 @@ class Recipe(dict[str, Any]):
             content = file.read(schema.LARGEST + 1)
         try:
             return cls(schema.parsed(content))
-        except (TypeError, ValueError) as error:
+        except (OverflowError, TypeError, ValueError) as error:
             raise ValueError(f"cannot use the recipe {os.fspath(path)}: {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
