@@ -51,7 +51,8 @@ def test_several_images_are_listed_with_the_largest_first(command):
     with h5py.File(write("a.h5"), "a") as file:
         file["average"] = VOLUME[0]
     with pytest.warns(UserWarning, match=r"0 is 'day 1/raw/film' \(6 × 24 × 30\), 1 is 'average'"):
-        np.testing.assert_array_equal(tv.read("a.h5", series=1), VOLUME[0])
+        np.testing.assert_array_equal(tv.read("a.h5"), VOLUME)
+    np.testing.assert_array_equal(tv.read("a.h5", series=1), VOLUME[0])
     assert "1 is 'average'" in command("a.h5 -q -o out.ome.tif", UNCHANGED)[1]
     np.testing.assert_array_equal(ome_pixels("out.ome.tif", 0)[1], VOLUME)
     np.testing.assert_array_equal(ome_pixels("out.ome.tif", 1)[1], VOLUME[0])
