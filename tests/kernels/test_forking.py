@@ -117,7 +117,6 @@ def wakings():
 def test_denoising_never_wakes_blas_s_threads(threaded_blas):
     before = wakings()
     tv.denoise(blocks((400, 400)))
-    tv.denoise(blocks((60, 60)), tv.NLMeans(h=18, whole_image=True))
     assert wakings() == before
     np.ones((500, 500)) @ np.ones((500, 500))
     assert wakings() > before

@@ -78,8 +78,8 @@ class Solver(ABC):
     gradual: bool = True
     # How much of its work is done, where `distance` does not tell.
     fraction: float = 0.0
-    # Whether it runs a user's code, which may want BLAS's own threads.
-    is_foreign: bool = False
+    # Whether BLAS keeps its own threads: for large products off our pool, or a user's code.
+    wants_blas_threads: bool = False
 
     @abstractmethod
     def advance(self, limit: int) -> None:

@@ -24,7 +24,7 @@ def iterate(solver: Solver, tol: float, max_iter: int) -> Iterator[float]:
     """
     fraction = 0.0
     while solver.iterations < max_iter and not solver.is_settled(tol):
-        with contextlib.nullcontext() if solver.is_foreign else one_blas_thread():
+        with contextlib.nullcontext() if solver.wants_blas_threads else one_blas_thread():
             solver.advance(max_iter)
         # The distance falls roughly as one over the iteration count.
         nearness = tol / solver.distance if solver.distance > tol else 1.0

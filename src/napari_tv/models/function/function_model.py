@@ -108,7 +108,7 @@ class FunctionModel(Model):
 
 class _Call(Solver):
     certified = gradual = False
-    is_foreign = True
+    wants_blas_threads = True
 
     def __init__(self, model: FunctionModel, problem: Problem) -> None:
         self._model, self._problem, self._image = model, problem, problem.image

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_tv.kernels.pool import spread, thread_count
 from napari_tv.models.solver import Problem, Solver
 
 _PAIRS = 2**21  # of pixels, in one burst
@@ -18,6 +17,8 @@ _FAINTEST = 700.0  # the largest d²/2h². The exponential is slow where it unde
 
 class WholeSearch(Solver):
     """Averages a few pixels in each burst. It has no image until the last is done."""
+
+    wants_blas_threads = True
 
     def __init__(self, problem: Problem, h: float | tuple[float, ...], taps: np.ndarray) -> None:
         self.certified, self.gradual = False, False
@@ -47,16 +48,12 @@ class WholeSearch(Solver):
             patches = _Patches(scaled.reshape(-1, *wanted.shape), taps)
             present, values = 1.0 - np.isnan(centred).T, np.nan_to_num(centred).T
             pixels = np.flatnonzero(wanted.ravel() & present.any(axis=1))
-
-            def average(some: np.ndarray) -> None:
+            count = max(1, _PAIRS // wanted.size)
+            for first in range(0, len(pixels), count):
+                some = pixels[first : first + count]
                 weights = patches.similarities(some)
                 means = (weights @ values) / (weights @ present)
                 self._out[np.ix_(active, some)] += means.T - centred[:, some]
-
-            threads = thread_count()
-            count = max(threads, _PAIRS // wanted.size)
-            for first in range(0, len(pixels), count):
-                spread(average, np.array_split(pixels[first : first + count], threads))
                 yield first / len(pixels)
         self.distance = 0.0
 
