@@ -46,14 +46,16 @@ class WholeSearch(Solver):
             with np.errstate(over="ignore"):
                 scaled = np.clip(centred / scales, -1e15, 1e15)
             patches = _Patches(scaled.reshape(-1, *wanted.shape), taps)
-            present, values = 1.0 - np.isnan(centred).T, np.nan_to_num(centred).T
-            pixels = np.flatnonzero(wanted.ravel() & present.any(axis=1))
+            present, values = 1.0 - np.isnan(centred), np.nan_to_num(centred)
+            pixels = np.flatnonzero(wanted.ravel() & present.any(axis=0))
             count = max(1, _PAIRS // wanted.size)
             for first in range(0, len(pixels), count):
                 some = pixels[first : first + count]
                 weights = patches.similarities(some)
-                means = (weights @ values) / (weights @ present)
-                self._out[np.ix_(active, some)] += means.T - centred[:, some]
+                # A channel at a time: OpenBLAS crashes under Wine on a product with few columns.
+                pairs = zip(values, present, strict=True)
+                means = np.array([(weights @ value) / (weights @ there) for value, there in pairs])
+                self._out[np.ix_(active, some)] += means - centred[:, some]
                 yield first / len(pixels)
         self.distance = 0.0
 
