@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from qtpy.QtWidgets import QSizePolicy, QStackedWidget, QTabWidget
+from qtpy.QtWidgets import QTabWidget
 
-from napari_tv.analysis.comparison.reference import Exposure
 from napari_tv.analysis.comparison.synthetic_noise import Draw
 from napari_tv.widgets.compare import views
+from napari_tv.widgets.compare.board import ScoreBoard
 from napari_tv.widgets.compare.clean_box import CleanBox
 from napari_tv.widgets.compare.contrast import SharedContrast
 from napari_tv.widgets.compare.exports import ExportMenu
@@ -15,16 +15,13 @@ from napari_tv.widgets.compare.noise_form import NoiseForm
 from napari_tv.widgets.compare.profile import ProfilePlot
 from napari_tv.widgets.compare.results_grid import ResultsGrid, Row
 from napari_tv.widgets.compare.runs import Runs
-from napari_tv.widgets.compare.score_table import BEST, ScoreTable
 from napari_tv.widgets.compare.sweep_form import SweepForm
-from napari_tv.widgets.compare.sweep_plot import SweepPlot
 from napari_tv.widgets.compare.views import ResultViews
 from napari_tv.widgets.controls.dock import Dock
 from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.controls.model_form import ShotNoiseBox
 from napari_tv.widgets.controls.parts import add_to, button, combo, row_of, soon
 from napari_tv.widgets.controls.progress import ProgressRow
-from napari_tv.widgets.controls.status import StatusLine
 from napari_tv.widgets.viewer import layers
 from napari_tv.widgets.viewer.automatic import methods
 from napari_tv.widgets.viewer.stage import Scene
@@ -46,7 +43,7 @@ class CompareDock(Dock):
         self.clean, self._contrast = CleanBox(settings), SharedContrast()
         self.model_form.hide()
         self.model_form.advanced.setParent(self.model_form)
-        self.shot_box, self.note = ShotNoiseBox(settings, always=True), StatusLine(lines=1)
+        self.shot_box = ShotNoiseBox(settings, always=True)
         self.source_form.layout().addRow("Clean", self.clean)
         self.methods, self.noise = MethodList(settings, self.results), NoiseForm(settings)
         self.sweep = SweepForm(settings, self.source_form.release_method())
@@ -62,12 +59,9 @@ class CompareDock(Dock):
         self.run_button = button(*self.methods.action)
         self.bar = ProgressRow("Stop, and keep the results so far.", self.shot_box, self.run_button)
         self.bar.feature(self.run_button)
-        self.table, self.profile = ScoreTable(), ProfilePlot(self.viewer, self.results)
-        self.plot, self.board = SweepPlot(), QStackedWidget()
-        self.board.addWidget(self.table)
-        self.board.addWidget(self.plot)
-        self.plot_button = button("Plot", "Show the last sweep's scores in place of the table.")
-        self.plot_button.setCheckable(True)
+        self.board = board = ScoreBoard(settings, self.results)
+        self.table, self.plot, self.note = board.table, board.plot, board.note
+        self.plot_button, self.profile = board.plot_button, ProfilePlot(self.viewer, self.results)
         self.fold_button = button("▴", "Fold the methods away, to give the table more room.")
         self.fold_button.setCheckable(True)
         self.view = combo(
@@ -86,8 +80,6 @@ class CompareDock(Dock):
         add_to(self.column, last_row, self.profile, self.status)
         self.column.setSpacing(5)
         # The table takes all the height that is to spare.
-        self.board.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.board.setMinimumHeight(130)
         self.column.setStretchFactor(self.board, 1)
         self.page.layout().setStretchFactor(self.body, 1)
         self._connect()
@@ -106,19 +98,16 @@ class CompareDock(Dock):
             part.failed.connect(self.status.complain)
         self.clean.chosen.connect(self._on_clean)
         self.results.changed.connect(self._show_board)
-        self.table.cellClicked.connect(self._on_row)
         self.view.activated.connect(self._show_view)
         self.profile.dismissed.connect(self._show_results)
         self.methods.layer_ticked.connect(self._borrow)
-        self.plot.picked.connect(self._on_point)
         self.fold_button.toggled.connect(self._fold)
-        self.plot_button.toggled.connect(self._show_plot)
         self.use_button.clicked.connect(self._use)
 
     @property
     def rows(self) -> list[Row]:
-        """Those of the table. The results of any other image than the chosen one wait unseen."""
-        return self.results.rows if layers.same(self.settings.layer, self.results.source) else []
+        """Those of the table."""
+        return self.board.rows
 
     def opened(self) -> None:
         for part in (self.methods, self.sweep, self.noise, self.clean, self.shot_box):
@@ -194,27 +183,13 @@ class CompareDock(Dock):
             self.runs.check()
 
     def _show_board(self) -> None:
-        rows, best, exposure = self.rows, self.results.best(), self.results.exposure
-        count = self.table.rowCount()
-        self.table.fill([row.line for row in rows], rows.index(best) if best in rows else None)
-        is_scored = all("psnr" in row.line.means for row in rows[1:])
-        merit = "highest PSNR" if is_scored else "least estimated error"
-        notes = [f"{BEST} has the {merit}."] if best in rows else []
-        if rows and exposure != Exposure():
-            notes.append(
-                f"The image is {exposure.gain:.3g} × the clean layer {exposure.offset:+.3g}, "
-                "which the scores allow for."
-            )
-        self.note.say(" ".join(notes))
+        self.board.refresh()
+        rows = self.rows
         for widget in (self.view, self.fold_button, self.export_button, self.use_button):
             widget.setEnabled(len(rows) > 1)
         if len(rows) < 2:
             self.view.setCurrentIndex(0)
             self.fold_button.setChecked(False)
-        self.plot.follow(rows)
-        self.plot_button.setEnabled(bool(self.plot.rows))
-        if len(rows) != count:  # what has just come is shown
-            self.plot_button.setChecked(bool(rows) and rows[-1] in self.plot.rows)
         self._show_view()
         self._label_slider()
         self._share_contrast()
@@ -232,16 +207,12 @@ class CompareDock(Dock):
         """The line profile needs that room too."""
         self.tabs.setHidden(self.fold_button.isChecked() or self.view.currentText() == PROFILE)
 
-    def _show_plot(self, on: bool) -> None:
-        self.board.setCurrentWidget(self.plot if on else self.table)
-
     def _label_slider(self) -> None:
         if self.rows:
             self.results.label_slider()
 
     def _use(self) -> None:
-        places = [index.row() for index in self.table.selectionModel().selectedRows()]
-        chosen = [self.rows[self.table.line_at(place)] for place in places]
+        chosen = self.board.selected()
         rows = (*chosen, self.results.best(), *self.rows[::-1])
         done = next((row.done for row in rows if row and row.done), None)
         if done is None or (chosen and chosen[0].done is None and chosen[0] is not self.rows[0]):
@@ -265,17 +236,4 @@ class CompareDock(Dock):
         self._fold()
         self.profile.switch(view == PROFILE)
         self.profile.refresh()
-        if self.table.rowCount() != len(self.rows):
-            return
-        for place in range(len(self.rows)):
-            key = self.rows[self.table.line_at(place)].layer.unique_id
-            self.table.mark(place, self.profile.colour_of(key) if view == PROFILE else None)
-
-    def _on_row(self, place: int) -> None:
-        if (line := self.table.line_at(place)) < len(self.rows):
-            self.results.go_to(self.rows[line])
-
-    def _on_point(self, row: Row) -> None:
-        if row in self.rows:
-            self.results.go_to(row)
-            self.table.select_line(self.rows.index(row))
+        self.board.mark(self.profile.colour_of if view == PROFILE else None)
