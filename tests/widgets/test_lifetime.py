@@ -7,16 +7,27 @@ import sys
 import threading
 import time
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
 import napari_tv as tv
+from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.viewer import garbage, versions, workers
 from napari_tv.widgets.viewer.workers import Runner
 from tests.helpers import ROOT, blocks, noisy_photograph, rms
-from tests.widgets.driving import NAPARI, bring_forward, job_threads, set_weight, settle, wait_until
+from tests.widgets.driving import (
+    DOCKS,
+    NAPARI,
+    bring_forward,
+    job_threads,
+    set_weight,
+    settle,
+    wait_until,
+)
 
 
 @pytest.fixture
@@ -78,6 +89,17 @@ def test_closing_the_docks_stops_all_work_and_lets_go_of_the_viewer(viewer, dock
     QApplication.processEvents()
     assert len(viewer.layers) == 2
     assert "of exact" in dock("Denoise").figures.text()
+
+
+def test_closed_docks_are_freed(viewer):
+    viewer.add_image(blocks((20, 24)))
+    docks = {name: weakref.ref(open_dock(viewer, name)) for name in DOCKS}
+    for each in docks.values():
+        each().parent().destroyOnClose()
+    wait_until(lambda: not job_threads())
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()
+    assert not [name for name, each in docks.items() if each() is not None]
 
 
 def test_closing_the_window_stops_all_work(viewer, busy):

@@ -32,7 +32,8 @@ class DenoiseDock(PreviewDock):
         self.links = {name: button(name, tooltip) for name, tooltip in _LINKS.items()}
         row = QGridLayout()
         for place, (name, link) in enumerate(self.links.items()):
-            link.clicked.connect(partial(self._open, name))
+            # Qt holds a partial out of Python's sight, so one of the dock's would keep it for ever.
+            link.clicked.connect(partial(_open, self.viewer, name))
             row.addWidget(link, *divmod(place, 2))
         self.column.insertLayout(self.column.indexOf(self.model_form.advanced), row)
 
@@ -46,5 +47,6 @@ class DenoiseDock(PreviewDock):
         self.match_bar.cancel()
         super().closed()
 
-    def _open(self, name: str, checked: bool = False) -> None:
-        open_dock(self.viewer, name)
+
+def _open(viewer: Any, name: str, checked: bool = False) -> None:
+    open_dock(viewer, name)
