@@ -3,6 +3,7 @@
 import itertools
 import random
 import time
+from typing import Annotated, Literal
 
 import numpy as np
 from qtpy.QtWidgets import (
@@ -13,7 +14,9 @@ from qtpy.QtWidgets import (
     QSlider,
     QTabWidget,
 )
+from scipy.ndimage import uniform_filter
 
+import napari_tv as tv
 from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.controls.progress import ProgressRow
 from napari_tv.widgets.viewer import layers, versions
@@ -26,6 +29,23 @@ _MOST_LAYERS = 5  # of the user's: what napari takes to add one grows with their
 _AVOIDED = ("Save…", "Folder…", "⋯", "▾", "Compare with…", "Export…", "Sample", "Open a sample")
 _AVOIDED += ("Check…",)  # which puts other controls in place of those that are inspected
 _AVOIDED += ("Add layer ▾",)  # whose menu waits for a choice
+
+
+def _new_function():
+    def box(
+        image,
+        size: Annotated[int, {"min": 1, "max": 9}] = 3,
+        share: Annotated[float, {"min": 0, "max": 1}] = 0.8,
+        mode: Literal["reflect", "wrap"] = "reflect",
+        twice: bool = False,
+    ):
+        """The user's own denoiser, with a control of each kind."""
+        smooth = uniform_filter(image, size, mode=mode)
+        if twice:
+            smooth = uniform_filter(smooth, size, mode=mode)
+        return share * smooth + (1 - share) * image
+
+    return box
 
 
 class RandomUser:
@@ -59,6 +79,7 @@ class RandomUser:
             self.drag: 6,
             self.use_any_control: 8,
             self.choose_method: 2,
+            self.write_function: 0.5,
             self.start: 1 + 3 * (name != "Denoise"),
             self.cancel: 1,
             self.click_pixel: 4 * (name == "Influence map"),
@@ -91,6 +112,16 @@ class RandomUser:
     def choose_method(self, dock):
         if _is_usable(dock.source_form.method):
             self._use(dock.source_form.method)
+
+    def write_function(self, dock):
+        """Register it anew, as running a notebook's cell again does, and choose it."""
+        self.log.append("register a function")
+        tv.register(_new_function())
+        method = dock.source_form.method
+        if _is_usable(method) and (place := method.findText("box")) >= 0:
+            self.log.append("choose the function")
+            method.setCurrentIndex(place)
+            method.activated.emit(place)
 
     def start(self, dock):
         """Press Apply, Run or the like, and perhaps Cancel straight after."""
@@ -151,7 +182,8 @@ class RandomUser:
     def _use(self, control):
         name, random = control.toolTip()[:40], self._random
         if isinstance(control, QSlider):
-            control.setValue(value := random.randint(250, 650))
+            least, most = control.minimum(), control.maximum()
+            control.setValue(value := least + (most - least) * random.randint(250, 650) // 1000)
         elif isinstance(control, QAbstractSpinBox):
             control.stepBy(random.choice([-1, 1]))
             value = control.text()

@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 import pytest
 from napari.layers import Image
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication
 
 import napari_tv as tv
+from napari_tv.models.function import FunctionModel
 from napari_tv.recipes.recipe import recipe_for
 from napari_tv.solving.loop import finish
 from napari_tv.widgets.controls.progress import ProgressRow
@@ -233,6 +234,9 @@ class Inspector:
         assert dock.source_form.method.currentText() == model.title
         for name in set(model.strengths()) & set(dock.model_form.controls):
             control, value = dock.model_form.controls[name], getattr(model, name)
+            if isinstance(model, FunctionModel):
+                assert control.native.findChild(QAbstractSpinBox).value() == pytest.approx(value)
+                continue
             assert control.reset.isEnabled() == (value != control.default)
             assert value is None or control.number.value() == pytest.approx(np.mean(value), 1e-3)
 
@@ -311,7 +315,13 @@ class Inspector:
             assert layers.index_of(self.viewer, row.layer) is not None
             known = row.layer.metadata
             recipe = known["recipes"][row.step] if row.step is not None else known["recipe"]
-            assert_shows(row.data, recipe.run(np.array(results.source.data)).image)
+            image = np.array(results.source.data)
+            if isinstance(row.done.model, FunctionModel):  # which a recipe never runs
+                options = {name: recipe.get(name) for name in ("axes", "channel_axis")}
+                expected = tv.denoise(image, row.done.model, noise=recipe.noise, **options)
+                assert_shows(row.data, expected)
+            else:
+                assert_shows(row.data, recipe.run(image).image)
             self.checked["Compare"] += 1
 
     def _check_film(self, dock):
