@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from napari_tv.batch import lock
+from napari_tv.batch.listing import listed
 from napari_tv.formats import disk
 from tests.helpers import ROOT
 
@@ -71,6 +72,16 @@ def test_a_mac_knows_a_path_in_any_case_and_with_either_accent(has_file, tmp_pat
             patch.setattr(Path, "stat", lambda *_, **__: SimpleNamespace(st_dev=1, st_ino=0))
         first, same, other = (disk.identity(tmp_path / name) for name in names)
     assert first == same != other
+
+
+def test_on_a_mac_two_outputs_may_not_differ_only_in_case(tmp_path, monkeypatch):
+    monkeypatch.setattr(disk, "sys", SimpleNamespace(platform="darwin"))
+    inputs = [tmp_path / "one/A.npy", tmp_path / "two/a.npy"]
+    for path in inputs:
+        path.parent.mkdir()
+        path.touch()
+    with pytest.raises(ValueError, match="would be written to"):
+        listed(inputs, tmp_path / "out", as_folder=True, stack=False)
 
 
 def test_case_tells_paths_apart_only_on_linux(tmp_path):

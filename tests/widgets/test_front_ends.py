@@ -114,7 +114,8 @@ def test_so_they_do_for_a_deconvolution_with_the_file_s_optics(viewer, dock, com
     xml = tifffile.tiffcomment("in.ome.tif").replace("<Image ", f"{objective}<Image ", 1)
     tifffile.tiffcomment("in.ome.tif", xml.encode())
 
-    result = tv.deconvolve(tv.read("in.ome.tif"))
+    with pytest.warns(UserWarning, match="widefield is assumed"):
+        result = tv.deconvolve(tv.read("in.ome.tif"))
     assert [(it["na"], it["wavelength"]) for it in result.recipe["optics"]] == [
         (1.3, 0.52),
         (1.3, 0.6),

@@ -106,11 +106,13 @@ def _checked(pairs: list[tuple[Path, list[Path]]]) -> dict[Path, list[Path]]:
     sources = {source.resolve() for _, group in pairs for source in group}
     inputs, found = set(map(identity, sources)), dict[Path, list[Path]]()
     holders = set(map(identity, {folder for source in sources for folder in source.parents}))
+    names = dict[object, Path]()  # the first spelling of each output
     for target, group in pairs:
         place = target.resolve()
         if identity(place) in holders or inputs & set(map(identity, (place, *place.parents))):
             raise ValueError(f"{target} would take the place of an input: give another output")
-        if identity((first := found.setdefault(target, group))[0]) != identity(group[0]):
+        first = found.setdefault(names.setdefault(identity(target), target), group)
+        if identity(first[0]) != identity(group[0]):
             raise ValueError(f"both {first[0]} and {group[0]} would be written to {target}")
     return found
 

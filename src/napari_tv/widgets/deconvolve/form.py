@@ -105,7 +105,7 @@ class SetupForm(QWidget):
         if setup.bead:
             self.kind.setCurrentIndex(len(_COMPUTED) + names.index(setup.bead_name))
         else:
-            self.kind.setCurrentIndex(_COMPUTED.index(setup.lens.modality))
+            self.kind.setCurrentIndex(_COMPUTED.index(setup.lens.modality or "widefield"))
         self.immersion.clear()
         for name, index in _IMMERSIONS.items():
             self.immersion.addItem(name, index)

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_tv.models.inverse import measured_psf
 from napari_tv.notes.cures import Audience
-from napari_tv.notes.kinds import Note, PsfComputed, PsfOffCentre
+from napari_tv.notes.kinds import Fact, Note, PsfComputed, PsfOffCentre
 from napari_tv.notes.wording import Line, lines_for
 from napari_tv.planning.blur import Blur
 from napari_tv.planning.deconvolution import sizes_of
@@ -103,5 +103,9 @@ def _looking(source: Source) -> Job:
     deep = f", and {widths[0]:.2g} {unit} deep" if psf.ndim > 2 else ""
     words = f"At half its height the PSF is {widths[-2:].mean():.2g} {unit} wide{deep}."
     # The form above it shows what a PSF was computed from.
-    lines = lines_for((it for it in notes if not isinstance(it, PsfComputed)), Audience.DOCK)
+    # The form above it shows the optics, and says which of them are only assumed.
+    notes = [
+        it for it in notes if not (isinstance(it, PsfComputed) or it is Fact.WIDEFIELD_ASSUMED)
+    ]
+    lines = lines_for(notes, Audience.DOCK)
     yield _Seen(views, words, lines, any(isinstance(it, PsfOffCentre) for it in notes))

@@ -41,7 +41,7 @@ class Setup:
     immersion: float = 1.518
     pinhole: float | None = None  # in Airy units; None for a widefield microscope
     excitation: float | None = None  # None takes the emission's, or under two photons the usual one
-    photons: float = 1
+    photons: float | None = None  # as in `Lens`
     sample: float | None = None  # its refractive index, if that differs
     depth: float = 5.0
     pixel: float = 0.08  # these two only where the layer's scale does not say
@@ -111,9 +111,9 @@ class LayerBlur(LayerSettings):
 
     def choose_modality(self, modality: Modality) -> None:
         """One laser cannot serve both one photon and two, so its wavelength is then forgotten."""
-        setup, photons = self.setup, 2 if modality == "two-photon" else 1
+        setup, photons = self.setup, {"widefield": 1, "two-photon": 2}.get(modality)
         pinhole = (setup.pinhole or 1.0) if modality == "confocal" else None
-        if photons != setup.photons:
+        if (photons == 2) != (setup.photons == 2):
             self.setup = dataclasses.replace(setup, excitation=None)
             self.told -= {"excitation"}
         self.choose_setup(pinhole=pinhole, photons=photons)
