@@ -60,6 +60,7 @@ class ScaleSpaceDock(Dock):
 
         self.runner = Runner(self, self._on_step, self._on_failure)
         self._following = soon(self, self._follow)
+        self._following.setInterval(5)  # milliseconds, in which Qt lays out a new slider
         self.run_button.clicked.connect(self._start)
         self.bar.cancel_button.clicked.connect(self.cancel)
         self.stop_button.clicked.connect(self._go_to_stop)
@@ -131,7 +132,6 @@ class ScaleSpaceDock(Dock):
             return
         if self.shown:
             self.shown.extend(step)
-            self._following.start()  # in a turn of its own, for each holds the window a while
         elif step.run.plan.layout.shape == geometry.full_resolution(self._source).shape:
             self.shown = FilmLayer(self.viewer, self._source, step)
             self._films[self._source.unique_id] = self.shown
@@ -139,6 +139,7 @@ class ScaleSpaceDock(Dock):
         else:
             self._on_failure("The layer's shape changed meanwhile. Run again.")
             return
+        self._following.start()  # in a turn of its own, for each holds the window a while
         self._show(self.shown)
         self.bar.show_fraction((len(step.residuals) - 1) / step.run.steps)
         self.status.say(describe(step), error=not step.converged)
@@ -148,6 +149,7 @@ class ScaleSpaceDock(Dock):
     def _follow(self) -> None:
         if self.shown:
             self.shown.follow()
+            self.shown.film.taken.set()
 
     def _on_failure(self, message: str) -> None:
         self._end()

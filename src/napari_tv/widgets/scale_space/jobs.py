@@ -1,5 +1,6 @@
 """The Scale space dock's job, and the words that go with it."""
 
+import threading
 import time
 from dataclasses import dataclass, field
 
@@ -13,6 +14,7 @@ from napari_tv.widgets.viewer.workers import Job
 
 _BETWEEN_REPORTS = 0.1  # seconds
 _BETWEEN_FILMS = 0.5  # seconds. Each costs napari a new extent, a new slice and a redraw
+_LONGEST_PAUSE = 0.5  # seconds, after which the job goes on without a window that is busy
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,7 @@ class Film:
     model: Model
     converged: bool
     seconds: float
+    taken: threading.Event = field(default_factory=threading.Event, repr=False)  # set by the dock
 
     @property
     def finished(self) -> bool:
@@ -45,10 +48,14 @@ def filming(source: Source, run: Run) -> Job:
                 images = np.empty((run.steps + 1, *image.shape), image.dtype)
             images[step.number], residuals = image, [*residuals, step.residual]
             known = (step.sigma, step.stop, step.model, step.converged, time.perf_counter() - began)
-            unseen = Film(run, images[: step.number + 1], residuals, *known)
+            if step.number:  # or napari would lay out the window twice, as one step has no slider
+                unseen = Film(run, images[: step.number + 1], residuals, *known)
         now = time.perf_counter()
         if unseen and (unseen.finished or now >= film_due):
             yield unseen
+            # Vying with the solver for the cores and the GIL, napari would hold the window longer.
+            if not unseen.finished:
+                unseen.taken.wait(_LONGEST_PAUSE)
             unseen, film_due = None, now + _BETWEEN_FILMS
         elif now >= due:
             yield step.number / run.steps if isinstance(step, Step) else step.fraction
