@@ -82,6 +82,7 @@ class CompareDock(Dock):
         # The table takes all the height that is to spare.
         self.column.setStretchFactor(self.board, 1)
         self.page.layout().setStretchFactor(self.body, 1)
+        self.status.set_lines(2)  # also when it is empty, or the table would take that room too
         self._connect()
         self.keep_readout()
 
