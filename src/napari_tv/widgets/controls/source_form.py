@@ -3,6 +3,7 @@
 import html
 from typing import Any
 
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QWidget
 
 from napari_tv.models import Model
@@ -71,7 +72,9 @@ class SourceForm(QWidget):
         self.method.addItems([kind.title for kind in self._methods])
         self.method.setCurrentIndex(place)
         for place, kind in enumerate(self._methods):
-            self.method.model().item(place).setToolTip(html.escape(kind.purpose, quote=False))
+            # Not by its item, which PySide takes for alive after the list is cleared.
+            tooltip = html.escape(kind.purpose, quote=False)
+            self.method.setItemData(place, tooltip, Qt.ItemDataRole.ToolTipRole)
 
     def _show_method(self) -> None:
         kind = type(self._settings.model)

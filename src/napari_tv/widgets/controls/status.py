@@ -140,8 +140,10 @@ class StatusLine(QLabel):
 def _is_last(widget: QWidget) -> bool:
     """Whether nothing is laid out after it, on the page that it is scrolled with."""
     while (parent := widget.parentWidget()) is not None and (layout := parent.layout()) is not None:
-        items = map(layout.itemAt, range(layout.indexOf(widget) + 1, layout.count()))
-        if not all(item.spacerItem() for item in items):
+        # Not by the layout's items, which PySide takes for alive after Qt has deleted them.
+        widgets = [child for child in parent.children() if isinstance(child, QWidget)]
+        place = layout.indexOf(widget)
+        if any(layout.indexOf(part) > place for part in (*widgets, *layout.children())):
             return False
         widget = parent
     return True
