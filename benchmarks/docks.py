@@ -214,7 +214,7 @@ def _slider_and_click_rows(viewer: napari.Viewer, denoise: Any, model: Model) ->
     influence = open_dock(viewer, "Influence map")
     yield _click_row(influence, model, f"influence map, {model.title}", 21, 0.6)
     influence.maps.reciprocal_box.setChecked(True)
-    yield _click_row(influence, model, f"reciprocal map, {model.title}", 1, 20)
+    yield _click_row(influence, model, f"reciprocal map, {model.title}", 1, 40)
     influence.maps.clear_button.click()
 
 

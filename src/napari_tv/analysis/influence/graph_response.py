@@ -37,13 +37,15 @@ class GraphResponse:
     converged: bool
 
     @classmethod
-    def solving(cls, probe: Probe, values: np.ndarray) -> Generator[float, None, Self | None]:
+    def solving(
+        cls, probe: Probe, values: np.ndarray, leeway: float = _LEEWAY
+    ) -> Generator[float, None, Self | None]:
         """For the window's `values`, if the kernel serves here."""
         model, plan = probe.channel.model, probe.plan
         is_usual = isinstance(model, NonlocalROF) and model.penalty == "tv"
         if not is_usual or plan.tol or plan.given_max_iter or values.shape[:-2] != (1,):
             return None
-        trial = Trial(probe, values, _LEEWAY * probe.accuracy * probe.least_delta, None)
+        trial = Trial(probe, values, leeway * probe.accuracy * probe.least_delta, None)
         while trial.advance():
             yield 0.0
         state, image = trial.solver.state(), trial.image.ravel()
