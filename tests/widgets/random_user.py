@@ -186,6 +186,7 @@ class RandomUser:
             control.setValue(value := least + (most - least) * random.randint(250, 650) // 1000)
         elif isinstance(control, QAbstractSpinBox):
             control.stepBy(random.choice([-1, 1]))
+            control.editingFinished.emit()  # Enter, which a box beside magicgui's slider waits for
             value = control.text()
         elif isinstance(control, QTabWidget):
             control.setCurrentIndex(value := random.randrange(control.count()))

@@ -15,12 +15,10 @@ from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
 import napari_tv as tv
-from napari_tv.widgets.controls.frames import open_dock
 from napari_tv.widgets.viewer import garbage, versions, workers
 from napari_tv.widgets.viewer.workers import Runner
 from tests.helpers import ROOT, blocks, noisy_photograph, rms
 from tests.widgets.driving import (
-    DOCKS,
     NAPARI,
     bring_forward,
     job_threads,
@@ -28,6 +26,7 @@ from tests.widgets.driving import (
     settle,
     wait_until,
 )
+from tests.widgets.random_user import RandomUser
 
 
 @pytest.fixture
@@ -91,9 +90,14 @@ def test_closing_the_docks_stops_all_work_and_lets_go_of_the_viewer(viewer, dock
     assert "of exact" in dock("Denoise").figures.text()
 
 
-def test_closed_docks_are_freed(viewer):
-    viewer.add_image(blocks((20, 24)))
-    docks = {name: weakref.ref(open_dock(viewer, name)) for name in DOCKS}
+@pytest.mark.parametrize("visits", [0, pytest.param(18, marks=pytest.mark.slow)])
+def test_closed_docks_are_freed(viewer, visits):
+    user = RandomUser(viewer, seed=0, models=(tv.ROF, tv.NLMeans))
+    for number in range(visits):
+        user.visit(number)
+        settle(*user.docks.values())
+    docks = {name: weakref.ref(dock) for name, dock in user.docks.items()}
+    del user
     for each in docks.values():
         each().parent().destroyOnClose()
     wait_until(lambda: not job_threads())
