@@ -12,7 +12,7 @@ import weakref
 import numpy as np
 import pytest
 from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QPushButton
 
 import napari_tv as tv
 from napari_tv.widgets.viewer import garbage, versions, workers
@@ -104,6 +104,17 @@ def test_closed_docks_are_freed(viewer, visits):
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     gc.collect()
     assert not [name for name, each in docks.items() if each() is not None]
+
+
+def test_the_window_s_focus_is_not_left_in_a_closed_dock(viewer, dock):
+    """Qt would crash on it, once the dock is freed."""
+    viewer.add_image(blocks((20, 24)))
+    denoise = dock()
+    window = denoise.window()
+    next(it for it in denoise.findChildren(QPushButton) if it.text() == "Check…").click()
+    assert denoise.isAncestorOf(window.focusWidget())
+    denoise.parent().destroyOnClose()
+    assert not denoise.isAncestorOf(window.focusWidget())
 
 
 def test_closing_the_window_stops_all_work(viewer, busy):

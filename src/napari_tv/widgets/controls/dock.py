@@ -111,6 +111,7 @@ class Dock(QWidget):
             for runner in self.findChildren(Runner):
                 runner.cancel()
             self.closed()
+            self._give_up_focus()
             self.stage.leave(self)
             self.settings.release()
             self.viewer.layers.events.removing.disconnect(self._select_canvas)
@@ -215,6 +216,16 @@ class Dock(QWidget):
         """
         for canvas in self.canvases:
             canvas.makeCurrent()
+
+    def _give_up_focus(self) -> None:
+        """Have the window forget which of the dock's widgets had the focus.
+
+        Qt does not, if the focus moves within the dock as it closes. Once the dock is freed, the
+        window then follows a dead pointer and crashes.
+        """
+        focused = self.window().focusWidget()
+        if focused is not None and self.isAncestorOf(focused):
+            focused.clearFocus()
 
     def _show_page(self) -> None:
         self.welcome.setVisible(self.settings.layer is None)
