@@ -119,4 +119,6 @@ class LayerTask(LayerSettings):
         if known is None or not isinstance(self._watched.data, np.ndarray):
             return known is not None
         values = self._watched.data.astype(float).ravel()
+        if values.size != known.size:  # the plan has cut it to fit, so there is no telling
+            return False
         return bool(values.sum()) and np.allclose(values / values.sum(), known.ravel(), 1e-9, 0)
