@@ -112,7 +112,8 @@ def test_a_recipe_demosaics_a_file(run, name):
 def test_a_microscope_s_own_file_tells_its_objective():
     with detect.opened(data_file("vendor/tczyx.czi")) as file:
         lenses = [channel.lens for channel in file.series[0].channels]
-    assert lenses == [Lens(1.2, 0.568, 1.33), Lens(1.2, 0.517, 1.33)]
+    lights = ((0.568, 0.553), (0.517, 0.493))
+    assert lenses == [Lens(1.2, it, 1.33, excitation=laser, photons=1) for it, laser in lights]
 
 
 def test_a_file_s_darker_series_keeps_its_light(run):
