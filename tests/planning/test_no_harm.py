@@ -171,3 +171,15 @@ def test_the_disc_sample_draws_no_warning():
     with warnings.catch_warnings(action="error"):
         for image, *_ in samples.disc():
             assert np.isfinite(tv.denoise(image)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_tissue_with_texture_at_every_scale_is_not_taken_for_shared_noise(seed):
+    random = np.random.default_rng(seed)
+    frequency = np.hypot(*np.ix_(*[np.fft.fftfreq(160)] * 2)).clip(1 / 40)
+    texture = np.fft.ifft2(np.fft.fft2(random.normal(size=(160, 160))) / frequency**0.8).real
+    cells = ndimage.gaussian_filter(random.normal(size=(160, 160)), 12)
+    texture = ndimage.gaussian_filter(texture, 0.6)
+    truth = 1000 + 100 * texture / texture.std() + 250 * cells / cells.std()
+    noisy = truth + random.normal(0, 20, truth.shape)
+    assert rms(tv.denoise(noisy), truth) <= rms(noisy, truth)

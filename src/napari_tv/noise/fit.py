@@ -15,6 +15,7 @@ from napari_tv.noise.spectrum import (
     Bands,
     at_cosines,
     bands_of,
+    levels_off,
     one_way,
     rises_both_ways,
     shown_share,
@@ -75,7 +76,8 @@ def fit_noise(
         picture = SIDE**2 * blocks.brightness.var() / (power[0, 0] * variance.mean())
         photons = variance.mean() / (line.slope**2 * power.mean() * speck_area(power) + 1e-30)
         spread = spread if photons > _GAUSSIAN else math.inf
-        if spread < _SURELY_NOISE and bands.busyness < _ALIKE and picture > _PICTURE:
+        is_even = spread < _SURELY_NOISE and bands.busyness < _ALIKE
+        if is_even and picture > _PICTURE and levels_off(bands):
             return found
         doubted = found.profile if spread < _MAYBE_NOISE else None
     return dataclasses.replace(_on_the_floor(blocks), doubted=doubted)

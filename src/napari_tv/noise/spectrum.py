@@ -21,6 +21,9 @@ _SURE = 2.5  # standard errors
 _GREATEST_ERROR = 0.2  # that is allowed for. Where too few blocks tell, noise is not shown
 _LEVEL = 1.4  # the most that power may rise along an axis that is level. Any lens gives over 2
 _SLOWEST = 0.35  # by how much a picture's fall slows from band to band, under a PSF of half a pixel
+# Resampled, demosaiced and blurred noise rose by under 2 into the coarsest band, or else by under
+# half as much as before it. Neuropil rose by nearly 4 in each.
+_SLIGHT_RISE = 2.5
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,17 @@ def rises_both_ways(bands: Bands) -> bool:
     """Whether even the rim of the spectrum rises along each axis."""
     calm = bands.calm
     return bool(min(calm[1, -1], calm[-1, 1]) > (_LEVEL + _SURE * bands.error) * calm[-1, -1])
+
+
+def levels_off(bands: Bands) -> bool:
+    """Whether the rise slows towards the coarsest band.
+
+    Noise is shared only among near pixels, so it is white at coarser scales. Tissue has texture at
+    every scale, and its power goes on rising.
+    """
+    along = np.sqrt(bands.calm[0] * bands.calm[:, 0])
+    last, *earlier = along[:-1] / along[1:]
+    return bool(last < max(_SLIGHT_RISE, max(earlier) / 2))
 
 
 def spread_of(blocks: Blocks, variance: np.ndarray, power: np.ndarray) -> float:
