@@ -156,3 +156,14 @@ def test_a_finished_tile_is_freed_without_a_collection(monkeypatch):
 def test_a_short_film_of_thin_volumes_fills_every_group(shape):
     noisy = np.random.default_rng(0).normal(100, 10, shape)
     assert rms(tv.denoise(noisy, tv.TVWiener(sigma=10), dims="TZYX"), 100) < 2
+
+
+def test_a_large_plane_gets_fewer_groups_which_cost_little_and_which_its_recipe_keeps(monkeypatch):
+    clean, image = data.camera()[BOX], noisy_photograph(BOX)
+    full = tv.solve(image)
+    monkeypatch.setattr("napari_tv.planning.automatic.choice._LARGE_PLANE", image.size - 1)
+    quick = tv.solve(image)
+    assert (full.model.quick, quick.model.quick) == (False, True)
+    assert rms(quick.image, full.image) > 0.1
+    assert rms(quick.image, clean) < 1.02 * rms(full.image, clean)
+    np.testing.assert_allclose(quick.recipe.run(image).image, quick.image, atol=1e-3)

@@ -82,7 +82,7 @@ def pyramid(finest: Scale, powers: list[np.ndarray]) -> list[Scale]:
 
 
 def estimating(
-    raw: np.ndarray, scales: list[Scale], names: Collection[str]
+    raw: np.ndarray, scales: list[Scale], names: Collection[str], quick: bool = False
 ) -> Generator[float, None, dict[str, np.ndarray]]:
     """The estimates with these names. It yields the fraction done."""
     finest, found = scales[0], {}
@@ -103,7 +103,7 @@ def estimating(
     energy: np.ndarray | None = None
     for level in reversed(range(first, len(scales))):
         scale, share = scales[level], 0.25 ** (level - first)
-        steps = passes.restoring(scale, passes.tv_pilot(scale), not level)
+        steps = passes.restoring(scale, passes.tv_pilot(scale), not level, quick)
         yield share / 4
         merged[level] = yield from rescaled(steps, share / 4, share * 0.75)
         yield share

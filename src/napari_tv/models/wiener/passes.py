@@ -28,6 +28,8 @@ _ROUNDS = ((0.7, 0.9), (0.55, 1.1), (0.4, 1.5))  # the share of the noise, and t
 
 # Patches and steps for the threshold and each round, by how many axes cross the plane.
 _PLANE = (((8, 8), (4, 4)), ((8, 8), (6, 6)), ((4, 8), (4, 5)), ((8, 4), (5, 4)))
+# With smaller groups in the last two rounds too, this takes a third less time, and loses 0.04 dB.
+_QUICK_PLANE = (((8, 8), (5, 5)), ((8, 8), (7, 7)), ((4, 8), (4, 7)), ((8, 4), (7, 4)))
 _SMALLER_PLANE = (((8, 8), (4, 4)), ((8, 8), (6, 6)), ((8, 8), (6, 6)), ((8, 8), (6, 6)))
 _STACK = (
     ((4, 4, 4), (3, 3, 3)),
@@ -97,7 +99,9 @@ def tv_pilot(
     return out.reshape(scale.noisy.shape)
 
 
-def restoring(scale: Scale, pilot: np.ndarray, finest: bool) -> Generator[float, None, np.ndarray]:
+def restoring(
+    scale: Scale, pilot: np.ndarray, finest: bool, quick: bool = False
+) -> Generator[float, None, np.ndarray]:
     """The image after all passes. It yields the fraction done."""
     shape = scale.noisy.shape[1:]
     margins = [(0, 0)] * 3 + [(0, max(0, SMALLEST_SIDE - length)) for length in shape[2:]]
@@ -105,7 +109,7 @@ def restoring(scale: Scale, pilot: np.ndarray, finest: bool) -> Generator[float,
         np.pad(each, margins, "symmetric") if np.any(margins) else each
         for each in (scale.noisy, scale.variance, pilot)
     )
-    groupings = _groupings(shape, scale.slice_step, finest)
+    groupings = _groupings(shape, scale.slice_step, finest, quick)
     for number, grouping in enumerate(groupings):
         groups = Groups(noisy.shape[1:], scale.origin, grouping, scale.wanted)
         yield (done := number / len(groupings))
@@ -131,22 +135,26 @@ def restoring(scale: Scale, pilot: np.ndarray, finest: bool) -> Generator[float,
     return estimate[..., : shape[2], : shape[3]]
 
 
-def _groupings(shape: Sides, slice_step: float, finest: bool) -> list[Grouping]:
+def _groupings(
+    shape: Sides, slice_step: float, finest: bool, quick: bool = False
+) -> list[Grouping]:
     """Only the finest scale searches far, so that a tile's margin need not be wide."""
     table: tuple[tuple[Sides, Sides], ...]
     if shape[0] > 1:
-        table, search, count = _FILM_OF_VOLUMES, (7, 3, 5, 16), 48
+        table, search, counts = _FILM_OF_VOLUMES, (7, 3, 5, 16), (16, 48, 48, 48)
     elif shape[1] > 1:
         table = _THICK_SLICES if slice_step > _THICK else _STACK
-        search, count = (1, 11, 9, 16), 64
+        search, counts = (1, 11, 9, 16), (16, 64, 64, 64)
+    elif finest and quick:
+        table, search, counts = _QUICK_PLANE, (1, 1, 31, 32), (16, 48, 32, 32)
     elif finest:
-        table, search, count = _PLANE, (1, 1, 31, 32), 48
+        table, search, counts = _PLANE, (1, 1, 31, 32), (16, 48, 48, 48)
     else:
-        table, search, count = _SMALLER_PLANE, (1, 1, 15, 16), 48
+        table, search, counts = _SMALLER_PLANE, (1, 1, 15, 16), (16, 48, 48, 48)
     groupings = []
-    for number, (patch, step) in enumerate(table):
+    for (patch, step), count in zip(table, counts, strict=True):
         patch, step = (
             tuple(map(min, (1, 1, *sides)[-4:], (*shape[:2], 8, 8))) for sides in (patch, step)
         )
-        groupings.append(Grouping(patch, step, search, count if number else 16))
+        groupings.append(Grouping(patch, step, search, count))
     return groupings

@@ -25,6 +25,7 @@ class Goal:
     profiles: Sequence[NoiseProfile]  # for each channel
     blend: Blend
     strength: float = dataclasses.field(compare=False)
+    quick: bool = False
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class WienerSolver(Solver):
             self._unfinished = working, scales[0]
             yield 0.0
             found = yield from candidates.estimating(
-                working.widened(working.data), scales, goal.blend.weights
+                working.widened(working.data), scales, goal.blend.weights, goal.quick
             )
             self._blended = Blended(problem, goal, working, scales, goal.blend.of(found))
             yield 1.0

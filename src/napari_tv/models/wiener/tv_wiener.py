@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self, cast
 from napari_tv.cutting import Division, tiles_for
 from napari_tv.models.model import Model
 from napari_tv.models.noise_profile import NoiseProfile
-from napari_tv.models.parameters import Choice, Record, Strength
+from napari_tv.models.parameters import Choice, Record, Strength, Switch
 from napari_tv.models.patchwork import Patch, Patchwork
 from napari_tv.models.solver import Problem, Solver, Start
 from napari_tv.models.statistics import Statistics
@@ -42,6 +42,8 @@ class TVWiener(Model):
         out, all of `profile` is measured.
     color : {"independent", "luma_chroma"}
         "luma_chroma" finds like patches in the luminance of red, green and blue.
+    quick : bool
+        On a plane, filter fewer and smaller groups. The automatic mode does so on large planes.
     profile, blend, long_axis : optional
         The noise as it was measured, the weights of the estimates that make the result, and how far
         a film's whole length is used. Take them from the `model` of an earlier result. The
@@ -82,6 +84,11 @@ class TVWiener(Model):
         options=("independent", "luma_chroma"),
         of_channels=True,
     ).field("independent")
+    quick: bool = Switch(
+        label="Quick",
+        help="On a plane, filter fewer and smaller groups. That takes a third less time, and "
+        "leaves about 1% more squared error.",
+    ).field(False)
     profile: Any = Record(
         label="Noise profile", help="The noise as it was measured, in JSON.", kind=NoiseProfile
     ).field(None)
@@ -156,7 +163,7 @@ class TVWiener(Model):
         profiles = self.profiles
         if not self.strength or not problem.extent or not any(map(_has_noise, profiles)):
             return None
-        return Goal(profiles, self.blend, cast(float, self.strength))
+        return Goal(profiles, self.blend, cast(float, self.strength), self.quick)
 
     def blocks(self, shape: tuple[int, ...], plane: tuple[int, ...]) -> tuple[Division, ...]:
         long = self._long_axis_of(shape, plane)

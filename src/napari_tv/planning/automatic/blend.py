@@ -79,7 +79,7 @@ def fitting(
     for problem in problems:
         working = Working(problem, goal.profiles)
         if working.data.size:
-            trials.append((yield from _trying(problem, working, scored)))
+            trials.append((yield from _trying(problem, working, scored, goal.quick)))
     misses, traces = (
         np.sum([getattr(it, name) for it in trials], 0) for name in ("misses", "traces")
     )
@@ -93,7 +93,7 @@ def fitting(
     if contests:
         found = long_axis.best(contests)
     for number, trial in enumerate(trials):
-        own = Goal(goal.profiles, blend, goal.strength)
+        own = dataclasses.replace(goal, blend=blend)
         image = blend.of(trial.estimates)
         states.append(state := Blended(trial.problem, own, trial.working, trial.scales, image))
         yield None
@@ -142,7 +142,7 @@ def _contest(trial: _Trial, long: Attempt, errors: np.ndarray, blend: Blend) -> 
 
 
 def _trying(
-    problem: Problem, working: Working, scored: np.ndarray
+    problem: Problem, working: Working, scored: np.ndarray, quick: bool
 ) -> Generator[None, None, _Trial]:
     data, probe = working.data, _probe(working)
     yield None
@@ -153,7 +153,8 @@ def _trying(
         counted = scored & wanted[:, None]
         nudged[0] = dataclasses.replace(nudged[0], wanted=wanted)
     both = (data, scales), (data + _NUDGE * probe, nudged)
-    runs = yield from side_by_side([estimating(working.widened(a), b, NAMES) for a, b in both])
+    jobs = [estimating(working.widened(image), own, NAMES, quick) for image, own in both]
+    runs = yield from side_by_side(jobs)
     first, second = (
         np.stack([working.narrowed(run[name])[counted] for name in NAMES]) for run in runs
     )

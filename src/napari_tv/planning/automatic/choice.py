@@ -20,6 +20,7 @@ from napari_tv.solving.plan import ChannelPlan, Plan
 from napari_tv.solving.statistics import ChannelStatistics
 
 _WHOLE, _PIXELS = 300_000, 2**18  # an image up to the first is its own sample
+_LARGE_PLANE = 2**20  # pixels, beyond which a second saved is worth 1% of the squared error
 _FEWEST_PIXELS = 2**8  # below which an estimate of the error is mostly chance
 
 
@@ -43,6 +44,8 @@ def plan(draft: Plan, options: Options) -> Generator[None, None, Plan]:
     is_even = max(sigmas) < 2 * min(sigmas) and not any(densities)
     if is_even and is_photograph(draft.image, draft.layout):
         draft = draft.with_model(TVWiener(color="luma_chroma"))
+    if draft.layout.ndim == 2 and math.prod(draft.layout.piece_shape) > _LARGE_PLANE:
+        draft = draft.with_model(draft.model.edited("quick", True))
     models, fits, failures = list[Model](), list[Fitted](), list[Failure | None]()
     # What the user has said of the noise stands, whatever the audit finds.
     is_told = bool(options.mend) or isinstance(options.noise, Noise)

@@ -19,7 +19,7 @@ class Automatic(TVWiener):
     purpose: ClassVar[str] = "Best for most images. Keeps brightness."
 
     def uses(self, name: str) -> bool:
-        return name != "color"
+        return name not in ("color", "quick")
 
 
 METHODS: tuple[type[Model], ...] = (Automatic, *MODELS)
