@@ -17,6 +17,7 @@ from scipy import ndimage
 
 from napari_tv.models.impulses.similarity import filled
 from napari_tv.models.intensities import Intensities
+from napari_tv.models.planes import blurred
 
 BLOCK = 8  # pixels a side that share a predictor
 _REACH = 2
@@ -98,8 +99,7 @@ def _impulse_odds(
 def _around(values: np.ndarray) -> np.ndarray:
     """The Gaussian mean of each pixel's neighbours, without itself."""
     own = 1 / (2 * math.pi * _NEIGHBOURHOOD**2)
-    smooth = ndimage.gaussian_filter(values, _NEIGHBOURHOOD, truncate=3)
-    return np.maximum(smooth - own * values, 0)
+    return np.maximum(blurred(values, _NEIGHBOURHOOD) - own * values, 0)
 
 
 class _Patches:
