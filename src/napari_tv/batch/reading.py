@@ -12,7 +12,7 @@ from napari_tv.cutting import Tile
 from napari_tv.running.tasks import Excerpt
 from napari_tv.running.tiling import Tiling
 
-_MOST_BYTES = 110 * 2**20  # of a row of tiles, in the file's own type
+_MOST_BYTES = 60 * 2**20  # of a row of tiles, in the file's own type. Two may be held at once
 
 
 class SharedRead:
