@@ -65,6 +65,8 @@ class SetupForm(QWidget):
         self.immersion = combo("What lies between the objective and the coverslip.")
         self.immersion.setMinimumContentsLength(6)
         self.boxes = {name: self._box(name) for name in _BOXES}
+        self.boxes["pinhole"].setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)  # no room
+        self.boxes["pinhole"].setStyleSheet("min-width: 110px; padding: 1px 2px;")
         self.advanced, self.note = QWidget(), StatusLine(lines=0)
         boxes, self._rows = self.boxes, dict[str, list[QWidget]]()
         form, advanced = form_layout(self), form_layout(self.advanced)
