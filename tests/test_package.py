@@ -60,7 +60,7 @@ def test_the_manual_s_links_lead_somewhere():
     ]
     for page, link in links:
         name, _, anchor = link.partition("#")
-        target = page.parent / name if name else page
+        target = (page.parent / name).resolve() if name else page
         assert target.exists(), (page, link)
         headings = re.findall(r"^#+ (.*)", PAGES.get(target, ""), re.M)
         anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]

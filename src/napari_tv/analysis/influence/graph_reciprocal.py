@@ -14,7 +14,7 @@ import numpy as np
 
 from napari_tv.analysis.influence.graph_response import GraphResponse
 from napari_tv.analysis.influence.probe import Probe, Responding, Response
-from napari_tv.kernels.graphs.level import Edits, Network, Search, passes
+from napari_tv.kernels.graphs.level import Edits, Network, Scratch, passes
 from napari_tv.kernels.graphs.response import incidence
 from napari_tv.kernels.graphs.rewiring import Matching, quadratics, rewire
 from napari_tv.models import NonlocalROF
@@ -35,7 +35,7 @@ class GraphReciprocal:
     matching: Matching
     base: Network
     network: Network
-    search: Search
+    scratch: Scratch
 
     @classmethod
     def solving(
@@ -66,8 +66,8 @@ class GraphReciprocal:
     def copy(self) -> Self:
         """The same, for another thread."""
         network = Network(*(part.copy() for part in self.network))
-        search = Search(*(part.copy() for part in self.search))
-        return dataclasses.replace(self, network=network, search=search)
+        scratch = Scratch(*(part.copy() for part in self.scratch))
+        return dataclasses.replace(self, network=network, scratch=scratch)
 
     def reaching(self, channel: int, pixel: tuple[int, ...]) -> Responding:
         """The largest move of the centre, for each unit of a change to `pixel`."""
@@ -87,17 +87,17 @@ class GraphReciprocal:
 
     def _passes(self, edits: Edits, change: tuple[int, float], step: float, steps: int) -> bool:
         move, tiny = steps * step, _TINY * abs(step)
-        return passes(self.base, self.network, self.search, edits, change, self.centre, move, tiny)
+        return passes(self.base, self.network, self.scratch, edits, change, self.centre, move, tiny)
 
 
-def _workspace(base: Network, matching: Matching, side: int) -> tuple[Network, Search]:
+def _workspace(base: Network, matching: Matching, side: int) -> tuple[Network, Scratch]:
     """A copy of the network, with room for each pixel of a box to choose all its matches anew."""
     spare, pixels = (0, 2 * side**2 * matching.best.shape[1]), len(base.v)
     following, beyond, room = (np.pad(it, spare) for it in (base.following, base.beyond, base.room))
     touched, queue = np.zeros((2, pixels), np.int32)
     depth, stuck = np.zeros((2, pixels), np.int64)
-    search = Search(touched, np.zeros(pixels, bool), queue, depth, stuck, np.zeros(3, np.int64))
-    return Network(base.first.copy(), following, beyond, room, base.v.copy()), search
+    scratch = Scratch(touched, np.zeros(pixels, bool), queue, depth, stuck, np.zeros(3, np.int64))
+    return Network(base.first.copy(), following, beyond, room, base.v.copy()), scratch
 
 
 def _most(holds: Callable[[int], bool], least: int) -> Generator[float, None, int]:

@@ -28,7 +28,7 @@ class Network(NamedTuple):
     v: Array
 
 
-class Search(NamedTuple):
+class Scratch(NamedTuple):
     """What a cut keeps for each pixel. All start as zeros."""
 
     touched: Array  # a list of those that differ from the unchanged network
@@ -50,27 +50,27 @@ class Edits(NamedTuple):
 
 
 @inner
-def _touch(search: Search, pixel: int) -> None:
-    if not search.is_touched[pixel]:
-        search.is_touched[pixel] = True
-        search.touched[search.counts[0]] = pixel
-        search.counts[0] += 1
+def _touch(scratch: Scratch, pixel: int) -> None:
+    if not scratch.is_touched[pixel]:
+        scratch.is_touched[pixel] = True
+        scratch.touched[scratch.counts[0]] = pixel
+        scratch.counts[0] += 1
 
 
 @inner
-def _restore(base: Network, net: Network, search: Search) -> None:
-    for pixel in search.touched[: search.counts[0]]:
-        search.is_touched[pixel] = False
+def _restore(base: Network, net: Network, scratch: Scratch) -> None:
+    for pixel in scratch.touched[: scratch.counts[0]]:
+        scratch.is_touched[pixel] = False
         net.v[pixel], net.first[pixel] = base.v[pixel], base.first[pixel]
         end = base.first[pixel]
         while end >= 0:
             net.room[end] = base.room[end]
             end = base.following[end]
-    search.counts[0] = 0
+    scratch.counts[0] = 0
 
 
 @inner
-def _edit(base: Network, net: Network, search: Search, edits: Edits) -> None:
+def _edit(base: Network, net: Network, scratch: Scratch, edits: Edits) -> None:
     spare = len(base.room)
     for k in range(len(edits.edge)):
         end, tail, head = 2 * edits.edge[k], edits.tail[k], edits.head[k]
@@ -84,46 +84,46 @@ def _edit(base: Network, net: Network, search: Search, edits: Edits) -> None:
         net.room[end], net.room[end + 1] = edits.c[k] - edits.p[k], edits.c[k] + edits.p[k]
         net.v[tail] -= more
         net.v[head] += more
-        _touch(search, tail)
-        _touch(search, head)
+        _touch(scratch, tail)
+        _touch(scratch, head)
 
 
 @inner
-def _is_open(u0: Array, search: Search, pixel: int, level: float, sign: int, side: int) -> bool:
+def _is_open(u0: Array, scratch: Scratch, pixel: int, level: float, sign: int, side: int) -> bool:
     if side == _STUCK:
-        return bool(search.stuck[pixel] == search.counts[2])
+        return bool(scratch.stuck[pixel] == scratch.counts[2])
     return bool((u0[pixel] <= level) == (sign > 0))
 
 
 @inner
-def _draw(net: Network, search: Search, pixel: int, level: float, sign: int) -> None:
+def _draw(net: Network, scratch: Scratch, pixel: int, level: float, sign: int) -> None:
     """Fill a pixel up to the level from those a step nearer to an excess, which then lack it."""
     lack, end, inwards = sign * (level - net.v[pixel]), net.first[pixel], int(sign > 0)
     while end >= 0 and lack > 0:
         other = net.beyond[end]
-        if search.depth[other] == search.depth[pixel] - 1 and net.room[end ^ inwards] > 0:
+        if scratch.depth[other] == scratch.depth[pixel] - 1 and net.room[end ^ inwards] > 0:
             flow = min(lack, net.room[end ^ inwards])
             net.room[end ^ inwards] -= flow
             net.room[end ^ inwards ^ 1] += flow
             net.v[other] -= sign * flow
             lack -= flow
             net.v[pixel] = level - sign * lack
-            _touch(search, pixel)
-            _touch(search, other)
+            _touch(scratch, pixel)
+            _touch(scratch, other)
         end = net.following[end]
 
 
 @inner
 def _drain(
-    u0: Array, net: Network, search: Search, level: float, sign: int, side: int, tiny: float
+    u0: Array, net: Network, scratch: Scratch, level: float, sign: int, side: int, tiny: float
 ) -> int:
     """Route the excess on one side. Queue the pixels that the rest can reach, and count them."""
-    queue, depth, outwards, enough = search.queue, search.depth, int(sign < 0), 0
+    queue, depth, outwards, enough = scratch.queue, scratch.depth, int(sign < 0), 0
     while True:
-        start, count, excess = search.counts[1] + 2, 0, 0.0
-        for pixel in search.touched[: search.counts[0]]:
+        start, count, excess = scratch.counts[1] + 2, 0, 0.0
+        for pixel in scratch.touched[: scratch.counts[0]]:
             over = sign * (net.v[pixel] - level)
-            if over > tiny and _is_open(u0, search, pixel, level, sign, side):
+            if over > tiny and _is_open(u0, scratch, pixel, level, sign, side):
                 queue[count], depth[pixel] = pixel, start
                 count, excess = count + 1, excess + over
         # Some excess may have no way out, and must not draw every search over all that is open.
@@ -134,7 +134,7 @@ def _drain(
             while end >= 0:
                 other, room = net.beyond[end], net.room[end ^ outwards]
                 is_new = room > 0 and depth[other] < start
-                if is_new and _is_open(u0, search, other, level, sign, side):
+                if is_new and _is_open(u0, scratch, other, level, sign, side):
                     queue[count], depth[other] = other, depth[pixel] + 1
                     count += 1
                     under = sign * (level - net.v[other])
@@ -142,19 +142,19 @@ def _drain(
                         lack += min(under, room)
                 end = net.following[end]
             place += 1
-        search.counts[1] = depth[queue[count - 1]] if count else start
+        scratch.counts[1] = depth[queue[count - 1]] if count else start
         if lack == 0:
             return count
         enough = min(enough, count)
         for place in range(count - 1, sources - 1, -1):
-            _draw(net, search, queue[place], level, sign)
+            _draw(net, scratch, queue[place], level, sign)
 
 
 @kernel
 def passes(
     base: Network,
     net: Network,
-    search: Search,
+    scratch: Scratch,
     edits: Edits,
     change: tuple[int, float],
     pixel: int,
@@ -167,18 +167,18 @@ def passes(
     under `tiny` counts as none.
     """
     u0, level, sign = base.v, base.v[pixel] + move, 1 if move > 0 else -1
-    _restore(base, net, search)
-    _edit(base, net, search, edits)
+    _restore(base, net, scratch)
+    _edit(base, net, scratch, edits)
     net.v[change[0]] += change[1]
-    _touch(search, change[0])
-    search.counts[2] += 1
+    _touch(scratch, change[0])
+    scratch.counts[2] += 1
     # Every edge that led down through the level is full. So each side is settled alone, and then
     # only an excess that is stuck below can still meet a lack that is stuck above.
     for way, side in ((sign, _BELOW), (-sign, _BELOW), (sign, _STUCK)):
-        stuck = search.queue[: _drain(u0, net, search, level, way, side, tiny)]
+        stuck = scratch.queue[: _drain(u0, net, scratch, level, way, side, tiny)]
         holds_pixel = False
         for other in stuck:
-            search.stuck[other] = search.counts[2]
+            scratch.stuck[other] = scratch.counts[2]
             holds_pixel |= other == pixel
         if way == sign and not holds_pixel:
             return False
