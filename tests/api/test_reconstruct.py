@@ -69,7 +69,7 @@ def test_inpainting_matches_cvxpy(shape, model, spacing):
     ("shape", "psf", "model"),
     [
         *(((1, 8, 9), PSF, model) for model in convex.both(2)),
-        ((1, 8, 9), PSF, tv.SLTV(weight=0, radius=1)),
+        pytest.param((1, 8, 9), PSF, tv.SLTV(weight=0, radius=1), marks=pytest.mark.slow),
         ((3, 5, 6), PSF, tv.ROF(weight=2, color="luma_chroma")),
         ((1, 3, 5, 5), np.stack([PSF, PSF[::-1] / 2]), tv.ROF(weight=2)),
     ],

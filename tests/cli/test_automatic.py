@@ -51,6 +51,7 @@ def test_a_time_lapse_keeps_its_type_and_uses_its_frames_unless_told(command, fl
     np.testing.assert_array_equal(tifffile.imread("again.tif"), written)
 
 
+@pytest.mark.slow
 def test_a_long_film_goes_in_tiles_that_can_be_sent_to_a_cluster(command, monkeypatch):
     monkeypatch.setattr(parameters, "_LONGEST", 40)
     monkeypatch.setattr(tiling, "TILE_MEMORY", 2**20)

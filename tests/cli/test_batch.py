@@ -198,7 +198,7 @@ def test_a_write_that_the_system_refuses_leaves_the_old_output(command):
     assert sorted(os.listdir()) == ["in.tif", "out.tif", "out.tif.recipe.json"]
 
 
-@pytest.mark.parametrize("boundary", ["neumann", "periodic"])
+@pytest.mark.parametrize("boundary", ["neumann", pytest.param("periodic", marks=pytest.mark.slow)])
 def test_tiles_in_a_row_share_their_reading(command, monkeypatch, boundary):
     volume = np.tile(VOLUME[:20, :40], (1, 1, 4))
     write_ome_zarr("in.zarr", volume, chunks=(20, 20, 20))

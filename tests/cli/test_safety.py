@@ -38,6 +38,7 @@ def _in_tiles(monkeypatch, command):
 
 
 @pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.slow
 def test_a_second_run_leaves_a_paused_one_alone_and_takes_over_from_a_killed_one(command, killed):
     np.save("in.npy", PLANE)
     words = f"in.npy -o out.npy -q {ROF}"
@@ -144,6 +145,7 @@ def test_help_is_spelt_out_on_a_console_without_greek():
     assert b"\\u" not in said
 
 
+@pytest.mark.slow
 def test_a_pattern_is_expanded_and_a_closed_pipe_stops_nothing(command):
     for name in ("a.npy", "b.npy"):
         np.save(name, PLANE)

@@ -57,6 +57,7 @@ def test_an_edit_to_a_helper_in_another_folder_compiles_the_kernel_again(kernels
     assert len(list(kernels.rglob("*.nbc"))) == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_again_and_replaced(kernels):
     run(kernels)
     (path,) = kernels.rglob("*.nbc")

@@ -125,6 +125,7 @@ def test_the_corners_of_a_deskewed_frame_stay_empty_and_darken_nothing(detector,
 
 
 @pytest.mark.parametrize("blank", [0, 200])
+@pytest.mark.slow
 def test_blank_frames_stay_blank_and_out_of_the_estimates(blank, random):
     frames, truth = scenes.camera(random, np.stack([20 * CELLS + 1] * 3))
     film = np.full((40, 160, 160), blank, np.uint16)
@@ -158,7 +159,7 @@ def test_a_real_dim_confocal_file_keeps_its_light_and_its_nuclei():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(12), *(pytest.param(n, marks=pytest.mark.slow) for n in range(12, 200))]
+    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 200))]
 )
 def test_random_scenes_keep_their_brightness_and_are_no_worse_than_a_blur(seed):
     random = np.random.default_rng(seed)

@@ -32,7 +32,7 @@ DOCKS = ("Denoise", "Influence map", "Compare", "Scale space", "Reconstruct", "D
 
 
 class SlowScreen(QObject):
-    """Has a window drawn a few times a second, and whenever a test is about to look at it.
+    """Has a window drawn every second or two, and whenever a test is about to look at it.
 
     Without a graphics card, the least change costs a drawing of the whole window in software.
     """
@@ -40,7 +40,7 @@ class SlowScreen(QObject):
     def __init__(self, window):
         super().__init__(window)
         self._is_drawing = False
-        self._timer = QTimer(self, singleShot=True, interval=400)
+        self._timer = QTimer(self, singleShot=True, interval=1500)
         self._timer.timeout.connect(self._draw)
         window.installEventFilter(self)
 
@@ -76,7 +76,7 @@ def wait_until(condition, seconds=60):
         if condition():
             return
         assert time.monotonic() < deadline, "it did not happen"
-        time.sleep(0.002)
+        time.sleep(0.005)
 
 
 def job_threads():

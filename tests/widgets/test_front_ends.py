@@ -90,12 +90,13 @@ def assert_all_agree(image, dims, kind, viewer, dock, command, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 56))]
+    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 56))]
 )
 def test_every_front_end_gives_the_same(seed, viewer, dock, command, monkeypatch):
     assert_all_agree(*drawn(seed), viewer, dock, command, monkeypatch)
 
 
+@pytest.mark.slow
 def test_so_they_do_where_only_one_channel_has_impulses(viewer, dock, command, monkeypatch):
     image, dims, _ = drawn(4)
     image[:, 0] = with_impulses(np.array([200 * scenes.nuclei(1, 52)[:44]] * 4), 0.2)

@@ -52,6 +52,7 @@ def test_removing_the_layer_stops_all_work(viewer, busy):
     assert all(dock.welcome.isVisible() for dock in busy)
 
 
+@pytest.mark.slow
 def test_removing_all_layers_stops_all_work(viewer, busy):
     viewer.layers.select_all()
     viewer.layers.remove_selected()
@@ -74,6 +75,7 @@ def test_replacing_the_pixels_leaves_nothing_stale(viewer, busy):
     assert not influence.maps.plot.curves
 
 
+@pytest.mark.slow
 def test_closing_the_docks_stops_all_work_and_lets_go_of_the_viewer(viewer, dock, busy):
     busy[1].parent().raise_()
     wait_until(lambda: busy[1].is_front)

@@ -198,6 +198,7 @@ def test_each_slice_of_a_film_of_volumes_is_a_film():
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-6, 0), (1, 60_000)])
+@pytest.mark.slow
 def test_the_result_is_in_the_film_s_own_units(scale, offset):
     counts, clean, result = calcium()
     other = tv.denoise(counts[:60, :40, :40] * float(scale) + offset, dims="TYX")

@@ -165,6 +165,7 @@ def test_the_grid_and_the_influence_maps_go_with_their_docks_tabs(viewer, dock):
     assert not versions.grid(viewer).enabled
 
 
+@pytest.mark.slow
 def test_the_preview_makes_way_for_the_results_and_comes_back_with_its_tab(viewer, dock):
     image = viewer.add_image(noisy_photograph(BOX))
     denoise, compare = dock("Denoise"), dock("Compare")

@@ -97,6 +97,7 @@ def test_registered_functions_are_listed_and_one_that_fails_stops_no_other(
     np.testing.assert_allclose(compare.rows[1].data, uniform_filter(noisy.data, 5), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_click_on_the_map_of_two_parameters_goes_to_that_result(viewer, dock):
     image = viewer.add_image(noisy_photograph(BOX))
     compare = dock("Compare")

@@ -106,6 +106,7 @@ def test_a_bead_is_taken_as_it_comes_and_centred_on_request(viewer, dock, chosen
     assert rms(preview(widget).data, recipe.run(other.data).image) < 0.5
 
 
+@pytest.mark.slow
 def test_a_stack_with_no_scale_asks_for_its_sizes_and_a_wrong_number_is_said(viewer, dock):
     stack = np.stack([IMAGE[:24, :24]] * 4)
     viewer.add_image(stack, axis_labels=("z", "y", "x"))
@@ -122,6 +123,7 @@ def test_a_stack_with_no_scale_asks_for_its_sizes_and_a_wrong_number_is_said(vie
     assert "must be below the immersion" in widget.findings.text()
 
 
+@pytest.mark.slow
 def test_the_rounds_and_background_are_shown_and_once_fixed_hold_for_a_folder(viewer, dock, chosen):
     Path("raw").mkdir()
     said = {"axes": "CYX", "PhysicalSizeX": 0.05, "PhysicalSizeY": 0.05}
@@ -152,6 +154,7 @@ def test_the_rounds_and_background_are_shown_and_once_fixed_hold_for_a_folder(vi
     assert boxes["rounds"].value() == second["rounds"]
 
 
+@pytest.mark.slow
 def test_a_colour_layer_takes_a_background_under_total_variation(viewer, dock):
     viewer.add_image(np.dstack([IMAGE, IMAGE.T, IMAGE[::-1]])[:24, :24].astype(np.uint8), rgb=True)
     widget = dock("Deconvolve")

@@ -23,6 +23,7 @@ FILM = scenes.camera(RANDOM, np.stack([PHOTONS[:, :48, :48]] * 4))[0]
 pytestmark = pytest.mark.automatic
 
 
+@pytest.mark.slow
 def test_unlabelled_channels_in_one_layer_come_out_as_from_python(viewer, dock, command):
     viewer.add_image(CHANNELS, name="cells")
     denoise = dock()
@@ -52,6 +53,7 @@ def test_frames_help_tv_wiener_and_are_never_smoothed_by_rof(viewer, dock, label
     np.testing.assert_array_equal(apply(denoise).data, tv.denoise(FILM, tv.ROF(), dims="TCYX"))
 
 
+@pytest.mark.slow
 def test_a_model_s_maps_and_a_clicked_pixel_lie_on_a_layer_with_channels(viewer, dock):
     viewer.add_image(CHANNELS[:, :24, :30], name="cells", axis_labels=("c", "y", "x"))
     denoise = dock()

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.automatic
 BANDS = scenes.spectrum()[0]
 
 
+@pytest.mark.slow
 def test_an_axis_can_be_set_as_bands_or_bins_and_is_saved_so(viewer, dock, tmp_path):
     layer = viewer.add_image(BANDS)
     denoise = dock()

@@ -87,6 +87,7 @@ def test_the_newest_value_wins(viewer, dock):
     assert rms(preview(denoise).data, tv.denoise(image, tv.ROF(weight=9))) < 0.2
 
 
+@pytest.mark.slow
 def test_it_shows_what_was_removed_and_the_original_while_held(viewer, dock):
     image = blocks((70, 90))
     viewer.add_image(image)
@@ -219,6 +220,7 @@ def test_a_reader_s_error_shows_in_the_dock_as_text(viewer, dock):
     assert apply(denoise).data.shape == (40, 50)
 
 
+@pytest.mark.slow
 def test_the_filter_menu_opens_it_on_each_model(viewer):
     image = blocks((40, 50))
     viewer.add_image(image)

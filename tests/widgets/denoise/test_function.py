@@ -111,6 +111,7 @@ def test_the_dock_says_what_went_wrong_with_it(viewer, dock):
     assert "must return an image of (60, 80)" in using(denoise, cropped).findings.text()
 
 
+@pytest.mark.slow
 def test_it_is_mapped_beside_a_model_and_is_not_offered_for_deconvolving(viewer, dock):
     tv.register(box)
     viewer.add_image(IMAGE)

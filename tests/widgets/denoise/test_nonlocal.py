@@ -37,6 +37,7 @@ def test_match_noise_level_sets_the_strength(viewer, dock):
     assert denoise.settings.model == before
 
 
+@pytest.mark.slow
 def test_a_large_layer_is_matched_on_a_sample(viewer, dock):
     plane = noisy_photograph().astype(np.float32)
     image = CountingArray(np.broadcast_to(plane, (5000, *plane.shape)))
@@ -87,6 +88,7 @@ def test_a_sigma_typed_over_the_estimate_is_taken_and_stays_with_its_layer(viewe
     assert box.value() == 0
 
 
+@pytest.mark.slow
 def test_a_pixel_s_graph_neighbours_are_drawn_with_their_weights(viewer, dock):
     viewer.add_image(np.stack([IMAGE[::-1], IMAGE]))
     influence = dock("Influence map")

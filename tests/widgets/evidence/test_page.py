@@ -134,6 +134,7 @@ def test_a_click_gives_a_trace_and_all_of_it_can_be_exported(viewer, dock, chose
     assert page.traces._on_mouse not in viewer.mouse_drag_callbacks
 
 
+@pytest.mark.slow
 def test_each_label_gives_a_trace_of_the_applied_result_and_names_stay_text(viewer, dock, chosen):
     raw, labels = film(), np.zeros((6, 49, 49), np.uint8)
     labels[0, 5:9, 10:20], labels[3, 30:40, 2:5] = 3, 8

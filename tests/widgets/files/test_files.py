@@ -84,6 +84,7 @@ def test_open_denoise_save_and_reopen_keeps_all(viewer, dock, name):
 
 
 @pytest.mark.automatic
+@pytest.mark.slow
 def test_one_file_gives_the_same_pixels_from_python_the_dock_and_the_command(viewer, dock, command):
     expected = tv.denoise(STACK, dims="CZYX", spacing=(1, 0.25, 0.25))
     assert command(write_cells(), "-o out.ome.tif --dtype float32")[0] == 0
@@ -132,6 +133,7 @@ def test_a_layer_with_no_scale_leaves_a_file_its_own_spacing(viewer, dock, comma
     assert "with the spacing 4:1:1" in command(write_cells(), "-o out --recipe recipe.json")[1]
 
 
+@pytest.mark.slow
 def test_lazy_results_of_two_stores_are_each_their_own(viewer, dock):
     denoise, planes = dock(), [STACK[0, 0], STACK[0, 0, ::-1]]  # whose statistics are the same
     for number, plane in enumerate(planes):

@@ -35,6 +35,7 @@ def maps(dock):
     return {each.pixel: np.asarray(each) for each in found}
 
 
+@pytest.mark.slow
 def test_in_a_film_it_says_how_many_frames_a_pixel_reaches(viewer, dock):
     still = np.random.default_rng(0).uniform(50, 400, (16, 16))
     film = np.random.default_rng(1).normal(still, 10, (20, 16, 16))
@@ -65,6 +66,7 @@ def test_a_click_beside_the_image_says_so(viewer, influence):
     assert influence.status.text() == "That is outside blocks."
 
 
+@pytest.mark.slow
 def test_a_click_works_whatever_layer_is_active_unless_it_paints(viewer, influence):
     labels = viewer.add_labels(np.zeros(IMAGE.shape, np.uint8))
     labels.mode = "paint"
@@ -79,6 +81,7 @@ def test_a_click_works_whatever_layer_is_active_unless_it_paints(viewer, influen
     assert viewer.layers.selection.active is labels
 
 
+@pytest.mark.slow
 def test_a_click_finds_its_pixel_in_grid_mode(viewer, dock):
     image = 0.6 * IMAGE
     image[20, 61] = 255
@@ -145,6 +148,7 @@ def test_both_docks_share_their_settings(viewer, dock, influence):
     assert influence.model_form.controls["weight"].number.value() == 33
 
 
+@pytest.mark.slow
 def test_the_map_follows_the_method_and_can_be_reciprocal(viewer, influence):
     influence.maps.pick((20, 30))
     small = tv.RNLp(weight=0.6, h=20, density=0.2, patch=3, search=5)
@@ -227,6 +231,7 @@ def test_the_maps_stay_above_an_image_that_is_moved_up(viewer, influence):
     assert [layer.name for layer in viewer.layers] == order
 
 
+@pytest.mark.slow
 def test_an_edit_just_after_another_image_is_chosen_maps_no_old_pixel_on_it(viewer, influence):
     influence.maps.pick((30, 40))
     settle(influence)
@@ -238,6 +243,7 @@ def test_an_edit_just_after_another_image_is_chosen_maps_no_old_pixel_on_it(view
     assert [words.split()[0] for words in said] == ["Click"]
 
 
+@pytest.mark.slow
 def test_removing_a_volume_just_after_it_is_chosen_leaves_no_error(viewer, influence):
     influence.maps.pick((30, 40))
     settle(influence)
@@ -248,6 +254,7 @@ def test_removing_a_volume_just_after_it_is_chosen_leaves_no_error(viewer, influ
     assert influence.settings.layer.name == "blocks"
 
 
+@pytest.mark.slow
 def test_a_slow_map_shows_a_first_picture_that_is_labelled_and_never_exported(influence):
     maps, seen = influence.maps.maps, []
 

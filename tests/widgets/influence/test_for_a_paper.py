@@ -79,6 +79,7 @@ def test_the_maps_their_fall_off_a_figure_and_a_survey_are_exported(viewer, infl
         assert layer.metadata["recipe"]["parameters"]["weight"] == MODEL.weight
 
 
+@pytest.mark.slow
 def test_a_pinned_map_has_a_legend_and_survives_cancel_and_closing(viewer, dock, influence):
     def legend(widget):
         return [(it.answer.question.pixel, it.remark) for it in widget.maps.thumbnails.curves]

@@ -18,6 +18,7 @@ def run(dock):
 
 
 @pytest.mark.automatic
+@pytest.mark.slow
 def test_a_folder_of_channels_takes_these_exact_settings_or_is_measured_anew(viewer, dock, chosen):
     random, images = np.random.default_rng(0), {}
     photons = np.stack([300 * scenes.nuclei(1, 66) + 1, 9 * scenes.fibres(2, 66) + 1])

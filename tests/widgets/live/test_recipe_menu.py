@@ -26,6 +26,7 @@ def run(*arguments):
     assert stop.value.code == 0
 
 
+@pytest.mark.slow
 def test_the_dock_python_and_the_command_give_one_result(viewer, dock, chosen):
     name = 'it\'s $(a) "b".tif'
     volume = np.random.default_rng(0).poisson([30 * scenes.nuclei(1, 64) + 2] * 8).astype("f")

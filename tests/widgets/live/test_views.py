@@ -54,6 +54,7 @@ def test_the_split_s_line_is_dragged_and_the_original_lies_left_of_it(viewer, do
     assert not denoise.view_bar.buttons["Split"].isEnabled()
 
 
+@pytest.mark.slow
 def test_a_screenshot_of_split_has_both_sides_labelled_and_no_label_stays(viewer, dock):
     viewer.add_image(np.zeros((20, 60)), contrast_limits=(0, 1))
     overlays = set(versions.canvas_overlays(viewer))
@@ -106,6 +107,7 @@ def test_a_playing_time_lapse_never_shows_a_raw_frame(viewer, dock):
     assert "Catching up" not in denoise.findings.text()
 
 
+@pytest.mark.slow
 def test_in_3d_a_channel_does_not_vanish_while_its_preview_fills_in(viewer, dock, monkeypatch):
     volume = blocks((6, 24, 24))
     viewer.add_image(volume, axis_labels=("z", "y", "x"), colormap="green", blending="additive")

@@ -128,6 +128,7 @@ def test_a_mosaic_is_shown_in_colour_and_takes_the_preview_from_denoise(viewer, 
     assert preview(denoise).data.shape == raw.shape
 
 
+@pytest.mark.slow
 def test_each_task_has_a_sample_that_sets_it_up(viewer, dock):
     widget = dock("Reconstruct")
     widget.preview_box.setChecked(False)

@@ -62,6 +62,7 @@ def test_alpha_is_offered_for_the_inverse_scale_space_alone(viewer, dock):
     np.testing.assert_array_equal(run(widget).data, expected.images)
 
 
+@pytest.mark.slow
 def test_the_layer_fills_in_and_cancel_keeps_its_steps(viewer, dock):
     viewer.add_image(noisy_photograph(np.s_[:200, :200]))
     widget = dock("Scale space")
@@ -126,6 +127,7 @@ def test_a_run_too_large_for_memory_is_refused_beforehand(viewer, dock):
     assert image.pixels_read - before <= 50 * 60  # napari may read the plane on screen again
 
 
+@pytest.mark.slow
 def test_it_keeps_a_method_of_its_own_and_says_if_no_step_meets_the_noise(viewer, dock):
     viewer.add_image(IMAGE)
     choose(denoise := dock(), tv.NLMeans)
@@ -138,6 +140,7 @@ def test_it_keeps_a_method_of_its_own_and_says_if_no_step_meets_the_noise(viewer
     assert widget.settings.model == tv.ROF()
 
 
+@pytest.mark.slow
 def test_the_step_is_an_axis_of_its_own_beside_a_stack(viewer, dock):
     viewer.add_image(np.zeros((5, 40, 50)), scale=(300, 500, 500), units="nm")
     viewer.add_image(IMAGE, scale=(0.5, 0.5), units="um")
@@ -160,6 +163,7 @@ def test_the_step_is_an_axis_of_its_own_beside_a_stack(viewer, dock):
     assert viewer.layers[-2].data.shape == IMAGE.shape
 
 
+@pytest.mark.slow
 def test_a_long_run_changes_its_layer_only_twice_a_second(monkeypatch):
     ticks = itertools.count()  # a clock that gains 10 ms at each look
     monkeypatch.setattr(jobs, "time", SimpleNamespace(perf_counter=lambda: next(ticks) / 100))

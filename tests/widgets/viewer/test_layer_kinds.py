@@ -56,7 +56,7 @@ KINDS = {
 @pytest.mark.parametrize(
     "kind",
     [
-        pytest.param(k, marks=[pytest.mark.slow] * (k in ("rgb", "rolled", "dask stack", "volume")))
+        pytest.param(k, marks=[pytest.mark.slow] * (k != "scaled, shifted and rotated"))
         for k in KINDS
     ],
 )

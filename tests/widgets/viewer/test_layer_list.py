@@ -11,6 +11,7 @@ from tests.widgets.driving import apply, click, mouse, picture, preview, set_wei
 IMAGE = blocks((70, 90))
 
 
+@pytest.mark.slow
 def test_removing_the_source_from_among_other_layers_leaves_a_canvas_that_draws(viewer, dock):
     denoise = dock()
     clean, noisy = viewer.open_sample("napari-tv", "photograph")

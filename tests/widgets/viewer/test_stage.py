@@ -24,6 +24,7 @@ from tests.widgets.driving import (
 IMAGE = blocks((40, 50))
 
 
+@pytest.mark.slow
 def test_a_scale_space_comes_back_with_its_dock(viewer, dock):
     viewer.add_image(IMAGE)
     denoise = dock()
