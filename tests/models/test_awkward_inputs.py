@@ -89,6 +89,7 @@ def test_defaults_follow_the_units(kind, noisy, gain, offset, dtype):
     assert rms((result.image - np.float64(offset)) / gain, noisy) > 5
 
 
+@pytest.mark.slow
 def test_the_far_corner_of_a_long_image_does_not_drift(kind, noisy):
     long = (np.tile(noisy[:2], (1, 1000)) + 60_000).astype(np.uint16)
     short = tv.solve(np.tile(noisy[:2], (1, 3)), at(kind))

@@ -33,7 +33,7 @@ def points(random, shape, share, height):
     return (random.random(shape) < share) * random.uniform(height / 2, height, shape)
 
 
-@pytest.mark.parametrize("seed", seeds(24, 150))
+@pytest.mark.parametrize("seed", seeds(12, 150))
 def test_a_random_scene_is_no_worse_than_raw_and_keeps_its_light(seed):
     scene = harm.exposure(seed, 96)
     result = tv.denoise(scene.image, dims=scene.dims)

@@ -104,6 +104,7 @@ def test_so_they_do_where_only_one_channel_has_impulses(viewer, dock, command, m
     assert_all_agree(image, dims, None, viewer, dock, command, monkeypatch)
 
 
+@pytest.mark.slow
 def test_so_they_do_for_a_deconvolution_with_the_file_s_optics(viewer, dock, command):
     image, dims, _ = drawn(1)
     channel = {"EmissionWavelength": [520, 600], "EmissionWavelengthUnit": ["nm"] * 2}

@@ -62,6 +62,7 @@ def test_removing_all_layers_stops_all_work(viewer, busy):
 
 
 @pytest.mark.skipif(NAPARI < (0, 8), reason="napari itself raises when a layer gains an axis")
+@pytest.mark.slow
 def test_replacing_the_pixels_leaves_nothing_stale(viewer, busy):
     denoise, influence = busy
     viewer.layers["source"].data = image = blocks((3, 40, 50))

@@ -46,7 +46,7 @@ def moves(image, pixel, model, deltas, **options):
     return largest
 
 
-@pytest.mark.parametrize("pixel", [(19, 22), (1, 44)])
+@pytest.mark.parametrize("pixel", [pytest.param((19, 22), marks=pytest.mark.slow), (1, 44)])
 @pytest.mark.parametrize("model", FILTERS, ids=repr)
 def test_the_map_matches_brute_force(model, pixel):
     image = IMAGE

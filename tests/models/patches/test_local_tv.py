@@ -55,6 +55,7 @@ def errors(result, image, count, spacing=(1, 1)):
 
 
 @pytest.mark.parametrize("weight", [None, 20, 100])
+@pytest.mark.slow
 def test_the_defaults_match_cvxpy_window_by_window(weight):
     result = tv.solve(CROP.astype(np.float32), tv.LocalTV(weight=weight))
     found = errors(result, CROP, 40)

@@ -21,7 +21,13 @@ REFERENCE_ERROR = 2e-4
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize(
     ("shape", "spacing"),
-    [((23,), None), ((9, 14), None), ((1, 12), None), ((4, 7, 5), None), ((6, 3, 7), (4, 1, 1.5))],
+    [
+        ((23,), None),
+        ((9, 14), None),
+        ((1, 12), None),
+        pytest.param((4, 7, 5), None, marks=pytest.mark.slow),
+        ((6, 3, 7), (4, 1, 1.5)),
+    ],
 )
 def test_every_algorithm_matches_cvxpy(shape, spacing, scheme, boundary):
     image = blocks(shape)

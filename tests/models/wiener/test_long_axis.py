@@ -150,6 +150,7 @@ def test_no_seam_shows_in_time():
 
 @pytest.mark.usefixtures("_small_blocks")
 @pytest.mark.parametrize("strength", [0.6, 1, 2])
+@pytest.mark.slow
 def test_tiles_give_just_what_the_whole_does(strength):
     truth = simulate(70, 90)[1][:, :40]
     truth[35:50, 8:, 16:48] += wandering(15, 32, 4) * (strength == 1)

@@ -31,6 +31,7 @@ def test_an_axis_can_be_set_as_bands_or_bins_and_is_saved_so(viewer, dock, tmp_p
     np.testing.assert_array_equal(apply(denoise).data, tv.denoise(BANDS, dims="TYX"))
 
 
+@pytest.mark.slow
 def test_a_file_s_like_channels_are_one_layer_of_bands_until_the_user_says_otherwise(
     viewer, dock, tmp_path
 ):

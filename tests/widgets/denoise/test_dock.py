@@ -236,7 +236,9 @@ def test_the_filter_menu_opens_it_on_each_model(viewer):
         assert rms(preview(denoise).data, tv.denoise(image, kind())) < 0.01
 
 
-@pytest.mark.parametrize("name", DOCKS)
+@pytest.mark.parametrize(
+    "name", [DOCKS[0], *(pytest.param(name, marks=pytest.mark.slow) for name in DOCKS[1:])]
+)
 def test_a_dock_is_small_and_speaks_plainly_and_every_control_has_a_tooltip(viewer, dock, name):
     viewer.add_image(blocks((3, 40, 50)), name="a very long name " * 9)
     widget = dock(name)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from skimage import data
 
 import napari_tv as tv
@@ -7,6 +8,7 @@ from tests.helpers import with_impulses
 from tests.widgets.driving import apply, choose, click, preview, set_weight, settle
 
 
+@pytest.mark.slow
 def test_rnlp_s_slider_keeps_its_distances_and_its_map_is_a_layer(viewer, dock, monkeypatch):
     image = with_impulses(data.camera()[100:164, 200:280], 0.3).astype(np.uint8)
     viewer.add_image(image)

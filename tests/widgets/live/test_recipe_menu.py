@@ -63,6 +63,7 @@ def test_the_dock_python_and_the_command_give_one_result(viewer, dock, chosen):
     assert denoise.status.text().startswith("Cannot use the recipe")
 
 
+@pytest.mark.slow
 def test_a_reconstruction_s_recipe_goes_to_its_own_dock(viewer, dock, chosen):
     image = viewer.add_image(blocks((40, 50))).data
     result = tv.deconvolve(image, [[1, 2, 1]], tv.ROF(weight=3))

@@ -91,6 +91,7 @@ def test_the_layer_fills_in_and_cancel_keeps_its_steps(viewer, dock):
 
 
 @pytest.mark.parametrize("shape", [(40, 50, 3), (5, 20, 30)])
+@pytest.mark.slow
 def test_the_layer_and_a_kept_step_lie_on_their_source(viewer, dock, shape):
     ndim = 2 if shape[-1] == 3 else 3
     place = {"scale": (4, 2, 3)[-ndim:], "translate": (1, 7, -5)[-ndim:], "units": "um"}

@@ -79,6 +79,7 @@ def test_compare_leaves_neither_its_reference_nor_its_grid(viewer, dock):
     assert [layer.name for layer in viewer.layers if layer.visible] == [noisy.name, points.name]
 
 
+@pytest.mark.slow
 def test_an_apply_spares_another_image_s_preview_and_is_not_lost_in_silence(
     viewer, dock, monkeypatch
 ):
