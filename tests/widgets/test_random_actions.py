@@ -83,13 +83,22 @@ def solver(dock):
     other = None if task.layer is None else np.array(task.layer.data)
     if task.kind == "inpaint":
         return partial(tv.inpaint, image, other, model, **options)
-    return partial(deconvolved, image, psf_of(dock) if other is None else other, model, **options)
+    if other is None:
+        return partial(deconvolved, image, psf_of(dock), model, **options)
+    return partial(deconvolved_by_layer, image, other, settings.source, model, **options)
 
 
 def deconvolved(image, psf, model, **options):
     """As the papers do. Without a weight, Python would also trim the PSF."""
     if model.weight is None:
         model = tv.deconvolve(image, psf, model, noise="gaussian", **options).model
+    return tv.deconvolve(image, psf, model, **options)
+
+
+def deconvolved_by_layer(image, psf, source, model, **options):
+    """The dock finds a weight for the PSF as it is, where Python would first remove its offset."""
+    if model.weight is None:
+        model = solved_automatically(image, source, model).model
     return tv.deconvolve(image, psf, model, **options)
 
 
@@ -101,7 +110,8 @@ def quietly(solve):
     """Its result says whether it converged."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tv.ConvergenceWarning)
-        warnings.filterwarnings("ignore", "The PSF is .* off centre")  # any layer may be the PSF
+        # Any layer may be the PSF.
+        warnings.filterwarnings("ignore", "The PSF (is .* off centre|seems to lie on an offset)")
         return solve()
 
 
@@ -196,6 +206,8 @@ class Inspector:
         evolve = (tv.flow, tv.bregman, tv.inverse_scale_space)[form.kind.currentIndex()]
         model = settings.model.edited("weight", form.run().plan.model.weight)
         options = options_of(dock) | {"steps": form.steps.value(), "sigma": settings.chosen.sigma}
+        if evolve is tv.inverse_scale_space:
+            options["alpha_ratio"] = form.alpha_ratio.value()
         self._flow = partial(evolve, np.array(settings.layer.data), model, **options)
 
     def _check_canvas(self):
