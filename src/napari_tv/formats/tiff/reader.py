@@ -39,6 +39,7 @@ from napari_tv.formats.tiff import (
     scanimage,
     writer,
 )
+from napari_tv.formats.tiff.store import SegmentStore
 from napari_tv.notes.kinds import Fact, Note, PlanesMissing
 
 _LARGEST_SEGMENT = 2**32  # bytes that a compressed strip or tile may hold
@@ -194,7 +195,7 @@ def _pixels(file: Any, found: Any) -> Any:
 
 def _lazy(file: Any, found: Any, level: int) -> Any:
     file.filehandle.set_lock(True)
-    return zarr.open_array(found.aszarr(level=level), mode="r")
+    return zarr.open_array(SegmentStore(found.aszarr(level=level)), mode="r")
 
 
 def _check(found: Any, size: int) -> None:
