@@ -227,3 +227,24 @@ def test_the_best_row_is_used_and_a_reference_of_another_exposure_is_fitted(view
     assert denoise.shot_box.isChecked()
     assert preview(denoise).name == f"preview of {noisy.name}"
     assert rms(preview(denoise).data, compare.rows[best].data) < 1
+
+
+@pytest.mark.parametrize("is_row_chosen", [False, True])
+def test_no_settings_are_used_from_a_table_that_another_image_has_just_emptied(
+    viewer, dock, is_row_chosen
+):
+    viewer.add_image(CLEAN, name="other")
+    viewer.add_image(noisy_photograph(BOX))
+    compare = dock("Compare")
+    tick(compare, tv.ROF)
+    run(compare)
+    if is_row_chosen:
+        compare.table.select_line(1)
+    said, images = compare.status.text(), compare.source_form.image
+    images.setCurrentIndex(place := images.findText("other"))
+    images.activated.emit(place)
+    compare.use_button.click()  # before the event loop has turned
+    assert compare.settings.layer.name == "other"
+    assert not compare.use_button.isEnabled()
+    assert compare.status.text() == said
+    assert "Denoise (TV restoration)" not in viewer.window.dock_widgets

@@ -213,6 +213,9 @@ class CompareDock(Dock):
             self.results.label_slider()
 
     def _use(self) -> None:
+        self._check_layers()  # the table may not yet have followed a change of image
+        if len(self.rows) < 2:
+            return
         chosen = self.board.selected()
         rows = (*chosen, self.results.best(), *self.rows[::-1])
         done = next((row.done for row in rows if row and row.done), None)
