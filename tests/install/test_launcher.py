@@ -91,10 +91,8 @@ def test_its_own_python_comes_first_and_installs_once(machine):
     assert machine.tried == []
 
 
-@pytest.mark.parametrize(
-    ("settings", "installer"), [("", "uv"), ("global.index-url='a mirror'", "pip")]
-)
-def test_uv_installs_unless_pip_is_set_to_a_mirror(machine, settings, installer):
+@pytest.mark.parametrize(("settings", "installer"), [("", "uv"), ("global.no-index='true'", "pip")])
+def test_uv_installs_unless_pip_is_set_to_another_source(machine, settings, installer):
     machine.has_wheels, machine.pip_settings = {"3.40"}, settings
     launcher.set_up([], "all")
     assert machine.installer == installer
